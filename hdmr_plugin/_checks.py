@@ -1,0 +1,25 @@
+"""Checks of the scalar options that several methods take."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+
+def whole_number(name: str, value: Any, minimum: int) -> int:
+    """Return `value` as an int, or raise an error that names the argument."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}")
+    return int(value)
+
+
+def tolerance(value: Any) -> float:
+    """Return `tol` as a float, or raise an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"tol must be a number, got {value!r}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"tol must be finite and not negative, got {value}")
+    return float(value)

@@ -1,0 +1,108 @@
+"""The one description of a model's inputs that every method works from."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import libraries
+from hdmr_plugin.inputs.groups import Groups, read_groups
+from hdmr_plugin.inputs.marginals import Marginal
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Names, laws and groups of the `d` columns that a model receives.
+
+    Attributes
+    ----------
+    names : tuple of str
+    marginals : tuple of Marginal
+    groups : dict
+        The positions behind each reported index: one input each unless the user grouped them.
+    """
+
+    names: tuple[str, ...]
+    marginals: tuple[Marginal, ...]
+    groups: Groups
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def varying(self) -> list[int]:
+        """Positions of the inputs that are not fixed."""
+        return [i for i, law in enumerate(self.marginals) if law.lower < law.upper]
+
+    def from_unit(self, unit: Array) -> Array:
+        """Map `(n, d)` points of the unit cube to points that follow the inputs' law."""
+        columns = zip(self.marginals, unit.T, strict=True)
+        return np.column_stack([law.quantile(p) for law, p in columns])
+
+    def sobol_points(self, n: int, rng: np.random.Generator) -> Array:
+        """The first `n` points of a scrambled Sobol' sequence under the inputs' law."""
+        unit = qmc.Sobol(len(self), rng=rng).random_base2((n - 1).bit_length())
+        return self.from_unit(unit[:n])
+
+    def describe(self, point: Array) -> str:
+        """A point with its input names, for messages."""
+        pairs = zip(self.names, point.tolist(), strict=True)
+        return "(" + ", ".join(f"{name}={value!r}" for name, value in pairs) + ")"
+
+
+def as_inputs(description: Any, groups: Any = None) -> Inputs:
+    """Read and check the `inputs` and `groups` arguments of a method."""
+    if isinstance(description, Inputs):
+        if groups is None:
+            return description
+        names = description.names
+        return Inputs(names, description.marginals, read_groups(groups, names))
+    if groups is None and libraries.is_salib_problem(description):
+        groups = description.get("groups")
+    joint = _take_apart(description)
+    if not joint.laws:
+        raise ValueError("inputs is empty: give at least one distribution")
+    if joint.dependent_map is not None:
+        raise ValueError(
+            f"inputs: the components of this {type(description).__name__} are dependent, "
+            "and this method needs independent inputs"
+        )
+    names = tuple(map(str, joint.names or (f"x{i + 1}" for i in range(len(joint.laws)))))
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"inputs: the name {repeated[0]!r} is used more than once")
+
+    read: dict[int, Marginal] = {}  # `[law] * 100` is tabulated once
+    for name, law in zip(names, joint.laws, strict=True):
+        try:
+            if id(law) not in read:
+                read[id(law)] = libraries.read_marginal(law)
+        except TypeError as error:
+            raise TypeError(f"inputs: {name!r}: {error}") from error
+        except (ValueError, AssertionError) as error:  # chaospy checks by assert
+            raise ValueError(f"inputs: {name!r}: {error}") from error
+    return Inputs(names, tuple(read[id(law)] for law in joint.laws), read_groups(groups, names))
+
+
+def _take_apart(description: Any) -> libraries.Joint:
+    if libraries.is_salib_problem(description):
+        return libraries.read_salib_problem(description)
+    if isinstance(description, Mapping):
+        return libraries.Joint(list(description), list(description.values()))
+    if (joint := libraries.read_joint(description)) is not None:
+        return joint
+    if isinstance(description, list | tuple | np.ndarray):
+        return libraries.Joint(_own_names(description), list(description))
+    raise TypeError(
+        "inputs must be an OpenTURNS or chaospy distribution, a SALib problem, or a list or "
+        f"dict of marginals, got {description!r}"
+    )
+
+
+def _own_names(laws: Any) -> list[str] | None:
+    """The descriptions of a list of OpenTURNS marginals, if the user set them all."""
+    names = [law.getDescription()[0] for law in laws if hasattr(law, "getDescription")]
+    return names if len(set(names)) == len(laws) else None

@@ -1,0 +1,224 @@
+"""Reading the distributions of SciPy, OpenTURNS, chaospy and SALib.
+
+Objects are recognised by where their classes come from, so no optional library is imported.
+"""
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs.marginals import Continuous, Discrete, Marginal
+
+_ATOM_TAIL = 1e-12
+_MOST_ATOMS = 1_000_000
+
+
+class Joint(NamedTuple):
+    """A multivariate distribution taken apart."""
+
+    names: list[str] | None
+    laws: list[Any]
+    dependent_map: Callable[[Array], Array] | None = None
+    """From the unit cube to the joint law, `(n, d)` to `(n, d)`; None for independent inputs."""
+
+
+def comes_from(library: str, thing: Any) -> bool:
+    """Whether the class of `thing`, or one of its bases, belongs to `library`."""
+    return any(base.__module__.split(".")[0] == library for base in type(thing).__mro__)
+
+
+def read_marginal(law: Any) -> Marginal:
+    """Tabulate a one-dimensional distribution of any library, or a plain number."""
+    if isinstance(law, Continuous | Discrete):
+        return law
+    if isinstance(law, Real):
+        if not np.isfinite(float(law)):
+            raise ValueError(f"a fixed input must be finite, got {law}")
+        return Discrete.from_masses([float(law)], [1.0])
+    if comes_from("openturns", law) and hasattr(law, "computeQuantile"):
+        return _openturns_marginal(law)
+    if comes_from("chaospy", law):
+        return _chaospy_marginal(law)
+    if hasattr(law, "ppf") or hasattr(law, "icdf"):
+        return _scipy_marginal(law)
+    raise TypeError(
+        "expected a one-dimensional distribution of scipy.stats, OpenTURNS or chaospy, "
+        f"or a number, got {law!r}"
+    )
+
+
+def read_joint(distribution: Any) -> Joint | None:
+    """Take a library's distribution apart; None if `distribution` is not one."""
+    if comes_from("openturns", distribution) and hasattr(distribution, "computeQuantile"):
+        return _openturns_joint(distribution)
+    if comes_from("chaospy", distribution):
+        return _chaospy_joint(distribution)
+    if type(distribution).__name__ == "multivariate_normal_frozen":
+        return _normal_joint(distribution.mean, distribution.cov)
+    if hasattr(distribution, "ppf") or hasattr(distribution, "icdf"):
+        return Joint(None, [distribution])
+    return None
+
+
+def _scipy_marginal(law: Any) -> Marginal:
+    if getattr(law, "numargs", 0):
+        raise TypeError(f"scipy.stats.{law.name} needs its parameters, as in {law.name}(...)")
+    quantile = law.ppf if hasattr(law, "ppf") else law.icdf
+    with np.errstate(all="ignore"):
+        support = np.asarray(law.support() if hasattr(law, "support") else quantile([0.0, 1.0]))
+        if support.shape != (2,):
+            raise ValueError("its parameters are arrays; give one distribution for each input")
+        if np.isnan(support).any():
+            raise ValueError("its parameters are not valid (is a scale zero or negative?)")
+    family = getattr(law, "dist", law)
+    if hasattr(family, "xk"):
+        return Discrete.from_masses(family.xk + (support[0] - family.xk[0]), family.pk)
+    if hasattr(law, "pmf") and law.pmf(quantile(0.5)) > 0:
+        atoms = _lattice(quantile(_ATOM_TAIL), quantile(1 - _ATOM_TAIL))
+        return Discrete.from_masses(atoms, law.pmf(atoms))
+    return Continuous.tabulate(quantile, *support)
+
+
+def _openturns_marginal(law: Any) -> Marginal:
+    _require_one_dimension(law.getDimension())
+    if law.isDiscrete():
+        support = law.getSupport()
+        return Discrete.from_masses(np.array(support), np.array(law.computePDF(support)))
+    if not law.isContinuous():
+        raise ValueError("it mixes point masses with a density, which is not supported")
+    span = law.getRange()
+    return Continuous.tabulate(
+        lambda p: np.ravel(law.computeQuantile(p)),
+        span.getLowerBound()[0] if span.getFiniteLowerBound()[0] else -np.inf,
+        span.getUpperBound()[0] if span.getFiniteUpperBound()[0] else np.inf,
+    )
+
+
+def _chaospy_marginal(law: Any) -> Marginal:
+    _require_one_dimension(len(law))
+    lower, upper = float(law.lower[0]), float(law.upper[0])
+    if not lower <= upper:
+        raise ValueError("its parameters are not valid: its lower end is above its upper end")
+    if law.interpret_as_integer:
+        # chaospy spreads each integer over the half unit on either side of it.
+        atoms = _lattice(np.ceil(lower), np.floor(upper))
+        return Discrete.from_masses(atoms, law.fwd(atoms + 0.5) - law.fwd(atoms - 0.5))
+    if lower == upper:
+        return Discrete.from_masses([lower], [1.0])
+    return Continuous.tabulate(law.inv, lower, upper)
+
+
+def _openturns_joint(distribution: Any) -> Joint:
+    size = distribution.getDimension()
+    names = list(distribution.getDescription())
+    laws = [distribution.getMarginal(i) for i in range(size)]
+
+    def dependent_map(unit: Array) -> Array:
+        import openturns as ot
+
+        cube = ot.JointDistribution([ot.Uniform(0.0, 1.0)] * size)
+        return np.array(ot.DistributionTransformation(cube, distribution)(unit))
+
+    return Joint(
+        names if len(set(names)) == size and all(names) else None,
+        laws,
+        None if distribution.hasIndependentCopula() else dependent_map,
+    )
+
+
+def _chaospy_joint(distribution: Any) -> Joint:
+    if len(distribution) == 1:
+        return Joint(None, [distribution])
+    if type(distribution).__name__ == "MvNormal":
+        import chaospy
+
+        # It calls itself dependent even with a diagonal covariance.
+        return _normal_joint(chaospy.E(distribution), chaospy.Cov(distribution))
+    if not distribution.stochastic_dependent:
+        return Joint(None, [distribution[i] for i in range(len(distribution))])
+    return Joint(None, [None] * len(distribution), lambda unit: distribution.inv(unit.T).T)
+
+
+def _normal_joint(mean: Array, covariance: Array) -> Joint:
+    std = np.sqrt(np.diag(covariance))
+    laws = [stats.norm(*parameters) for parameters in zip(mean, std, strict=True)]
+    if np.allclose(covariance / np.outer(std, std), np.eye(len(std)), rtol=0, atol=1e-12):
+        return Joint(None, laws)
+    root = np.linalg.cholesky(covariance)
+    return Joint(None, laws, lambda unit: mean + stats.norm.ppf(unit) @ root.T)
+
+
+def _require_one_dimension(dimension: int) -> None:
+    if dimension != 1:
+        raise ValueError(f"it has {dimension} dimensions; pass a joint law alone, not in a list")
+
+
+def _lattice(first: float, last: float) -> Array:
+    if not last - first < _MOST_ATOMS:
+        raise ValueError(f"it takes over {_MOST_ATOMS:,} values; describe it by a continuous law")
+    return first + np.arange(round(last - first) + 1, dtype=float)
+
+
+def is_salib_problem(description: Any) -> bool:
+    """Whether a mapping is a SALib problem, and not marginals keyed by name."""
+    return isinstance(description, Mapping) and np.iterable(description.get("bounds"))
+
+
+def read_salib_problem(problem: Mapping[str, Any]) -> Joint:
+    """SciPy laws for a SALib problem, whose `bounds` change meaning with `dists`."""
+    bounds = list(problem["bounds"])
+    names, kinds = problem.get("names"), problem.get("dists")
+    kinds = ["unif"] * len(bounds) if kinds is None else list(kinds)
+    counts = {"num_vars": problem.get("num_vars", len(bounds)), "dists": len(kinds)}
+    if names is not None:
+        counts["names"] = len(names)
+    for key, count in counts.items():
+        if count != len(bounds):
+            raise ValueError(f"inputs: {key!r} gives {count} inputs but 'bounds' {len(bounds)}")
+    laws = []
+    for position, (kind, numbers) in enumerate(zip(kinds, bounds, strict=True)):
+        label = f"inputs: {position if names is None else names[position]!r}"
+        if kind not in _SALIB_LAWS:
+            raise ValueError(f"{label} has the unknown dists {kind!r}; use {list(_SALIB_LAWS)}")
+        meaning, build = _SALIB_LAWS[kind]
+        try:
+            law = build(*(float(number) for number in numbers))
+            with np.errstate(all="ignore"):
+                valid = not np.isnan(law.support()).any()
+        except (TypeError, ValueError, ZeroDivisionError, OverflowError):
+            valid = False
+        if not valid:
+            raise ValueError(f"{label} has bounds {numbers}, but {kind!r} needs {meaning}")
+        laws.append(law)
+    return Joint(None if names is None else list(names), laws)
+
+
+def _triangular(*numbers: float) -> Any:
+    low, high, peak = numbers if len(numbers) == 3 else (0.0, *numbers)
+    return stats.triang(peak, low, high - low)
+
+
+_SALIB_LAWS: dict[str, tuple[str, Callable[..., Any]]] = {
+    "unif": ("[low, high] with low < high", lambda low, high: stats.uniform(low, high - low)),
+    "logunif": ("[low, high] with 0 < low < high", lambda low, high: stats.loguniform(low, high)),
+    "norm": ("[mean, sd] with sd > 0", lambda mean, sd: stats.norm(mean, sd)),
+    "lognorm": (
+        "[mean, sd] of the logarithm, with sd > 0",
+        lambda mean, sd: stats.lognorm(sd, scale=np.exp(mean)),
+    ),
+    "truncnorm": (
+        "[low, high, mean, sd] with low < high and sd > 0",
+        lambda low, high, mean, sd: stats.truncnorm(
+            (low - mean) / sd, (high - mean) / sd, mean, sd
+        ),
+    ),
+    "triang": ("[low, high, peak] with the peak as a fraction from 0 to 1", _triangular),
+    "weibull": (
+        "[shape, scale] or [shape, scale, location], shape and scale > 0",
+        lambda shape, scale, location=0.0: stats.weibull_min(shape, location, scale),
+    ),
+}

@@ -1,0 +1,147 @@
+"""The test models with their inputs and true statistics."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.problems import models
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The true statistics of a problem.
+
+    Attributes
+    ----------
+    mean, std : float
+    first_order, total : ndarray, shape (d,)
+    standard_error : float
+        Of these figures, in the measure of `error`; zero for closed forms.
+    """
+
+    mean: float
+    std: float
+    first_order: Array
+    total: Array
+    standard_error: float = 0.0
+
+    def error(self, result: Any) -> float:
+        """The error that `tol` bounds.
+
+        Parameters
+        ----------
+        result : Result
+            Or anything with `mean`, `std`, and `first_order` and `total` of shape (d,).
+
+        Returns
+        -------
+        float
+            The worst of: the errors of mean and standard deviation, in units of the true
+            standard deviation, and the absolute error of any index.
+        """
+        moments = np.array([result.mean - self.mean, result.std - self.std]) / self.std
+        indices = [result.first_order - self.first_order, result.total - self.total]
+        return float(np.max(np.abs(np.concatenate([moments, *indices]))))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model, its independent inputs and the true answer.
+
+    Attributes
+    ----------
+    model : callable
+        From (n, d) to (n,).
+    inputs : dict
+        Frozen scipy.stats laws by name.
+    truth : Truth
+    """
+
+    model: Callable[[Array], Array]
+    inputs: dict[str, Any]
+    truth: Truth
+
+
+def _uniform(low: float, high: float) -> Any:
+    return stats.uniform(low, high - low)
+
+
+def _lognormal(mean: float, std: float) -> Any:
+    log_variance = np.log1p((std / mean) ** 2)
+    return stats.lognorm(np.sqrt(log_variance), scale=mean * np.exp(-log_variance / 2))
+
+
+def _gumbel(mean: float, std: float) -> Any:
+    scale = std * np.sqrt(6) / np.pi
+    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+
+
+def _weibull(mean: float, std: float) -> Any:
+    def excess_spread(k: float) -> float:
+        return np.sqrt(special.gamma(1 + 2 / k) / special.gamma(1 + 1 / k) ** 2 - 1) - std / mean
+
+    shape = optimize.brentq(excess_spread, 0.5, 500)
+    return stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
+
+
+def _box(**ranges: tuple[float, float]) -> dict[str, Any]:
+    return {name: _uniform(*bounds) for name, bounds in ranges.items()}
+
+
+def _cube(size: int, low: float, high: float) -> dict[str, Any]:
+    return dict.fromkeys((f"x{i + 1}" for i in range(size)), _uniform(low, high))
+
+
+_INPUTS = {
+    "borehole": {
+        "rw": stats.norm(0.10, 0.0161812),
+        "r": stats.lognorm(1.0056, scale=np.exp(7.71)),
+        **_box(Tu=(63070, 115600), Hu=(990, 1110), Tl=(63.1, 116), Hl=(700, 820)),
+        **_box(L=(1120, 1680), Kw=(9855, 12045)),
+    },
+    "steel_column": {
+        "Fs": _lognormal(400, 35),
+        "P1": stats.norm(5e5, 5e4),
+        "P2": _gumbel(6e5, 9e4),
+        "P3": _gumbel(6e5, 9e4),
+        "B": _lognormal(300, 3),
+        "D": _lognormal(20, 2),
+        "H": _lognormal(300, 5),
+        "F0": stats.norm(30, 10),
+        "E": _weibull(210000, 4200),
+    },
+    "wing_weight": {
+        **_box(Sw=(150, 200), Wfw=(220, 300), A=(6, 10), sweep=(-10, 10), q=(16, 45)),
+        **_box(taper=(0.5, 1), tc=(0.08, 0.18), Nz=(2.5, 6), Wdg=(1700, 2500), Wp=(0.025, 0.08)),
+    },
+    "piston": {
+        **_box(M=(30, 60), S=(0.005, 0.02), V0=(0.002, 0.01), k=(1000, 5000)),
+        **_box(P0=(9e4, 1.1e5), Ta=(290, 296), T0=(340, 360)),
+    },
+    "ishigami": _cube(3, -np.pi, np.pi),
+    "friedman": _cube(10, 0, 1),
+    "sobol_g": _cube(8, 0, 1),
+    "hidden_triple": _cube(3, -1, 1),
+    "shock": _cube(4, -1, 1),
+    "wide": _cube(100, -1, 1),
+}
+
+# Means of four scrambled Sobol' pick-freeze estimates of 2**19 base points (2**17 for `wide`).
+_ANSWERS = json.loads(files("hdmr_plugin.problems").joinpath("answers.json").read_text())
+
+
+def _truth(answer: dict[str, Any]) -> Truth:
+    figures: Any = {key: np.array(v) if np.ndim(v) else v for key, v in answer.items()}
+    return Truth(**figures)
+
+
+PROBLEMS = {
+    name: Problem(getattr(models, name), inputs, _truth(_ANSWERS[name]))
+    for name, inputs in _INPUTS.items()
+}

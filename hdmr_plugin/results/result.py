@@ -1,0 +1,195 @@
+"""The result that every method returns."""
+
+from dataclasses import dataclass, fields
+from html import escape
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from scipy import stats
+
+from hdmr_plugin._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Errors as scaled Student variables: a scale for each statistic, in that statistic's shape."""
+
+    scales: dict[str, Any]
+    degrees_of_freedom: float = np.inf
+
+    def margins(self, name: str, level: float) -> tuple[Any, Any]:
+        """How far the interval reaches below and above the estimate."""
+        margin = stats.t.ppf((1 + level) / 2, self.degrees_of_freedom) * self.scales[name]
+        return margin, margin
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """Moments and Sobol' indices of a model's outputs.
+
+    Shapes are given for an `(n,)` output, then for an `(n, q)` one. With groups, `d` counts groups.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The inputs or groups that the indices belong to.
+    output_names : tuple of str
+    mean, std : float or ndarray, shape (q,)
+    first_order, total : ndarray, shape (d,) or (q, d)
+        Sobol' indices. NaN for a constant output, which has no variance to share out.
+    runs : int
+        Calls to the main model, checks included.
+    converged : bool
+        Whether the error is, by the method's checks, within `tol`.
+    error_estimate : float
+        Estimated bound on the worst of: the errors of mean and standard deviation, in units of
+        the standard deviation, and the absolute error of any index.
+    message : str
+        Why the method stopped, and what to do next.
+    low_fidelity_runs : tuple of int
+        Calls to each cheap model.
+    cost : float
+        All runs, in units of one main-model run.
+    """
+
+    names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    mean: float | Array
+    std: float | Array
+    first_order: Array
+    total: Array
+    runs: int
+    converged: bool
+    error_estimate: float
+    message: str
+    low_fidelity_runs: tuple[int, ...] = ()
+    cost: float
+    _uncertainty: Uncertainty
+
+    _INDICES: ClassVar[tuple[str, ...]] = ("first_order", "total")
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[Any, Any]:
+        """The range in which the true value of a statistic lies.
+
+        Parameters
+        ----------
+        name : {"mean", "std", "first_order", "total"}
+        level : float
+            Probability that an interval holds its true value.
+
+        Returns
+        -------
+        low, high : float or ndarray
+            Each in the shape of the statistic.
+        """
+        known = ("mean", "std", *self._INDICES)
+        if name not in known:
+            raise ValueError(f"name must be one of {known}, got {name!r}")
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, got {level}")
+        below, above = self._uncertainty.margins(name, level)
+        floor, ceiling = {"mean": (-np.inf, np.inf), "std": (0, np.inf)}.get(name, (0, 1))
+        value = getattr(self, name)
+        return np.clip(value - below, floor, ceiling), np.clip(value + above, floor, ceiling)
+
+    def to_frame(self) -> "DataFrame":
+        """The indices with their 95% intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each input, or for each output and input.
+        """
+        import pandas as pd
+
+        columns = {}
+        for name in self._INDICES:
+            values = (getattr(self, name), *self.interval(name))
+            for suffix, column in zip(("", "_low", "_high"), values, strict=True):
+                columns[name + suffix] = np.ravel(column)
+        if self.first_order.ndim == 1:
+            return pd.DataFrame(columns, pd.Index(self.names, name="input"))
+        rows = pd.MultiIndex.from_product(
+            [self.output_names, self.names], names=["output", "input"]
+        )
+        return pd.DataFrame(columns, rows)
+
+    def plot(self, kind: str = "indices", *, output: int | str = 0) -> "Figure":
+        """Draw the result.
+
+        Parameters
+        ----------
+        kind : str
+            "indices" for any result. Results with a surrogate also draw "density" (of the
+            output), "increments" (a histogram of each) and "convergence".
+        output : int or str
+            Position or name of the output to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        plots = self._plots()
+        if kind not in plots:
+            raise ValueError(f"kind must be one of {tuple(plots)}, got {kind!r}")
+        if output in self.output_names:
+            return plots[kind](self, self.output_names.index(output))
+        if output not in range(len(self.output_names)):
+            raise ValueError(f"output must be a position in {self.output_names}, got {output!r}")
+        return plots[kind](self, output)
+
+    def _plots(self) -> dict[str, Any]:
+        from hdmr_plugin.results import plots
+
+        return {"indices": plots.indices}
+
+    def _tables(self) -> tuple["DataFrame", "DataFrame"]:
+        import pandas as pd
+
+        moments = {"mean": np.ravel(self.mean), "std": np.ravel(self.std)}
+        return pd.DataFrame(moments, list(self.output_names)), self.to_frame()
+
+    def __str__(self) -> str:
+        moments, indices = self._tables()
+        return "\n\n".join(
+            [
+                self.message,
+                moments.to_string(float_format="{:.6g}".format, max_rows=20),
+                indices.to_string(float_format="{:.4f}".format, max_rows=120),
+            ]
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {len(self.names)} inputs, runs={self.runs}, "
+            f"converged={self.converged}, error_estimate={self.error_estimate:.2g}>"
+        )
+
+    def _repr_html_(self) -> str:
+        moments, indices = self._tables()
+        return (
+            f"<p>{escape(self.message)}</p>"
+            + moments.to_html(float_format="{:.6g}".format, max_rows=20)
+            + indices.to_html(float_format="{:.4f}".format, max_rows=120)
+        )
+
+
+def user_shaped(values: Array, output_shape: tuple[int, ...]) -> Any:
+    """Drop the leading output axis if the model returned `(n,)`."""
+    if output_shape:
+        return values
+    return float(values[0]) if values.ndim == 1 else values[0]
+
+
+def default_output_names(output_shape: tuple[int, ...]) -> tuple[str, ...]:
+    """`y`, or `y1, y2, ...`."""
+    return tuple(f"y{k + 1}" for k in range(output_shape[0])) if output_shape else ("y",)

@@ -1,0 +1,152 @@
+"""The result of a method that builds a surrogate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import qmc
+
+from hdmr_plugin._checks import whole_number
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.results.decomposition import Decomposition
+from hdmr_plugin.results.result import Result, user_shaped
+from hdmr_plugin.surrogates.expansion import Expansion
+
+_QUANTILE_POINTS = 2**18
+_NUMBERS_AT_A_TIME = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Increment:
+    """One term of the cut-HDMR sum: what some inputs add together, the others at the anchor.
+
+    Increments are not orthogonal, so their variances are not Sobol' indices and need not add up
+    to the output's. Their means, with the output at the anchor, do add up to its mean.
+
+    Attributes
+    ----------
+    inputs : tuple of str
+    mean, variance : float or ndarray, shape (q,)
+    runs : int
+        Runs in which exactly these inputs left the anchor.
+    interpolant : str
+        What represents the increment.
+    """
+
+    inputs: tuple[str, ...]
+    mean: float | Array
+    variance: float | Array
+    runs: int
+    interpolant: str
+
+
+class Progress(NamedTuple):
+    """The error estimate after a number of runs."""
+
+    runs: int
+    error_estimate: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SurrogateResult(Result):
+    """A `Result` with a cheap stand-in for the model.
+
+    Attributes
+    ----------
+    increments : tuple of Increment
+        The terms of the surrogate that matter, by order.
+    anchor : ndarray, shape (d,)
+        The point through which the cuts pass.
+    history : tuple of (runs, error_estimate)
+        How the error estimate fell.
+    """
+
+    increments: tuple[Increment, ...]
+    anchor: Array
+    history: tuple[Progress, ...]
+    _inputs: Inputs
+    _expansions: tuple[Expansion, ...]
+    """Each covers the next one or more outputs."""
+
+    def surrogate(self, X: ArrayLike) -> Array:
+        """Predict the model's output.
+
+        Parameters
+        ----------
+        X : array_like, shape (n, d)
+            A column for every input, fixed ones included.
+
+        Returns
+        -------
+        ndarray, shape (n,) or (n, q)
+        """
+        points = np.asarray(X, dtype=float)
+        if points.ndim != 2 or points.shape[1] != len(self._inputs):
+            raise ValueError(f"X must have shape (n, {len(self._inputs)}), got {points.shape}")
+        values = np.hstack([expansion(points) for expansion in self._expansions])
+        return values.reshape(len(points), *np.shape(self.mean))
+
+    @cached_property
+    def second_order(self) -> Array:
+        """Second-order Sobol' indices, `(d, d)` or `(q, d, d)`: symmetric, zero on the diagonal."""
+        groups = self._inputs.groups.values()
+        pairs = np.concatenate([Decomposition(e).second_order(groups) for e in self._expansions])
+        pairs.flags.writeable = False
+        return user_shaped(pairs, np.shape(self.mean))
+
+    def sample(self, n: int, *, seed: int = 0) -> Array:
+        """Draw from the output's distribution, through the surrogate.
+
+        Parameters
+        ----------
+        n : int
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        ndarray, shape (n,) or (n, q)
+        """
+        shape = (whole_number("n", n, 0), len(self._inputs))
+        return self._at_probabilities(np.random.default_rng(seed).random(shape))
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """Quantiles of the output, through the surrogate. `tol` does not bound their error.
+
+        Parameters
+        ----------
+        p : float or array_like, shape (k,)
+            Probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            The shape of `p`, followed by (q,) for several outputs.
+        """
+        p = np.asarray(p, dtype=float)
+        if not np.all((p >= 0) & (p <= 1)):
+            raise ValueError(f"p must lie between 0 and 1, got {p}")
+        return np.quantile(self._even_sample, p, axis=0)
+
+    @cached_property
+    def _even_sample(self) -> Array:
+        # Fewer points for very wide problems keep the sample within a few hundred megabytes.
+        width = max(len(self._inputs), len(self.output_names))
+        count = _QUANTILE_POINTS >> (width // 64).bit_length()
+        return self._at_probabilities(qmc.Sobol(len(self._inputs), rng=0).random(max(count, 2**12)))
+
+    def _at_probabilities(self, unit: Array) -> Array:
+        chunks = np.array_split(unit, 1 + unit.size // _NUMBERS_AT_A_TIME)
+        return np.concatenate([self.surrogate(self._inputs.from_unit(chunk)) for chunk in chunks])
+
+    def _plots(self) -> dict[str, Any]:
+        from hdmr_plugin.results import plots
+
+        return super()._plots() | {
+            "density": plots.density,
+            "increments": plots.increments,
+            "convergence": plots.convergence,
+        }

@@ -1,0 +1,18 @@
+"""Model kinds, the ask/tell protocol and the one driver that runs models."""
+
+from hdmr_plugin.runs.driver import drive
+from hdmr_plugin.runs.log import ModelError, RunLog, Runs
+from hdmr_plugin.runs.models import Model, as_model, pointwise
+from hdmr_plugin.runs.study import Batch, Study
+
+__all__ = [
+    "Batch",
+    "Model",
+    "ModelError",
+    "RunLog",
+    "Runs",
+    "Study",
+    "as_model",
+    "drive",
+    "pointwise",
+]

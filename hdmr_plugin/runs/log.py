@@ -1,0 +1,109 @@
+"""The runs made so far, and the error that hands them back when a model fails."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.inputs import Inputs
+
+
+class Runs(NamedTuple):
+    """Finished runs of a model.
+
+    Attributes
+    ----------
+    points : ndarray, shape (n, d)
+    values : ndarray, shape (n,) or (n, q)
+    """
+
+    points: Array
+    values: Array
+
+
+class ModelError(RuntimeError, ValueError):
+    """The model raised an exception, or returned something that is not a finite output.
+
+    Attributes
+    ----------
+    points : ndarray, shape (k, d)
+        Where it failed. Several points if one call had them all.
+    runs : Runs
+        Every run that finished, as `runs.points` and `runs.values`.
+    """
+
+    def __init__(self, message: str, points: Array, runs: Runs) -> None:
+        super().__init__(message)
+        self.points = points
+        self.runs = runs
+
+    @classmethod
+    def at(cls, inputs: Inputs, what: str, points: Array, runs: Runs) -> "ModelError":
+        """The error for a model that did `what` at `points`."""
+        others = f", the first of {len(points)} points" if len(points) > 1 else ""
+        message = (
+            f"The model {what} at {inputs.describe(points[0])}{others}. "
+            f"The {len(runs.points)} finished runs are in this error's `runs`."
+        )
+        return cls(message, points, runs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.points, self.runs)
+
+
+class RunLog:
+    """One model's runs, in the order in which they were planned. A failed run holds NaN."""
+
+    def __init__(self, dimension: int) -> None:
+        self.dimension = dimension
+        self.output_shape: tuple[int, ...] | None = None
+        """Shape of one run's output, `()` or `(q,)`, once a run has shown it."""
+        self._rows: dict[bytes, int] = {}
+        self._points: list[Array] = []
+        self._values: list[Array | None] = []
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __contains__(self, point: Array) -> bool:
+        return point_key(point) in self._rows
+
+    def add(self, point: Array, value: Array | None) -> None:
+        """Record a run; `value` is None if it failed."""
+        self._rows[point_key(point)] = len(self._points)
+        self._points.append(point)
+        self._values.append(value)
+
+    def rows(self, points: Array) -> IntArray:
+        """Positions of points that have been run."""
+        return np.array([self._rows[point_key(point)] for point in points], dtype=int)
+
+    def values_at(self, points: Array) -> Array:
+        """Outputs `(n, q)` of points that have been run."""
+        return self._stack([self._values[row] for row in self.rows(points)])
+
+    @property
+    def points(self) -> Array:
+        """All points, `(n, d)`."""
+        return np.array(self._points).reshape(-1, self.dimension)
+
+    @property
+    def values(self) -> Array:
+        """All outputs, always `(n, q)`."""
+        return self._stack(self._values)
+
+    def finished(self) -> Runs:
+        """The runs that did not fail, with outputs in the shape that the model returns."""
+        values = self.values
+        good = np.isfinite(values).all(axis=1)
+        return Runs(self.points[good], values[good].reshape(-1, *(self.output_shape or ())))
+
+    def _stack(self, values: list[Array | None]) -> Array:
+        failed = np.full(self.output_shape or 1, np.nan)
+        rows = [failed if value is None else np.ravel(value) for value in values]
+        return np.array(rows).reshape(-1, len(failed))
+
+
+def point_key(point: Array) -> bytes:
+    """Equal for equal points."""
+    return (point + 0.0).tobytes()  # Adding zero turns -0.0 into 0.0.

@@ -1,0 +1,1 @@
+"""Surrogates as sums of products of one-input functions, and ways to fit them."""

@@ -1,0 +1,159 @@
+"""Orthonormal functions of one input."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import PPoly
+from scipy.linalg import eigh_tridiagonal
+
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.inputs import Marginal, Quadrature
+from hdmr_plugin.surrogates.coordinates import Coordinate
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """Polynomials `p_0 = 1, p_1, ...` of a coordinate `t`, by their three-term recurrence.
+
+    `norms[k] * p_(k+1) = (t - centres[k]) * p_k - norms[k-1] * p_(k-1)`
+    """
+
+    coordinate: Coordinate
+    centres: Array
+    norms: Array
+
+    @classmethod
+    def orthonormal(cls, rule: Quadrature, coordinate: Coordinate, degree: int) -> "Polynomials":
+        """Those that are orthonormal under `rule`, up to `degree` or as far as it allows."""
+        t = coordinate(rule.nodes)
+        columns = np.sqrt(rule.weights)[:, None]
+        centres, norms = [], []
+        for _ in range(min(degree, len(t) - 1)):
+            following = t * columns[:, -1]
+            centres.append(following @ columns[:, -1])
+            for _ in range(2):  # Lanczos loses orthogonality unless it is restored twice.
+                following -= columns @ (columns.T @ following)
+            norms.append(np.linalg.norm(following))
+            columns = np.column_stack([columns, following / norms[-1]])
+        return cls(coordinate, np.array(centres), np.array(norms))
+
+    @property
+    def size(self) -> int:
+        return len(self.centres) + 1
+
+    def __call__(self, x: Array) -> Array:
+        """Values, `(size, n)`."""
+        t = self.coordinate(x)
+        values = np.ones((self.size, len(t)))
+        for k, (centre, norm) in enumerate(zip(self.centres, self.norms, strict=True)):
+            values[k + 1] = (t - centre) * values[k]
+            if k:
+                values[k + 1] -= self.norms[k - 1] * values[k - 1]
+            values[k + 1] *= 1 / norm
+        return values
+
+    def first(self, size: int) -> "Polynomials":
+        """Only the first `size` functions."""
+        return replace(self, centres=self.centres[: size - 1], norms=self.norms[: size - 1])
+
+    def gauss_nodes(self, count: int) -> Array:
+        """The `count` Gauss points, in the input's own units."""
+        roots = eigh_tridiagonal(self.centres[:count], self.norms[: count - 1], eigvals_only=True)
+        return self.coordinate.inverse(roots)
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """Piecewise polynomials of a coordinate, as `scipy.interpolate.PPoly` holds them.
+
+    `knots` are in the coordinate, and `coefficients` has shape (order, pieces, size).
+    """
+
+    coordinate: Coordinate
+    knots: Array
+    coefficients: Array
+
+    @property
+    def size(self) -> int:
+        return self.coefficients.shape[2]
+
+    def __call__(self, x: Array) -> Array:
+        """Values, `(size, n)`."""
+        return PPoly(self.coefficients, self.knots)(self.coordinate(x)).T
+
+    def first(self, size: int) -> "Piecewise":
+        """Only the first `size` functions."""
+        return replace(self, coefficients=self.coefficients[:, :, :size])
+
+
+Block = Polynomials | Piecewise
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Functions of one input that are orthonormal under its law.
+
+    Attributes
+    ----------
+    blocks : tuple of Polynomials or Piecewise
+        The raw functions.
+    mixing : ndarray, shape (size, raw)
+        Each basis function as a combination of the raw ones.
+    means : ndarray, shape (size,)
+        Their expectations: `(1, 0, 0, ...)` if the first function is the constant.
+    """
+
+    blocks: tuple[Block, ...]
+    mixing: Array
+    means: Array
+
+    @classmethod
+    def orthonormalise(
+        cls, law: Marginal, blocks: Sequence[Block], functions: Array | None = None
+    ) -> "Basis":
+        """Gram-Schmidt under `law`, skipping functions that the earlier ones already span.
+
+        `functions`, of shape (k, raw), combines the raw functions first.
+        """
+        rule = quadrature_for(law, blocks)
+        raw = np.vstack([block(rule.nodes) for block in blocks]) * np.sqrt(rule.weights)
+        mixing, columns = np.empty((0, len(raw))), np.empty((0, raw.shape[1]))
+        for function in np.eye(len(raw)) if functions is None else functions:
+            column = function @ raw
+            length = np.linalg.norm(column)
+            for _ in range(2):
+                overlap = columns @ column
+                function, column = function - overlap @ mixing, column - overlap @ columns
+            if (rest := np.linalg.norm(column)) > 1e-7 * length:
+                mixing = np.vstack([mixing, function / rest])
+                columns = np.vstack([columns, column / rest])
+        means = columns @ np.sqrt(rule.weights)
+        return cls(tuple(blocks), mixing, np.where(np.abs(means) < 1e-13, 0.0, means))
+
+    @property
+    def size(self) -> int:
+        return len(self.means)
+
+    def __call__(self, x: Array) -> Array:
+        """Values, `(size, n)`."""
+        return self.mixing @ np.vstack([block(x) for block in self.blocks])
+
+    def subset(self, kept: IntArray) -> "Basis":
+        """Only the functions `kept`, and only the raw functions that they need."""
+        mixing = self.mixing[kept]
+        needed = np.abs(mixing).max(axis=0) > 1e-13
+        blocks, start = [], 0
+        columns: list[int] = []
+        for block in self.blocks:
+            if len(used := np.flatnonzero(needed[start : start + block.size])):
+                blocks.append(block.first(used[-1] + 1))
+                columns += range(start, start + used[-1] + 1)
+            start += block.size
+        return Basis(tuple(blocks), mixing[:, columns], self.means[kept])
+
+
+def quadrature_for(law: Marginal, blocks: Sequence[Block]) -> Quadrature:
+    """A rule for `law` whose panels end at the knots of the blocks."""
+    knots = [b.coordinate.inverse(b.knots[1:-1]) for b in blocks if isinstance(b, Piecewise)]
+    return law.quadrature(np.concatenate(knots) if knots else ())

@@ -1,0 +1,130 @@
+import chaospy
+import numpy as np
+import openturns as ot
+import pytest
+from SALib.util import scale_samples
+from scipy import stats
+
+from hdmr_plugin.inputs import as_inputs
+
+
+class Parabolic(stats.rv_continuous):
+    def _cdf(self, x):
+        return x**3
+
+
+def moments(law):
+    nodes, weights = law.quadrature()
+    mean = weights @ nodes
+    return mean, np.sqrt(weights @ (nodes - mean) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("law", "mean", "std"),
+    [
+        (stats.gumbel_r(2, 3), 2 + 3 * np.euler_gamma, 3 * np.pi / np.sqrt(6)),
+        (stats.lognorm(1), np.exp(0.5), np.sqrt(np.e**2 - np.e)),
+        (stats.triang(0.25, 0, 4), 5 / 3, np.sqrt(13 / 18)),
+        (stats.Normal(mu=1, sigma=2), 1, 2),
+        (stats.poisson(4), 4, 2),
+        (stats.rv_discrete(values=([0.5, 2.5], [0.5, 0.5])), 1.5, 1),
+        (Parabolic(a=0, b=1), 0.75, np.sqrt(3 / 80)),
+        (ot.WeibullMin(2, 1), 2, 2),
+        (ot.Mixture([ot.Uniform(0, 1), ot.Uniform(3, 4)], [0.3, 0.7]), 2.6, np.sqrt(1.89 + 1 / 12)),
+        (ot.Binomial(16, 0.5), 8, 2),
+        (ot.Dirac(3), 3, 0),
+        (chaospy.Gamma(4, 0.5), 2, 1),
+        (chaospy.DiscreteUniform(1, 3), 2, np.sqrt(2 / 3)),
+        (chaospy.Binomial(16, 0.5), 8, 2),
+        (7, 7, 0),
+    ],
+)
+def test_quadrature_gives_the_known_moments(law, mean, std):
+    assert moments(as_inputs([law]).marginals[0]) == pytest.approx((mean, std), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.norm(1e9, 1), stats.uniform(0, 1e-6), stats.t(3), stats.truncnorm(-1, 3)]
+)
+def test_the_table_reproduces_quantiles_and_probabilities(law):
+    table = as_inputs([law]).marginals[0]
+    p = np.linspace(0.001, 0.999, 57)
+    assert table.quantile(p) == pytest.approx(law.ppf(p), rel=0, abs=1e-5 * law.std())
+    assert table.cdf(law.ppf(p)) == pytest.approx(p, abs=1e-6)
+
+
+def test_salib_bounds_mean_what_salib_means():
+    bounds = {
+        "unif": [1, 3],
+        "logunif": [0.1, 10],
+        "norm": [1, 2],
+        "lognorm": [1, 0.5],
+        "truncnorm": [0, 3, 1, 2],
+        "triang": [1, 5, 0.25],
+        "weibull": [2, 3, 1],
+    }
+    kinds = list(bounds)
+    problem = {"num_vars": 7, "names": kinds, "bounds": list(bounds.values()), "dists": kinds}
+    unit = np.random.default_rng(0).random((50, 7))
+    inputs = as_inputs(problem)
+    assert inputs.names == tuple(kinds)
+    assert inputs.from_unit(unit) == pytest.approx(scale_samples(unit.copy(), problem), abs=1e-6)
+
+
+def test_names_come_from_the_description():
+    joint = ot.JointDistribution([ot.Normal(), ot.Uniform()])
+    joint.setDescription(["load", "span"])
+    assert as_inputs(joint).names == ("load", "span")
+    assert as_inputs({"a": stats.norm(), "bounds": 2.0}).names == ("a", "bounds")
+    assert as_inputs(chaospy.J(chaospy.Normal(), chaospy.Uniform())).names == ("x1", "x2")
+
+
+def test_a_diagonal_covariance_is_independent():
+    inputs = as_inputs(chaospy.MvNormal([1, 2], [[4, 0], [0, 9]]))
+    assert moments(inputs.marginals[1]) == pytest.approx((2, 3))
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [{"g": ["a", "c"], "h": "b"}, {"g": [0, 2], "h": [1]}, ["g", "h", "g"]],
+)
+def test_groups_by_name_position_or_label(groups):
+    assert as_inputs(dict.fromkeys("abc", stats.norm()), groups).groups == {"g": (0, 2), "h": (1,)}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "groups", "cause"),
+    [
+        ([], None, "empty"),
+        ("normal", None, "inputs must be"),
+        ({"load": stats.norm(0, -1)}, None, "'load'.*parameters"),
+        ([stats.norm([0, 1], 1)], None, "arrays"),
+        ([stats.gamma], None, "needs its parameters"),
+        ([stats.norm(), float("nan")], None, "'x2'.*finite"),
+        ([stats.norm(), (0, 1)], None, "'x2'.*expected"),
+        ([ot.Normal(2)], None, "2 dimensions"),
+        ({"names": ["a"], "bounds": [[2, 1]]}, None, "'a'.*low < high"),
+        ({"num_vars": 2, "names": ["a"], "bounds": [[0, 1]]}, None, "num_vars"),
+        ({"names": ["a"], "bounds": [[0, 1]], "dists": ["beta"]}, None, "unknown"),
+        ({"names": ["a", "a"], "bounds": [[0, 1]] * 2}, None, "more than once"),
+        ([stats.norm()] * 2, {"g": ["x3"]}, "'x3'"),
+        ([stats.norm()] * 2, {"g": [0, 1], "h": [1]}, "overlap"),
+        ([stats.norm()] * 2, ["g"], "1 labels for 2"),
+    ],
+)
+def test_bad_descriptions_name_their_cause(inputs, groups, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        as_inputs(inputs, groups)
+
+
+@pytest.mark.parametrize(
+    "joint",
+    [
+        ot.JointDistribution([ot.Normal(), ot.Uniform()], ot.ClaytonCopula(2)),
+        chaospy.MvNormal([0, 0], [[1, 0.5], [0.5, 1]]),
+        stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]]),
+    ],
+)
+def test_dependent_inputs_are_refused(joint):
+    with pytest.raises(ValueError, match="dependent"):
+        as_inputs(joint)
