@@ -27,6 +27,20 @@ class Uncertainty:
         return margin, margin
 
 
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """A run of the main model that failed and was skipped.
+
+    Attributes
+    ----------
+    point : ndarray, shape (d,)
+    reason : str
+    """
+
+    point: Array
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """Moments and Sobol' indices of a model's outputs.
@@ -54,6 +68,8 @@ class Result:
         Calls to each cheap model.
     cost : float
         All runs, in units of one main-model run.
+    failures : tuple
+        The `point` and `reason` of each run that `on_failure="skip"` passed over.
     """
 
     names: tuple[str, ...]
@@ -68,6 +84,7 @@ class Result:
     message: str
     low_fidelity_runs: tuple[int, ...] = ()
     cost: float
+    failures: tuple[Failure, ...] = ()
     _uncertainty: Uncertainty
 
     _INDICES: ClassVar[tuple[str, ...]] = ("first_order", "total")

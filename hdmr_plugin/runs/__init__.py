@@ -1,12 +1,14 @@
 """Model kinds, the ask/tell protocol and the one driver that runs models."""
 
 from hdmr_plugin.runs.driver import drive
+from hdmr_plugin.runs.fidelity import Fidelity
 from hdmr_plugin.runs.log import ModelError, RunLog, Runs
 from hdmr_plugin.runs.models import Model, as_model, pointwise
 from hdmr_plugin.runs.study import Batch, Study
 
 __all__ = [
     "Batch",
+    "Fidelity",
     "Model",
     "ModelError",
     "RunLog",

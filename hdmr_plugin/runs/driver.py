@@ -10,7 +10,7 @@ from hdmr_plugin.runs.study import ResultT, Study
 _QUIET_SECONDS = 2.0
 
 
-def drive(study: Study[ResultT], model: Any) -> ResultT:
+def drive(study: Study[ResultT], model: Any, *, executor: Any = None, store: Any = None) -> ResultT:
     """Run `model` wherever `study` asks, with a progress bar for long work on a terminal."""
     model = as_model(model, study._inputs)
     study._output_names = model.output_names

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
 
 
@@ -19,6 +19,23 @@ class Runs(NamedTuple):
 
     points: Array
     values: Array
+
+
+class Outcome(NamedTuple):
+    """How one run ended."""
+
+    value: Array | None
+    """Of shape `()` or `(q,)`; None if the run failed."""
+    reason: str = ""
+    """Why it failed. It completes a sentence that starts with "the model"."""
+    seconds: float = np.nan
+
+    @classmethod
+    def of(cls, value: Array, seconds: float = np.nan) -> "Outcome":
+        """A run that returned `value`, which is a failure unless all of it is finite."""
+        if np.isfinite(value).all():
+            return cls(value, "", seconds)
+        return cls(None, "returned NaN or infinity", seconds)
 
 
 class ModelError(RuntimeError, ValueError):
@@ -61,6 +78,9 @@ class RunLog:
         self._rows: dict[bytes, int] = {}
         self._points: list[Array] = []
         self._values: list[Array | None] = []
+        self._seconds: list[float] = []
+        self.reasons: dict[int, str] = {}
+        """Why each failed row failed."""
 
     def __len__(self) -> int:
         return len(self._points)
@@ -68,8 +88,13 @@ class RunLog:
     def __contains__(self, point: Array) -> bool:
         return point_key(point) in self._rows
 
-    def add(self, point: Array, value: Array | None) -> None:
+    def add(
+        self, point: Array, value: Array | None, reason: str = "", seconds: float = np.nan
+    ) -> None:
         """Record a run; `value` is None if it failed."""
+        if value is None:
+            self.reasons[len(self._points)] = reason
+        self._seconds.append(np.nan if value is None else seconds)
         self._rows[point_key(point)] = len(self._points)
         self._points.append(point)
         self._values.append(value)
@@ -91,6 +116,16 @@ class RunLog:
     def values(self) -> Array:
         """All outputs, always `(n, q)`."""
         return self._stack(self._values)
+
+    @property
+    def failed(self) -> BoolArray:
+        """Which runs failed, `(n,)`."""
+        return np.array([value is None for value in self._values], dtype=bool)
+
+    @property
+    def seconds(self) -> Array:
+        """How long each run took, `(n,)`; NaN if it failed or was not timed."""
+        return np.array(self._seconds)
 
     def finished(self) -> Runs:
         """The runs that did not fail, with outputs in the shape that the model returns."""

@@ -1,9 +1,11 @@
 """The ask/tell protocol that every method with model runs follows."""
 
+import math
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Generic, TypeVar
 
@@ -14,10 +16,17 @@ from threadpoolctl import ThreadpoolController
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.runs.log import ModelError, RunLog, Runs, point_key
+from hdmr_plugin.results.result import Failure, Result
+from hdmr_plugin.runs import failures
+from hdmr_plugin.runs.fidelity import Fidelity, measured_cost, read_fidelities
+from hdmr_plugin.runs.log import ModelError, Outcome, RunLog, Runs, point_key
 from hdmr_plugin.runs.models import read_outputs
 
-ResultT = TypeVar("ResultT")
+ResultT = TypeVar("ResultT", bound=Result)
+
+# Failures in a row at which skipping stops: from the start, and once the model has worked.
+_NEVER_WORKED = 10
+_STOPPED_WORKING = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +37,7 @@ class Batch:
     ----------
     points : ndarray, shape (n, d)
     fidelity : int
-        Which model to run: 0 is the main model.
+        Which model to run: 0 is the main model, and k the k-th of `low_fidelity`.
     """
 
     points: Array
@@ -39,42 +48,69 @@ class Study(ABC, Generic[ResultT]):
     """Hands out a method's points, and keeps the answers.
 
     A method writes `_plan`, a generator of rounds of points. When it resumes, every point of the
-    round is in `_log`. Points that were run before are not handed out again, and a round that
-    does not fit into `max_runs` is cut short and ends the study.
+    round is in its model's log, with NaN if it failed and was skipped. Points that were run
+    before are not handed out again, and a round of the main model that does not fit into
+    `max_runs` is cut short and ends the study.
+
+    After a plan with failures, a few more runs test whether they fill a region. They join `_log`.
     """
 
-    def __init__(self, inputs: Inputs, *, max_runs: int, batch_size: int) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        *,
+        max_runs: int,
+        batch_size: int,
+        on_failure: str = "raise",
+        low_fidelity: Sequence[Fidelity] = (),
+    ) -> None:
+        if on_failure not in ("raise", "skip"):
+            raise ValueError(f"on_failure must be 'raise' or 'skip', got {on_failure!r}")
         self._inputs = inputs
         self._max_runs = max_runs
         self._batch_size = whole_number("batch_size", batch_size, 1)
+        self._on_failure = on_failure
+        self._low_fidelity = read_fidelities(low_fidelity)
         self._output_names: tuple[str, ...] | None = None
         self._log = RunLog(len(inputs))
-        self._rounds: Iterator[Array] | None = None
-        self._waiting: dict[bytes, Array] = {}
-        self._answers: dict[bytes, Array | None] = {}
+        self._cheap_logs = tuple(RunLog(len(inputs)) for _ in self._low_fidelity)
         self._over_budget = False
+        self._rounds: Iterator[Array | Batch] | None = None
+        self._fidelity = 0
+        """The model that the waiting points are for."""
+        self._waiting: dict[bytes, Array] = {}
+        self._answers: dict[bytes, Outcome] = {}
+        self._streak = 0
+        """Main-model failures in a row, at the end of the log."""
+        self._doubt: str | None = None
 
     @abstractmethod
-    def _plan(self) -> Iterator[Array]:
-        """Yield `(n, d)` rounds of points until the method is satisfied."""
+    def _plan(self) -> Iterator[Array | Batch]:
+        """Yield rounds until the method is satisfied: `(n, d)` main-model points, or a Batch."""
 
     @abstractmethod
     def _conclude(self) -> ResultT:
-        """The result from the runs in the log."""
+        """The result from the runs in the logs. `result` adds the failures and the costs."""
 
     @property
     def done(self) -> bool:
         """Whether the study needs no more runs."""
+        self._stop_if_hopeless()
         while not self._waiting and not self._over_budget:
-            self._rounds = self._rounds or self._plan()
+            self._rounds = self._rounds or self._plan_and_probe()
             with single_threaded():
-                points = next(self._rounds, None)
-            if points is None:
+                wanted = next(self._rounds, None)
+            if wanted is None:
                 break
-            new = {point_key(point): point for point in points if point not in self._log}
-            room = self._max_runs - len(self._log)
+            batch = wanted if isinstance(wanted, Batch) else Batch(wanted)
+            self._fidelity = batch.fidelity
+            log = self._logs[batch.fidelity]
+            new = {point_key(point): point for point in batch.points if point not in log}
+            room = len(new) if batch.fidelity else self._max_runs - len(log)
             self._over_budget = len(new) > room
             self._waiting = dict(list(new.items())[:room])
+        if not self._waiting and 0 < self._streak == len(self._log):
+            raise self._hopeless()
         return not self._waiting
 
     def ask(self) -> Batch:
@@ -85,10 +121,11 @@ class Study(ABC, Generic[ResultT]):
         Batch
             `batch.points` has shape (n, d).
         """
+        if any(cheap.cost is None for cheap in self._low_fidelity):
+            raise ValueError("ask and tell cannot time the models: give each Fidelity a cost")
         if self.done:
             raise RuntimeError("the study is done: call result()")
-        unanswered = [point for key, point in self._waiting.items() if key not in self._answers]
-        return Batch(np.array(unanswered[: self._batch_size]))
+        return Batch(self._unanswered()[: self._batch_size], self._fidelity)
 
     def tell(self, batch: Batch, values: ArrayLike) -> None:
         """Report the model's outputs.
@@ -98,51 +135,173 @@ class Study(ABC, Generic[ResultT]):
         batch : Batch
             What `ask` returned.
         values : array_like, shape (n,) or (n, q)
-            One row for each of `batch.points`.
+            One row for each of `batch.points`, with NaN for a run that failed.
 
         Raises
         ------
         ModelError
-            If the shape is wrong or a value is not finite. The finite rows are kept, and `ask`
-            returns the others again.
+            If the shape is wrong, or a run failed and `on_failure` is "raise". The finite rows
+            are kept, and `ask` returns the others again.
         """
         if not isinstance(batch, Batch):
             raise TypeError(f"batch must be what ask() returned, got {type(batch).__name__}")
-        keys = [point_key(point) for point in batch.points]
-        if any(key not in self._waiting or key in self._answers for key in keys):
+        keys = {point_key(point) for point in batch.points}
+        expected = all(key in self._waiting and key not in self._answers for key in keys)
+        if batch.fidelity != self._fidelity or len(keys) < len(batch.points) or not expected:
             raise ValueError("batch holds points that were not asked for, or were told already")
         try:
-            outputs = read_outputs(values, len(keys), self._log.output_shape)
+            outputs = read_outputs(values, len(keys), None)
         except ValueError as error:
             raise self._failure(str(error), batch.points) from None
-        finite = np.isfinite(outputs.reshape(len(keys), -1)).all(axis=1)
-        for row in np.flatnonzero(finite):
-            self._log.output_shape = outputs.shape[1:]
-            self._answers[keys[row]] = outputs[row]
-        self._file_answers()
-        if not finite.all():
-            raise self._failure("returned NaN or infinity", batch.points[~finite])
+        self._accept(batch.points, [Outcome.of(row) for row in outputs])
 
     def result(self) -> ResultT:
         """The statistics from the runs told so far. It may be called before the study is done."""
-        self.done  # noqa: B018  (lets the plan digest the last round)
+        done = self.done  # This lets the plan digest the last round.
         with single_threaded():
-            return self._conclude()
+            result = self._conclude()
+        cheap_runs = tuple(len(log) for log in self._cheap_logs)
+        spent = zip(cheap_runs, self._costs, strict=True)
+        result = replace(
+            result,
+            runs=len(self._log),
+            low_fidelity_runs=cheap_runs,
+            cost=float(len(self._log) + np.nansum([runs * cost for runs, cost in spent])),
+        )
+        return self._with_failures(result, done) if self._log.reasons else result
+
+    @property
+    def _logs(self) -> tuple[RunLog, ...]:
+        """Every model's log, by fidelity."""
+        return self._log, *self._cheap_logs
+
+    @property
+    def _costs(self) -> tuple[float, ...]:
+        """Each cheap model's cost. A measured one is NaN until it and the main model have run."""
+        return tuple(
+            measured_cost(log, self._log) if cheap.cost is None else float(cheap.cost)
+            for cheap, log in zip(self._low_fidelity, self._cheap_logs, strict=True)
+        )
+
+    @property
+    def _skips(self) -> bool:
+        """Whether a failure at a waiting point is passed over."""
+        return self._fidelity > 0 or self._on_failure == "skip"
+
+    def _plan_and_probe(self) -> Iterator[Array | Batch]:
+        yield from self._plan()
+        self._doubt = yield from failures.probe(self._inputs, self._log, self._max_runs)
+
+    def _unanswered(self) -> Array:
+        """What is left of the round, `(n, d)`."""
+        points = [point for key, point in self._waiting.items() if key not in self._answers]
+        return np.array(points).reshape(-1, len(self._inputs))
+
+    def _accept(self, points: Array, outcomes: Sequence[Outcome]) -> None:
+        """Take the outcomes of waiting points, and raise if one of them ends the study."""
+        for outcome in outcomes:
+            if outcome.value is not None:
+                self._check_shape(outcome.value.shape, points)
+        for point, outcome in zip(points, outcomes, strict=True):
+            if outcome.value is not None or self._skips:
+                self._answers[point_key(point)] = outcome
+        self._file_answers()
+        failed = [row for row, outcome in enumerate(outcomes) if outcome.value is None]
+        if failed and not self._skips:
+            raise self._failure(outcomes[failed[0]].reason, points[failed])
+        self._stop_if_hopeless()
+
+    def _check_shape(self, shape: tuple[int, ...], points: Array) -> None:
+        """Learn the shape of one output, or refuse one that disagrees with earlier runs."""
+        log = self._logs[self._fidelity]
+        if self._fidelity == 0 and log.output_shape not in (None, shape):
+            what = f"returned shape {(len(points), *shape)}, where its earlier runs imply "
+            raise self._failure(f"{what}{(len(points), *(log.output_shape or ()))}", points)
+        for k, other in enumerate(self._logs):
+            if other.output_shape is not None and math.prod(other.output_shape) != math.prod(shape):
+                raise ValueError(
+                    f"low_fidelity: every model must return the same outputs, but "
+                    f"{model_label(self._fidelity)} gives shape {shape} for each point and "
+                    f"{model_label(k)} {other.output_shape}"
+                )
+        log.output_shape = shape
+        for other in self._cheap_logs:  # So that their rows of NaN are as wide as the others.
+            other.output_shape = shape
 
     def _file_answers(self) -> None:
         """Log answers in the planned order, whatever order they arrive in."""
+        log = self._logs[self._fidelity]
         while self._waiting and (key := next(iter(self._waiting))) in self._answers:
-            self._log.add(self._waiting.pop(key), self._answers.pop(key))
+            point, outcome = self._waiting.pop(key), self._answers.pop(key)
+            log.add(point, *outcome)
+            if self._fidelity == 0:
+                self._streak = self._streak + 1 if outcome.value is None else 0
+            elif outcome.value is None and len(log.reasons) == 1:
+                warnings.warn(
+                    f"The study goes on, but {model_label(self._fidelity)} {outcome.reason} "
+                    f"at {self._inputs.describe(point)}.",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+
+    @property
+    def _given_up(self) -> bool:
+        """Whether the main model fails wherever it is run."""
+        if self._streak == len(self._log) and (self._over_budget and not self._waiting):
+            return self._streak > 0
+        worked = self._log.output_shape is not None
+        return self._streak >= (_STOPPED_WORKING if worked else _NEVER_WORKED)
+
+    def _stop_if_hopeless(self) -> None:
+        if self._given_up:
+            raise self._hopeless()
+
+    def _hopeless(self) -> ModelError:
+        reason = self._log.reasons[len(self._log) - 1]
+        points = self._log.points[::-1][: self._streak]
+        what = f"failed {self._streak} times in a row, so skipping is no use. Last, it {reason}"
+        return ModelError(
+            f"The model {what} at {self._inputs.describe(points[0])}.", points, self._finished()
+        )
+
+    def _with_failures(self, result: ResultT, done: bool) -> ResultT:
+        points = self._log.points
+        listed = tuple(Failure(points[row], why) for row, why in self._log.reasons.items())
+        side = failures.failing_side(self._inputs, self._log)
+        doubt = f"The model fails in a region, {side}" if side else self._doubt
+        count = f"{len(listed)} of {len(points)} runs failed and were skipped (see failures)."
+        if doubt is None:
+            message = f"{result.message} {count}"
+            return replace(
+                result, failures=listed, converged=result.converged and done, message=message
+            )
+        message = (
+            f"Not converged: {count} {doubt}, so the statistics are doubtful: they extrapolate "
+            "where it fails. Repair the model, or narrow the inputs to where it works. "
+            f"From the other runs alone: {result.message}"
+        )
+        return replace(result, failures=listed, converged=False, message=message)
+
+    def _finished(self) -> Runs:
+        """The main model's good runs, with those that still wait for their place in the log."""
+        runs = self._log.finished()
+        early = {key: out.value for key, out in self._answers.items() if out.value is not None}
+        if self._fidelity or not early:
+            return runs
+        return Runs(
+            np.vstack([runs.points, *(self._waiting[key] for key in early)]),
+            np.concatenate([runs.values, list(early.values())]),
+        )
 
     def _failure(self, what: str, points: Array) -> ModelError:
-        """The error for a model that did `what` at `points`."""
-        runs = self._log.finished()
-        if early := {key: value for key, value in self._answers.items() if value is not None}:
-            runs = Runs(
-                np.vstack([runs.points, *(self._waiting[key] for key in early)]),
-                np.concatenate([runs.values, list(early.values())]),
-            )
-        return ModelError.at(self._inputs, what, points, runs)
+        """The error for the waiting points' model, which did `what` at `points`."""
+        which = f"low_fidelity[{self._fidelity - 1}] " if self._fidelity else ""
+        return ModelError.at(self._inputs, which + what, points, self._finished())
+
+
+def model_label(fidelity: int) -> str:
+    """A model's name in messages."""
+    return f"low_fidelity[{fidelity - 1}]" if fidelity else "the main model"
 
 
 @cache

@@ -1,0 +1,75 @@
+"""Telling a region in which the model fails from crashes that strike anywhere.
+
+Crashes only cost runs. A region leaves part of the inputs' range without outputs, so any
+statistic rests on extrapolation there.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Continuous, Inputs
+from hdmr_plugin.runs.log import RunLog
+
+_FALSE_ALARM = 0.003  # for each of the two tests
+_MOST_SUSPECTS = 6
+_MOST_PROBES = 8  # around one suspect
+_STEP = 0.002  # in probability
+_TAIL = 0.001  # Probes stay out of tails that are too thin to matter.
+
+
+def failing_side(inputs: Inputs, log: RunLog) -> str | None:
+    """Where failures crowd to one end of an input more than chance allows, if they do."""
+    failed, points = log.failed, log.points
+    count = int(failed.sum())
+    found = []
+    for i in inputs.varying if count > 1 else ():
+        for sign, relation in ((1, ">="), (-1, "<=")):
+            x = sign * points[:, i]
+            limits = np.sort(x[failed])
+            beyond = len(x) - np.searchsorted(np.sort(x), limits)
+            failed_beyond = count - np.searchsorted(limits, limits)
+            chance = stats.hypergeom.sf(failed_beyond - 1, len(x), count, beyond)
+            k = int(np.argmin(chance))
+            where = f"{inputs.names[i]} {relation} {sign * limits[k]:.4g}"
+            found.append((chance[k], f"where {where} ({failed_beyond[k]} of {beyond[k]} runs)"))
+    if not found:
+        return None
+    least, description = min(found)
+    return description if least * len(found) * count < _FALSE_ALARM else None
+
+
+def probe(inputs: Inputs, log: RunLog, max_runs: int) -> Generator[Array, None, str | None]:
+    """Ask for runs next to failed ones, until each has a neighbour that works.
+
+    A frugal design may touch a region only once, which no test of the log can tell from a crash.
+    Returns a sentence of doubt, or None.
+    """
+    failed = log.failed
+    moving = [i for i, law in enumerate(inputs.marginals) if isinstance(law, Continuous)]
+    if not failed.any() or failed.all() or not moving or failing_side(inputs, log):
+        return None
+    unit = np.column_stack(
+        [law.cdf(x) for law, x in zip(inputs.marginals, log.points.T, strict=True)]
+    )
+    loneliness = cdist(unit[failed], unit[~failed]).min(axis=1)
+    suspects = np.flatnonzero(failed)[np.argsort(-loneliness, kind="stable")[:_MOST_SUSPECTS]]
+    # The rate is taken on the high side: a few failures say little about it.
+    rate = (failed.sum() + 2) / (len(failed) + 4)
+    needed = np.ceil(np.log(_FALSE_ALARM / len(suspects)) / np.log(rate))
+    rng = np.random.default_rng(0)
+    for _ in range(int(min(needed, _MOST_PROBES))):
+        if len(log) + len(suspects) > max_runs:
+            return "max_runs left no room to test whether the model fails in a whole region"
+        points = log.points[suspects]
+        for i in moving:
+            centre = np.clip(unit[suspects, i], _TAIL + _STEP, 1 - _TAIL - _STEP)
+            points[:, i] = inputs.marginals[i].quantile(rng.uniform(centre - _STEP, centre + _STEP))
+        yield points
+        suspects = suspects[log.failed[log.rows(points)]]
+        if not len(suspects):
+            return None
+    return f"The model fails in a region around {inputs.describe(log.points[suspects[0]])}"
