@@ -1,13 +1,16 @@
 """Model kinds, the ask/tell protocol and the one driver that runs models."""
 
+from hdmr_plugin.runs.command import Command
 from hdmr_plugin.runs.driver import drive
 from hdmr_plugin.runs.fidelity import Fidelity
 from hdmr_plugin.runs.log import ModelError, RunLog, Runs
 from hdmr_plugin.runs.models import Model, as_model, pointwise
+from hdmr_plugin.runs.store import read_runs
 from hdmr_plugin.runs.study import Batch, Study
 
 __all__ = [
     "Batch",
+    "Command",
     "Fidelity",
     "Model",
     "ModelError",
@@ -17,4 +20,5 @@ __all__ = [
     "as_model",
     "drive",
     "pointwise",
+    "read_runs",
 ]

@@ -1,26 +1,123 @@
-"""The one loop that runs a model for a study."""
+"""The one loop that runs models for a study."""
 
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
 from typing import Any
 
 from tqdm import tqdm
 
-from hdmr_plugin.runs.models import as_model
+from hdmr_plugin.runs.execution import Report, call, read_executor, run_on
+from hdmr_plugin.runs.log import ModelError
+from hdmr_plugin.runs.models import Model, as_model
+from hdmr_plugin.runs.store import Store
 from hdmr_plugin.runs.study import ResultT, Study
 
 _QUIET_SECONDS = 2.0
+_CHEAP_POINTS_PER_CALL = 1024
 
 
 def drive(study: Study[ResultT], model: Any, *, executor: Any = None, store: Any = None) -> ResultT:
-    """Run `model` wherever `study` asks, with a progress bar for long work on a terminal."""
-    model = as_model(model, study._inputs)
-    study._output_names = model.output_names
-    with tqdm(desc="model", unit=" runs", delay=_QUIET_SECONDS, disable=None, leave=False) as bar:
-        while not study.done:
-            batch = study.ask()
-            try:
-                values = model(batch.points)
-            except Exception as error:
-                raise study._failure(f"raised {error!r}", batch.points) from error
-            study.tell(batch, values)
-            bar.update(len(batch.points))
+    """Run the models wherever `study` asks and `store` has no answer.
+
+    A study is deterministic, so resuming is nothing more than this replay. Long work on a
+    terminal gets a progress bar.
+    """
+    inputs = study._inputs
+    cheap = [as_model(fidelity.model, inputs, cheap=True) for fidelity in study._low_fidelity]
+    models = [as_model(model, inputs), *cheap]
+    executor = read_executor(executor)
+    study._output_names = models[0].output_names
+    with (
+        nullcontext() if store is None else Store(store, inputs) as opened,
+        tqdm(desc="model", unit=" runs", delay=_QUIET_SECONDS, disable=None, leave=False) as bar,
+    ):
+        if opened is not None:
+            opened.adopt(study._output_names, [model.signature for model in models])
+        runner = _Runner(study, executor, opened, bar)
+        with resumable(study, opened):
+            while needs_runs(study, opened):
+                runner.finish_round(models[study._fidelity])
     return study.result()
+
+
+def needs_runs(study: Study[Any], store: Store | None) -> bool:
+    """Tell `study` all that `store` knows, and say whether it still wants runs.
+
+    A stored failure counts only where failures are skipped; otherwise the run is tried again.
+    """
+    while not study.done:
+        if store is None:
+            return True
+        points = study._unanswered()
+        stored = {row: store.outcome(study._fidelity, point) for row, point in enumerate(points)}
+        known = {
+            row: outcome
+            for row, outcome in stored.items()
+            if outcome is not None and (outcome.value is not None or study._skips)
+        }
+        study._accept(points[list(known)], list(known.values()))
+        if len(known) < len(points):
+            return True
+    return False
+
+
+@contextmanager
+def resumable(study: Study[Any], store: Store | None) -> Iterator[None]:
+    """Leave the store, and a ModelError, such that the study can go on after a repair."""
+    try:
+        yield
+    except ModelError as error:
+        error.runs = study._finished()  # Runs that were under way have finished since.
+        if store is not None and study._given_up:
+            # The cause is not at these points, so they get another try once it is removed.
+            store.write(0, error.points, [None] * len(error.points))
+        if store is not None:
+            error.add_note(f"Finished runs are kept in {store.path}: the same call resumes.")
+        raise
+
+
+@dataclass
+class _Runner:
+    """Makes the runs that a study waits for, and commits each before the study hears of it."""
+
+    study: Study[Any]
+    executor: Executor | None
+    store: Store | None
+    bar: Any
+
+    def finish_round(self, model: Model) -> None:
+        points = self.study._unanswered()
+        if self.executor is not None:
+            size = self.study._batch_size
+            run_on(self.executor, model, points, size, take=self._take, salvage=self._salvage)
+            return
+        size = self._points_per_call(model)
+        for start in range(0, len(points), size):
+            self._take(call(model, points[start : start + size]))
+
+    def _points_per_call(self, model: Model) -> int:
+        if not model.vectorised:
+            return 1
+        if self.study._fidelity:
+            return _CHEAP_POINTS_PER_CALL
+        # An exception would not say which point of a batch to skip, and would lose the others.
+        return 1 if self.study._skips else self.study._batch_size
+
+    def _take(self, report: Report) -> None:
+        if report.misuse is not None:
+            raise self.study._failure(report.misuse, report.points)
+        if self.store is not None:
+            self.store.write(self.study._fidelity, report.points, report.outcomes)
+        try:
+            self.study._accept(report.points, report.outcomes)
+        except ModelError as error:
+            raise error from report.error
+        self.bar.update(0 if self.study._fidelity else len(report.points))
+
+    def _salvage(self, report: Report) -> None:
+        """Keep a good run that ended while the study was stopping; a failure may be our doing."""
+        if report.outcomes and report.outcomes[0].value is not None:
+            with suppress(ValueError):  # The first error is the one to show.
+                self._take(report)

@@ -38,6 +38,10 @@ class Outcome(NamedTuple):
         return cls(None, "returned NaN or infinity", seconds)
 
 
+class RunFailed(RuntimeError):
+    """A failure whose message completes a sentence that starts with "the model"."""
+
+
 class ModelError(RuntimeError, ValueError):
     """The model raised an exception, or returned something that is not a finite output.
 
@@ -60,7 +64,7 @@ class ModelError(RuntimeError, ValueError):
         others = f", the first of {len(points)} points" if len(points) > 1 else ""
         message = (
             f"The model {what} at {inputs.describe(points[0])}{others}. "
-            f"The {len(runs.points)} finished runs are in this error's `runs`."
+            "The finished runs are in this error's `runs`."
         )
         return cls(message, points, runs)
 

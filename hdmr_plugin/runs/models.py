@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.libraries import comes_from
+from hdmr_plugin.runs.command import BoundCommand, Command
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,18 @@ class Model:
 
     function: Callable[[Array], ArrayLike]
     output_names: tuple[str, ...] | None = None
+    vectorised: bool = True
+    """Whether a call with many points is anything more than a loop."""
+    signature: str | None = None
+    """A digest of what defines the model, where that can be known."""
 
     def __call__(self, points: Array) -> ArrayLike:
         return self.function(points.copy())  # Some models scale their argument in place.
+
+    def stop(self) -> None:
+        """End the runs under way in other threads, if they are of a kind that can be ended."""
+        if isinstance(self.function, BoundCommand):
+            self.function.stop()
 
 
 @dataclass(frozen=True)
@@ -60,14 +70,17 @@ class _OpenTurnsFunction:
         return values[:, 0] if values.shape[1] == 1 else values
 
 
-def as_model(model: Any, inputs: Inputs) -> Model:
-    """Check the `model` argument of a method against its inputs."""
+def as_model(model: Any, inputs: Inputs, *, cheap: bool = False) -> Model:
+    """Check the `model` argument of a method against its inputs. A cheap one may ignore some."""
     if isinstance(model, Model):
         return model
+    if isinstance(model, Command):
+        bound = model._bind(inputs, all_inputs=not cheap)
+        return Model(bound, model._output_names, vectorised=False, signature=model._signature)
     if not callable(model):
         raise TypeError(f"model must be callable, got {model!r}")
     if not (comes_from("openturns", model) and hasattr(model, "getInputDimension")):
-        return Model(model)
+        return Model(model, vectorised=not isinstance(model, Pointwise))
     if model.getInputDimension() != len(inputs):
         raise ValueError(
             f"model takes {model.getInputDimension()} inputs, but inputs describes {len(inputs)}"

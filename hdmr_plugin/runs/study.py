@@ -82,6 +82,7 @@ class Study(ABC, Generic[ResultT]):
         self._answers: dict[bytes, Outcome] = {}
         self._streak = 0
         """Main-model failures in a row, at the end of the log."""
+        self._given_up = False
         self._doubt: str | None = None
 
     @abstractmethod
@@ -95,7 +96,6 @@ class Study(ABC, Generic[ResultT]):
     @property
     def done(self) -> bool:
         """Whether the study needs no more runs."""
-        self._stop_if_hopeless()
         while not self._waiting and not self._over_budget:
             self._rounds = self._rounds or self._plan_and_probe()
             with single_threaded():
@@ -109,8 +109,7 @@ class Study(ABC, Generic[ResultT]):
             room = len(new) if batch.fidelity else self._max_runs - len(log)
             self._over_budget = len(new) > room
             self._waiting = dict(list(new.items())[:room])
-        if not self._waiting and 0 < self._streak == len(self._log):
-            raise self._hopeless()
+        self._stop_if_hopeless(at_end=not self._waiting)
         return not self._waiting
 
     def ask(self) -> Batch:
@@ -203,8 +202,9 @@ class Study(ABC, Generic[ResultT]):
             if outcome.value is not None:
                 self._check_shape(outcome.value.shape, points)
         for point, outcome in zip(points, outcomes, strict=True):
-            if outcome.value is not None or self._skips:
-                self._answers[point_key(point)] = outcome
+            key = point_key(point)
+            if key in self._waiting and (outcome.value is not None or self._skips):
+                self._answers[key] = outcome
         self._file_answers()
         failed = [row for row, outcome in enumerate(outcomes) if outcome.value is None]
         if failed and not self._skips:
@@ -244,24 +244,19 @@ class Study(ABC, Generic[ResultT]):
                     stacklevel=2,
                 )
 
-    @property
-    def _given_up(self) -> bool:
-        """Whether the main model fails wherever it is run."""
-        if self._streak == len(self._log) and (self._over_budget and not self._waiting):
-            return self._streak > 0
-        worked = self._log.output_shape is not None
-        return self._streak >= (_STOPPED_WORKING if worked else _NEVER_WORKED)
-
-    def _stop_if_hopeless(self) -> None:
-        if self._given_up:
-            raise self._hopeless()
-
-    def _hopeless(self) -> ModelError:
+    def _stop_if_hopeless(self, *, at_end: bool = False) -> None:
+        """Raise if the main model fails wherever it is run."""
+        never_worked = 1 if at_end else _NEVER_WORKED
+        if self._streak < (never_worked if self._log.output_shape is None else _STOPPED_WORKING):
+            return
+        self._given_up = True
         reason = self._log.reasons[len(self._log) - 1]
         points = self._log.points[::-1][: self._streak]
-        what = f"failed {self._streak} times in a row, so skipping is no use. Last, it {reason}"
-        return ModelError(
-            f"The model {what} at {self._inputs.describe(points[0])}.", points, self._finished()
+        raise ModelError(
+            f"The model failed in all of its last {self._streak} runs, so skipping is no use. "
+            f"It {reason} at {self._inputs.describe(points[0])}.",
+            points,
+            self._finished(),
         )
 
     def _with_failures(self, result: ResultT, done: bool) -> ResultT:
