@@ -1,5 +1,6 @@
 """The result that every method returns."""
 
+import os
 from dataclasses import dataclass, fields
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -163,6 +164,18 @@ class Result:
         if output not in range(len(self.output_names)):
             raise ValueError(f"output must be a position in {self.output_names}, got {output!r}")
         return plots[kind](self, output)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, with its surrogate if it has one, for `hp.load`.
+
+        Parameters
+        ----------
+        path : path
+            Used as given; ".hdmr" is the usual ending. The file holds no pickle and no code.
+        """
+        from hdmr_plugin.results import storage
+
+        storage.save(self, path)
 
     def _plots(self) -> dict[str, Any]:
         from hdmr_plugin.results import plots

@@ -1,0 +1,42 @@
+"""The only types that a saved result may hold, by the tag that stands for each in the file.
+
+Tags and field names are the file format. A class may move or be renamed if its line here follows
+it, and may gain a field that has a default. A tag is never changed or removed.
+"""
+
+from importlib import import_module
+
+# Imported on demand, because the methods' folders import this one.
+TYPES = {
+    "result": "results.result:Result",
+    "failure": "results.result:Failure",
+    "uncertainty": "results.result:Uncertainty",
+    "surrogate result": "results.surrogate_result:SurrogateResult",
+    "increment": "results.surrogate_result:Increment",
+    "progress": "results.surrogate_result:Progress",
+    "inputs": "inputs.description:Inputs",
+    "continuous law": "inputs.marginals:Continuous",
+    "discrete law": "inputs.marginals:Discrete",
+    "expansion": "surrogates.expansion:Expansion",
+    "basis": "surrogates.basis:Basis",
+    "polynomials": "surrogates.basis:Polynomials",
+    "piecewise polynomials": "surrogates.basis:Piecewise",
+    "coordinate": "surrogates.coordinates:Coordinate",
+}
+_TAGS = {f"hdmr_plugin.{place}": tag for tag, place in TYPES.items()}
+
+
+def tag_of(kind: type) -> str:
+    """The tag of a dataclass or named tuple."""
+    place = f"{kind.__module__}:{kind.__qualname__}"
+    if place not in _TAGS:
+        raise TypeError(f"{place} cannot be saved: it has no tag in {__name__}")
+    return _TAGS[place]
+
+
+def type_of(tag: str) -> type | None:
+    """The class behind a tag, or None."""
+    if tag not in TYPES:
+        return None
+    module, name = TYPES[tag].split(":")
+    return getattr(import_module(f"hdmr_plugin.{module}"), name)
