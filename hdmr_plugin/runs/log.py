@@ -53,6 +53,8 @@ class ModelError(RuntimeError, ValueError):
         Every run that finished, as `runs.points` and `runs.values`.
     """
 
+    _WHERE_RUNS_ARE = " The finished runs are in this error's `runs`."
+
     def __init__(self, message: str, points: Array, runs: Runs) -> None:
         super().__init__(message)
         self.points = points
@@ -62,11 +64,8 @@ class ModelError(RuntimeError, ValueError):
     def at(cls, inputs: Inputs, what: str, points: Array, runs: Runs) -> "ModelError":
         """The error for a model that did `what` at `points`."""
         others = f", the first of {len(points)} points" if len(points) > 1 else ""
-        message = (
-            f"The model {what} at {inputs.describe(points[0])}{others}. "
-            "The finished runs are in this error's `runs`."
-        )
-        return cls(message, points, runs)
+        message = f"The model {what} at {inputs.describe(points[0])}{others}."
+        return cls(message + cls._WHERE_RUNS_ARE, points, runs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (str(self), self.points, self.runs)
