@@ -171,5 +171,5 @@ def test_a_missing_program_is_named():
 
 def test_reusing_runs_of_a_changed_command_warns():
     drive(Sampling(1, 1), python("print({{a}} + {{b}})"), store="runs")
-    with pytest.warns(RuntimeWarning, match="have changed"):
+    with pytest.warns(RuntimeWarning, match="has changed"):
         drive(Sampling(1, 1), python("print({{a}} - {{b}})"), store="runs")

@@ -80,7 +80,7 @@ def test_the_test_for_a_region_keeps_to_max_runs():
     result = drive(Sampling(1, 30, max_runs=30, on_failure="skip"), model)
     assert model.runs == 30
     assert not result.converged
-    assert "max_runs left no room" in result.message
+    assert "raise max_runs" in result.message
 
 
 @pytest.mark.parametrize(("max_runs", "spent"), [(1000, 10), (3, 3)])

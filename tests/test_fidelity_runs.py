@@ -54,7 +54,8 @@ def test_a_cheap_model_with_other_outputs_is_refused_and_can_be_replaced(tmp_pat
     with pytest.raises(ValueError, match=r"same outputs.*low_fidelity\[0\]"):
         drive(Sampling(low_fidelity=[Fidelity(lambda X: X, 0.1)]), main, store=tmp_path / "s")
     assert main.runs == 1
-    drive(Sampling(low_fidelity=[Fidelity(rough, 0.1)]), main, store=tmp_path / "s")
+    with pytest.warns(RuntimeWarning, match="has changed"):
+        drive(Sampling(low_fidelity=[Fidelity(rough, 0.1)]), main, store=tmp_path / "s")
     assert main.runs == 12
 
 

@@ -42,16 +42,18 @@ def failing_side(inputs: Inputs, log: RunLog) -> str | None:
     return description if least * len(found) * count < _FALSE_ALARM else None
 
 
-def probe(inputs: Inputs, log: RunLog, max_runs: int) -> Generator[Array, None, str | None]:
+def probe(
+    inputs: Inputs, log: RunLog, max_runs: int
+) -> Generator[Array, None, tuple[bool, Array | None]]:
     """Ask for runs next to failed ones, until each has a neighbour that works.
 
     A frugal design may touch a region only once, which no test of the log can tell from a crash.
-    Returns a sentence of doubt, or None.
+    Returns whether `max_runs` allowed an answer, and a point whose neighbours all failed, if any.
     """
     failed = log.failed
     moving = [i for i, law in enumerate(inputs.marginals) if isinstance(law, Continuous)]
     if not failed.any() or failed.all() or not moving or failing_side(inputs, log):
-        return None
+        return True, None
     unit = np.column_stack(
         [law.cdf(x) for law, x in zip(inputs.marginals, log.points.T, strict=True)]
     )
@@ -63,7 +65,7 @@ def probe(inputs: Inputs, log: RunLog, max_runs: int) -> Generator[Array, None, 
     rng = np.random.default_rng(0)
     for _ in range(int(min(needed, _MOST_PROBES))):
         if len(log) + len(suspects) > max_runs:
-            return "max_runs left no room to test whether the model fails in a whole region"
+            return False, None
         points = log.points[suspects]
         for i in moving:
             centre = np.clip(unit[suspects, i], _TAIL + _STEP, 1 - _TAIL - _STEP)
@@ -71,5 +73,5 @@ def probe(inputs: Inputs, log: RunLog, max_runs: int) -> Generator[Array, None, 
         yield points
         suspects = suspects[log.failed[log.rows(points)]]
         if not len(suspects):
-            return None
-    return f"The model fails in a region around {inputs.describe(log.points[suspects[0]])}"
+            return True, None
+    return True, log.points[suspects[0]]

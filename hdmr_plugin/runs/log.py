@@ -142,6 +142,11 @@ class RunLog:
         return np.array(rows).reshape(-1, len(failed))
 
 
+def model_label(fidelity: int) -> str:
+    """A model's name in messages."""
+    return f"low_fidelity[{fidelity - 1}]" if fidelity else "the main model"
+
+
 def point_key(point: Array) -> bytes:
     """Equal for equal points."""
     return (point + 0.0).tobytes()  # Adding zero turns -0.0 into 0.0.

@@ -1,5 +1,7 @@
 """The kinds of model that users hand over, behind one calling convention."""
 
+import hashlib
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -80,12 +82,22 @@ def as_model(model: Any, inputs: Inputs, *, cheap: bool = False) -> Model:
     if not callable(model):
         raise TypeError(f"model must be callable, got {model!r}")
     if not (comes_from("openturns", model) and hasattr(model, "getInputDimension")):
-        return Model(model, vectorised=not isinstance(model, Pointwise))
+        return Model(model, None, not isinstance(model, Pointwise), source_digest(model))
     if model.getInputDimension() != len(inputs):
         raise ValueError(
             f"model takes {model.getInputDimension()} inputs, but inputs describes {len(inputs)}"
         )
     return Model(_OpenTurnsFunction(model), tuple(model.getOutputDescription()))
+
+
+def source_digest(function: Any) -> str | None:
+    """A digest of a function's own source text. It cannot see what the function calls."""
+    function = function.function if isinstance(function, Pointwise) else function
+    try:
+        source = inspect.getsource(function) if inspect.isroutine(function) else None
+    except (OSError, TypeError):
+        source = None
+    return source and hashlib.sha256(ascii(source.split()).encode()).hexdigest()
 
 
 def read_outputs(values: Any, count: int, shape: tuple[int, ...] | None) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.result import default_output_names
-from hdmr_plugin.runs.log import Outcome, point_key
+from hdmr_plugin.runs.log import Outcome, model_label, point_key
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -96,6 +96,8 @@ class Store:
     def output_names(self) -> tuple[str, ...] | None:
         """The model's own names for its outputs, if it had any."""
         names = self._study.get("outputs")
+        if names and self.output_shape is not None and len(names) != np.prod(self.output_shape):
+            return None  # They were given before the first run showed them to be wrong.
         return None if names is None else tuple(names)
 
     def adopt(self, output_names: tuple[str, ...] | None, signatures: Sequence[str | None]) -> None:
@@ -111,8 +113,8 @@ class Store:
                 news[key] = signature
             elif signature and self._study.get(key) not in (None, signature):
                 warnings.warn(
-                    f"The command or its templates have changed since runs were stored in "
-                    f"{self.path}. They are reused: if the outputs changed too, use a new store.",
+                    f"The runs in {self.path} are reused, although {model_label(fidelity)} has "
+                    "changed since they were made. If its outputs changed too, use a new store.",
                     RuntimeWarning,
                     stacklevel=4,
                 )

@@ -19,7 +19,7 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.result import Failure, Result
 from hdmr_plugin.runs import failures
 from hdmr_plugin.runs.fidelity import Fidelity, measured_cost, read_fidelities
-from hdmr_plugin.runs.log import ModelError, Outcome, RunLog, Runs, point_key
+from hdmr_plugin.runs.log import ModelError, Outcome, RunLog, Runs, model_label, point_key
 from hdmr_plugin.runs.models import read_outputs
 
 ResultT = TypeVar("ResultT", bound=Result)
@@ -83,7 +83,9 @@ class Study(ABC, Generic[ResultT]):
         self._streak = 0
         """Main-model failures in a row, at the end of the log."""
         self._given_up = False
-        self._doubt: str | None = None
+        self._probed = False
+        self._region: Array | None = None
+        """A failed point whose neighbours all failed too."""
 
     @abstractmethod
     def _plan(self) -> Iterator[Array | Batch]:
@@ -156,7 +158,7 @@ class Study(ABC, Generic[ResultT]):
 
     def result(self) -> ResultT:
         """The statistics from the runs told so far. It may be called before the study is done."""
-        done = self.done  # This lets the plan digest the last round.
+        self.done  # noqa: B018  (lets the plan digest the last round)
         with single_threaded():
             result = self._conclude()
         cheap_runs = tuple(len(log) for log in self._cheap_logs)
@@ -167,7 +169,7 @@ class Study(ABC, Generic[ResultT]):
             low_fidelity_runs=cheap_runs,
             cost=float(len(self._log) + np.nansum([runs * cost for runs, cost in spent])),
         )
-        return self._with_failures(result, done) if self._log.reasons else result
+        return self._with_failures(result) if self._log.reasons else result
 
     @property
     def _logs(self) -> tuple[RunLog, ...]:
@@ -189,7 +191,9 @@ class Study(ABC, Generic[ResultT]):
 
     def _plan_and_probe(self) -> Iterator[Array | Batch]:
         yield from self._plan()
-        self._doubt = yield from failures.probe(self._inputs, self._log, self._max_runs)
+        self._probed, self._region = yield from failures.probe(
+            self._inputs, self._log, self._max_runs
+        )
 
     def _unanswered(self) -> Array:
         """What is left of the round, `(n, d)`."""
@@ -217,6 +221,11 @@ class Study(ABC, Generic[ResultT]):
         if self._fidelity == 0 and log.output_shape not in (None, shape):
             what = f"returned shape {(len(points), *shape)}, where its earlier runs imply "
             raise self._failure(f"{what}{(len(points), *(log.output_shape or ()))}", points)
+        if (names := self._output_names) and len(names) != math.prod(shape):
+            raise ValueError(
+                f"the outputs are named {list(names)}, but {model_label(self._fidelity)} gives "
+                f"{math.prod(shape)} for each point"
+            )
         for k, other in enumerate(self._logs):
             if other.output_shape is not None and math.prod(other.output_shape) != math.prod(shape):
                 raise ValueError(
@@ -259,22 +268,25 @@ class Study(ABC, Generic[ResultT]):
             self._finished(),
         )
 
-    def _with_failures(self, result: ResultT, done: bool) -> ResultT:
+    def _with_failures(self, result: ResultT) -> ResultT:
         points = self._log.points
         listed = tuple(Failure(points[row], why) for row, why in self._log.reasons.items())
-        side = failures.failing_side(self._inputs, self._log)
-        doubt = f"The model fails in a region, {side}" if side else self._doubt
+        region = failures.failing_side(self._inputs, self._log)
+        if region is None and self._region is not None:
+            region = f"around {self._inputs.describe(self._region)}"
         count = f"{len(listed)} of {len(points)} runs failed and were skipped (see failures)."
-        if doubt is None:
-            message = f"{result.message} {count}"
-            return replace(
-                result, failures=listed, converged=result.converged and done, message=message
+        if region:
+            verdict = (
+                f"The model fails in a region {region}, so the statistics are doubtful: they "
+                "extrapolate there. Repair the model, or narrow the inputs to where it works."
             )
-        message = (
-            f"Not converged: {count} {doubt}, so the statistics are doubtful: they extrapolate "
-            "where it fails. Repair the model, or narrow the inputs to where it works. "
-            f"From the other runs alone: {result.message}"
-        )
+        elif result.converged and not self._probed:
+            room = "go on with the study" if self._waiting else "raise max_runs"
+            verdict = f"A few more runs must show whether they fill a region: {room}."
+        else:
+            return replace(result, failures=listed, message=f"{result.message} {count}")
+        lead = "Not converged:" if result.converged else result.message
+        message = f"{lead} {count} {verdict}"
         return replace(result, failures=listed, converged=False, message=message)
 
     def _finished(self) -> Runs:
@@ -292,11 +304,6 @@ class Study(ABC, Generic[ResultT]):
         """The error for the waiting points' model, which did `what` at `points`."""
         which = f"low_fidelity[{self._fidelity - 1}] " if self._fidelity else ""
         return ModelError.at(self._inputs, which + what, points, self._finished())
-
-
-def model_label(fidelity: int) -> str:
-    """A model's name in messages."""
-    return f"low_fidelity[{fidelity - 1}]" if fidelity else "the main model"
 
 
 @cache
