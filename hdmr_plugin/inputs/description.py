@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from scipy.stats import qmc
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import libraries
+from hdmr_plugin.inputs.copulas import Copula
 from hdmr_plugin.inputs.groups import Groups, read_groups
+from hdmr_plugin.inputs.joint_laws import tabulate_joint
 from hdmr_plugin.inputs.marginals import Marginal
 
 
@@ -24,11 +26,14 @@ class Inputs:
     marginals : tuple of Marginal
     groups : dict
         The positions behind each reported index: one input each unless the user grouped them.
+    copulas : tuple of Copula
+        One for each set of inputs that depend on one another.
     """
 
     names: tuple[str, ...]
     marginals: tuple[Marginal, ...]
     groups: Groups
+    copulas: tuple[Copula, ...] = ()
 
     def __len__(self) -> int:
         return len(self.names)
@@ -38,8 +43,20 @@ class Inputs:
         """Positions of the inputs that are not fixed."""
         return [i for i, law in enumerate(self.marginals) if law.lower < law.upper]
 
+    @property
+    def dependent(self) -> bool:
+        """Whether any inputs depend on one another."""
+        return bool(self.copulas)
+
+    def independent(self) -> "Inputs":
+        """The same marginals, without the dependence."""
+        return replace(self, copulas=())
+
     def from_unit(self, unit: Array) -> Array:
-        """Map `(n, d)` points of the unit cube to points that follow the inputs' law."""
+        """Map `(n, d)` points of the unit cube to points that follow the inputs' joint law."""
+        for copula in self.copulas:
+            unit = unit.copy()
+            unit[:, copula.members] = copula.probabilities(copula.latent(unit[:, copula.members]))
         columns = zip(self.marginals, unit.T, strict=True)
         return np.column_stack([law.quantile(p) for law, p in columns])
 
@@ -54,29 +71,33 @@ class Inputs:
         return "(" + ", ".join(f"{name}={value!r}" for name, value in pairs) + ")"
 
 
-def as_inputs(description: Any, groups: Any = None) -> Inputs:
+def as_inputs(description: Any, groups: Any = None, *, allow_dependent: bool = False) -> Inputs:
     """Read and check the `inputs` and `groups` arguments of a method."""
+    refusal = ValueError(
+        f"inputs: the components of this {type(description).__name__} are dependent, "
+        "and this method needs independent inputs"
+    )
     if isinstance(description, Inputs):
+        if description.dependent and not allow_dependent:
+            raise refusal
         if groups is None:
             return description
-        names = description.names
-        return Inputs(names, description.marginals, read_groups(groups, names))
+        return replace(description, groups=read_groups(groups, description.names))
     if groups is None and libraries.is_salib_problem(description):
         groups = description.get("groups")
     joint = _take_apart(description)
     if not joint.laws:
         raise ValueError("inputs is empty: give at least one distribution")
-    if joint.dependent_map is not None:
-        raise ValueError(
-            f"inputs: the components of this {type(description).__name__} are dependent, "
-            "and this method needs independent inputs"
-        )
+    if joint.dependent_map is not None and not allow_dependent:
+        raise refusal
     names = tuple(map(str, joint.names or (f"x{i + 1}" for i in range(len(joint.laws)))))
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"inputs: the name {repeated[0]!r} is used more than once")
 
     read: dict[int, Marginal] = {}  # `[law] * 100` is tabulated once
     for name, law in zip(names, joint.laws, strict=True):
+        if law is None and joint.dependent_map is not None:
+            continue
         try:
             if id(law) not in read:
                 read[id(law)] = libraries.read_marginal(law)
@@ -84,7 +105,14 @@ def as_inputs(description: Any, groups: Any = None) -> Inputs:
             raise TypeError(f"inputs: {name!r}: {error}") from error
         except (ValueError, AssertionError) as error:  # chaospy checks by assert
             raise ValueError(f"inputs: {name!r}: {error}") from error
-    return Inputs(names, tuple(read[id(law)] for law in joint.laws), read_groups(groups, names))
+    groups = read_groups(groups, names)
+    if joint.dependent_map is None:
+        return Inputs(names, tuple(read[id(law)] for law in joint.laws), groups)
+    try:
+        marginals, copulas = tabulate_joint(joint, [read.get(id(law)) for law in joint.laws])
+    except (ValueError, RuntimeError, AssertionError) as error:
+        raise ValueError(f"inputs: this joint law cannot be used: {error}") from error
+    return Inputs(names, marginals, groups, copulas)
 
 
 def _take_apart(description: Any) -> libraries.Joint:

@@ -5,7 +5,7 @@ Objects are recognised by where their classes come from, so no optional library 
 
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -16,14 +16,19 @@ from hdmr_plugin.inputs.marginals import Continuous, Discrete, Marginal
 _ATOM_TAIL = 1e-12
 _MOST_ATOMS = 1_000_000
 
+DISCRETE_AND_DEPENDENT = "a discrete input can depend on others only through an OpenTURNS copula"
+
 
 class Joint(NamedTuple):
     """A multivariate distribution taken apart."""
 
     names: list[str] | None
     laws: list[Any]
+    """None where the library does not give a marginal."""
     dependent_map: Callable[[Array], Array] | None = None
     """From the unit cube to the joint law, `(n, d)` to `(n, d)`; None for independent inputs."""
+    maps_to: Literal["probabilities", "values", "unchecked values"] = "probabilities"
+    """Whether the map leads to the copula or to the inputs, and if `laws` can be relied on."""
 
 
 def comes_from(library: str, thing: Any) -> bool:
@@ -116,18 +121,21 @@ def _openturns_joint(distribution: Any) -> Joint:
     size = distribution.getDimension()
     names = list(distribution.getDescription())
     laws = [distribution.getMarginal(i) for i in range(size)]
+    joint = Joint(names if len(set(names)) == size and all(names) else None, laws)
+    if distribution.hasIndependentCopula():
+        return joint
+    # Any other law derives its copula from its own quantiles, which is slower than using them.
+    inner = getattr(distribution, "getImplementation", lambda: distribution)()
+    has_copula = inner.getClassName() == "JointDistribution"
+    source = distribution.getCopula() if has_copula else distribution
 
     def dependent_map(unit: Array) -> Array:
         import openturns as ot
 
         cube = ot.JointDistribution([ot.Uniform(0.0, 1.0)] * size)
-        return np.array(ot.DistributionTransformation(cube, distribution)(unit))
+        return np.array(ot.DistributionTransformation(cube, source)(unit))
 
-    return Joint(
-        names if len(set(names)) == size and all(names) else None,
-        laws,
-        None if distribution.hasIndependentCopula() else dependent_map,
-    )
+    return Joint(joint.names, laws, dependent_map, "probabilities" if has_copula else "values")
 
 
 def _chaospy_joint(distribution: Any) -> Joint:
@@ -140,7 +148,13 @@ def _chaospy_joint(distribution: Any) -> Joint:
         return _normal_joint(chaospy.E(distribution), chaospy.Cov(distribution))
     if not distribution.stochastic_dependent:
         return Joint(None, [distribution[i] for i in range(len(distribution))])
-    return Joint(None, [None] * len(distribution), lambda unit: distribution.inv(unit.T).T)
+    # A copula has no public way to its marginals, and some do not keep to them.
+    declared = distribution._parameters["dist"] if "trans" in distribution._parameters else None
+    parts = [(declared or distribution)[i] for i in range(len(distribution))]
+    if any(part.stochastic_dependent and part.interpret_as_integer for part in parts):
+        raise ValueError(f"inputs: {DISCRETE_AND_DEPENDENT}")
+    laws = [None if part.stochastic_dependent else part for part in parts]
+    return Joint(None, laws, lambda unit: distribution.inv(unit.T).T, "unchecked values")
 
 
 def _normal_joint(mean: Array, covariance: Array) -> Joint:
@@ -148,8 +162,12 @@ def _normal_joint(mean: Array, covariance: Array) -> Joint:
     laws = [stats.norm(*parameters) for parameters in zip(mean, std, strict=True)]
     if np.allclose(covariance / np.outer(std, std), np.eye(len(std)), rtol=0, atol=1e-12):
         return Joint(None, laws)
-    root = np.linalg.cholesky(covariance)
-    return Joint(None, laws, lambda unit: mean + stats.norm.ppf(unit) @ root.T)
+    correlation = covariance / np.outer(std, std)
+
+    def dependent_map(unit: Array) -> Array:
+        return stats.norm.cdf(stats.norm.ppf(unit) @ np.linalg.cholesky(correlation).T)
+
+    return Joint(None, laws, dependent_map)
 
 
 def _require_one_dimension(dimension: int) -> None:

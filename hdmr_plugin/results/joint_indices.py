@@ -1,0 +1,211 @@
+"""Moments and the four indices of a cheap function of inputs that may be dependent.
+
+The indices are those of Kucherenko, Tarantola and Annoni (2012) and Mara, Tarantola and Annoni
+(2015). They are integrated by pick-freeze sampling on scrambled Sobol' points.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Inputs
+
+Function = Callable[[Array], Array]
+
+FOUR_INDICES = ("first_order", "total", "first_order_independent", "total_full")
+
+_SCRAMBLES = 8
+_FIRST_POINTS = 256
+_POINTS_AT_A_TIME = 1024
+_RIVAL_POINTS = 2048
+_MOST_POINTS = 2**22
+_STANDARD_ERRORS = 2.4  # A 95% interval from that many scrambles.
+
+
+class JointStatistics(NamedTuple):
+    """Statistics by name, and their standard errors.
+
+    "mean" and "std" are `(q,)`. Each of `FOUR_INDICES` is `(q, groups)`, NaN for a constant output.
+    """
+
+    values: dict[str, Array]
+    errors: dict[str, Array]
+
+    @property
+    def error_bound(self) -> float:
+        """Half the widest 95% interval, with moments in units of the standard deviation."""
+        spread = np.where(self.values["std"] > 0, self.values["std"], np.nan)
+        scaled = [e / spread if e.ndim == 1 else e for e in self.errors.values()]
+        return _STANDARD_ERRORS * max(float(np.nanmax(e, initial=0)) for e in scaled)
+
+
+def joint_statistics(
+    function: Function,
+    inputs: Inputs,
+    accuracy: float = 1e-3,
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+) -> JointStatistics:
+    """Integrate until `error_bound` is within `accuracy`, or more points would not help.
+
+    Parameters
+    ----------
+    function : callable
+        From (n, d) to (n, q). It is called only at points that follow the joint law.
+    inputs : Inputs
+    accuracy : float
+    seed : int
+    effort : float
+        Scales the limit on the number of points, which is a few seconds' work.
+
+    Returns
+    -------
+    JointStatistics
+        Its errors cover the integration and, for a copula that is not Gaussian, its tabulation.
+    """
+    components = max((len(copula.mixture.weights) for copula in inputs.copulas), default=1)
+    most_points = effort * _MOST_POINTS / (1 + components // 6)
+    sums = _Sums(function, inputs, seed)
+    sums.extend(_FIRST_POINTS)
+    drift: dict[str, Array] = {}
+    if any(copula.rival for copula in inputs.copulas):
+        rivals = tuple(replace(c, mixture=c.rival or c.mixture) for c in inputs.copulas)
+        other = _Sums(function, replace(inputs, copulas=rivals), seed)
+        other.extend(_FIRST_POINTS)
+        while sums.points < _RIVAL_POINTS and 4 * sums.evaluations <= most_points:
+            sums.extend(sums.points)
+            other.extend(other.points)
+        ours, theirs = sums.statistics().values, other.statistics().values
+        drift = {name: np.abs(ours[name] - theirs[name]) for name in ours}
+    while True:
+        values, errors = found = sums.statistics()
+        floor = JointStatistics(values, drift).error_bound if drift else 0.0
+        if found.error_bound <= max(accuracy, floor) or 2 * sums.evaluations > most_points:
+            return JointStatistics(
+                values, {name: np.hypot(errors[name], drift.get(name, 0.0)) for name in errors}
+            )
+        sums.extend(sums.points)
+
+
+def quick_statistics(function: Function, inputs: Inputs, points: int) -> dict[str, Array]:
+    """The statistics from the same few points at every call, to compare functions or laws."""
+    sums = _Sums(function, inputs, seed=0, scrambles=1)
+    sums.extend(points)
+    return sums.values(slice(None))
+
+
+class _Sums:
+    """Running sums of the pick-freeze products, for each scramble."""
+
+    def __init__(
+        self, function: Function, inputs: Inputs, seed: int, scrambles: int = _SCRAMBLES
+    ) -> None:
+        self._function, self._inputs = function, inputs
+        self._rng = np.random.default_rng(seed)
+        self._engines = [qmc.Sobol(2 * len(inputs), rng=self._rng) for _ in range(scrambles)]
+        self._centre: Array | None = None
+        self._sums: list[Array] = []
+        self.points = self.evaluations = 0
+
+    def extend(self, count: int) -> None:
+        for _ in range(max(1, count // _POINTS_AT_A_TIME)):
+            size = min(count, _POINTS_AT_A_TIME)
+            unit = np.vstack([engine.random(size) for engine in self._engines])
+            sums = list(self._products(*np.hsplit(unit, 2)))
+            self._sums = [a + b for a, b in zip(sums, self._sums, strict=False)] or sums
+            self.points += size
+
+    def values(self, scrambles: slice | Sequence[int]) -> dict[str, Array]:
+        moments, *groups = (sums[:, scrambles].mean(axis=1) / self.points for sums in self._sums)
+        variance = np.maximum(moments[1] - moments[0] ** 2, 0)
+        first, total, whole = np.stack(groups, axis=-1)
+        whole = np.where((whole > 0) & (variance[:, None] > 0), whole, np.nan)
+        first, total = np.clip(first / whole, 0, 1), np.clip(total / whole, 0, 1)
+        shares = first[:, 0::2], total[:, 1::2], first[:, 1::2], total[:, 0::2]
+        found = {"mean": self._centre + moments[0], "std": np.sqrt(variance)}
+        return found | dict(zip(FOUR_INDICES, shares, strict=True))
+
+    def statistics(self) -> JointStatistics:
+        values = self.values(slice(None))
+        # The jackknife, because one scramble alone may see a rare output as constant.
+        scrambles = range(len(self._engines))
+        others = [self.values([k for k in scrambles if k != left]) for left in scrambles]
+        scale = np.sqrt(len(others) - 1)
+        return JointStatistics(
+            values, {name: scale * np.std([v[name] for v in others], axis=0) for name in values}
+        )
+
+    def _products(self, first: Array, second: Array) -> Iterator[Array]:
+        """Sums for the moments; then for each group taken before the others, and after them."""
+        pair = _Pair(self._inputs, first, second, self._rng)
+        a, b = self._evaluate(pair.points[0]), self._evaluate(pair.points[1])
+        yield np.array([(a + b).sum(axis=1), (a**2 + b**2).sum(axis=1)]) / 2
+        apart = _dot(a - b, a - b)
+        for members in self._inputs.groups.values():
+            for leads in (True, False):
+                if leads or pair.splits(members):
+                    kept, swapped = map(self._evaluate, pair.exchanged(members, leads))
+                    # Azzini, Mara and Rosati (2021): exact for indices of zero and of one.
+                    one, two, across = a - swapped, kept - b, kept - swapped
+                    total = _dot(one, one) + _dot(two, two)
+                    sums = np.array([2 * _dot(one, two), total, apart + _dot(across, across)])
+                yield sums
+
+    def _evaluate(self, points: Array) -> Array:
+        """Centred values, `(scrambles, n, q)`."""
+        values = self._function(points)
+        if not np.isfinite(values).all():
+            raise ValueError("the surrogate is not finite everywhere under the joint law")
+        if self._centre is None:
+            self._centre = np.median(values[:64], axis=0)
+        self.evaluations += len(points)
+        return (values - self._centre).reshape(len(self._engines), -1, values.shape[1])
+
+
+class _Pair:
+    """Two independent samples of the inputs, between which a group can be exchanged."""
+
+    def __init__(
+        self, inputs: Inputs, first: Array, second: Array, rng: np.random.Generator
+    ) -> None:
+        self._inputs, self._rng = inputs, rng
+        units = first.copy(), second.copy()
+        self._latent = [[c.latent(unit[:, c.members]) for unit in units] for c in inputs.copulas]
+        for copula, latents in zip(inputs.copulas, self._latent, strict=True):
+            for unit, latent in zip(units, latents, strict=True):
+                unit[:, copula.members] = copula.probabilities(latent)
+        self.points = [inputs.independent().from_unit(unit) for unit in units]
+
+    def splits(self, group: Sequence[int]) -> bool:
+        """Whether some member of `group` depends on an input outside it."""
+        sets = (set(copula.members) for copula in self._inputs.copulas)
+        return any(members & set(group) and members - set(group) for members in sets)
+
+    def exchanged(self, group: Sequence[int], leads: bool) -> Iterator[Array]:
+        """The group of the first sample with the rest of the second; then the other way round.
+
+        If the group `leads` it keeps its values and the rest adapts to them. If not, it adapts.
+        """
+        laws = self._inputs.marginals
+        for own, rest in ((0, 1), (1, 0)):
+            points = self.points[rest].copy()
+            points[:, group] = self.points[own][:, group]
+            leader, follower = (own, rest) if leads else (rest, own)
+            for copula, latent in zip(self._inputs.copulas, self._latent, strict=True):
+                lead = [j for j, i in enumerate(copula.members) if (i in group) == leads]
+                if 0 < len(lead) < len(copula.members):
+                    start = copula.blurred(latent[leader], lead, laws, self._rng)
+                    places = copula.probabilities(copula.spliced(start, latent[follower], lead))
+                    for j, i in enumerate(copula.members):
+                        if j not in lead:
+                            points[:, i] = laws[i].quantile(places[:, j])
+            yield points
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("snq,snq->sq", a, b)
