@@ -31,6 +31,8 @@ def surrogate_result(
     error_estimate: float,
     message: str,
     history: Iterable[tuple[int, float]],
+    tol: float = 0.0,
+    misfit: Array | None = None,
     statistics: Statistics | None = None,
     result_type: type[SurrogateResult] = SurrogateResult,
     **extra: Any,
@@ -53,6 +55,10 @@ def surrogate_result(
         Names what represents the increment of a subset of input positions.
     negligible : ndarray, shape (q,)
         Interactions with a smaller root mean square are left out of `increments`.
+    tol : float
+        What was asked for. `propagate` judges convergence under other laws against it.
+    misfit : ndarray, shape (q,), optional
+        The surrogate's root mean square error, in the outputs' units, for `propagate`.
     statistics : Statistics, optional
         Those of the expansions, if the method has them already.
     result_type, **extra
@@ -62,37 +68,64 @@ def surrogate_result(
     if statistics is None:
         groups = inputs.groups.values()
         statistics = Statistics.joined(Decomposition(e).statistics(groups) for e in expansions)
-    values = statistics._asdict()
-    errors = {name: np.broadcast_to(scales[name], values[name].shape).copy() for name in values}
-
     runs = Counter(tuple(np.flatnonzero(moved).tolist()) for moved in log.points != anchor)
-    moments = significant_increments(expansions, anchor, inputs.varying, negligible)
-    increments = tuple(
-        Increment(
-            inputs=tuple(inputs.names[i] for i in subset),
-            mean=user_shaped(mean, shape),
-            variance=user_shaped(variance, shape),
-            runs=runs[subset],
-            interpolant=interpolant(subset),
-        )
-        for subset, (mean, variance) in moments.items()
-    )
+    good = log.finished().points
     return result_type(
+        **statistic_fields(statistics, scales, degrees_of_freedom, shape),
         names=tuple(inputs.groups),
         output_names=output_names or default_output_names(shape),
-        **{name: user_shaped(value, shape) for name, value in values.items()},
         runs=len(log),
         converged=bool(converged),
         error_estimate=float(error_estimate),
         message=message,
-        increments=increments,
+        increments=describe_increments(
+            inputs, expansions, anchor, shape, negligible, runs, interpolant
+        ),
         anchor=np.array(anchor),
         history=tuple(Progress(int(count), float(error)) for count, error in history),
-        _uncertainty=Uncertainty(
-            {name: user_shaped(error, shape) for name, error in errors.items()},
-            float(degrees_of_freedom),
-        ),
         _inputs=inputs,
         _expansions=tuple(expansions),
+        _tol=float(tol),
+        _misfit=misfit,
+        _span=np.array([good.min(axis=0), good.max(axis=0)]) if len(good) else None,
         **{"cost": float(len(log)), **extra},
+    )
+
+
+def statistic_fields(
+    statistics: Statistics,
+    scales: Mapping[str, Array],
+    degrees_of_freedom: float,
+    shape: tuple[int, ...],
+) -> dict[str, Any]:
+    """A result's four statistics and their uncertainty, for outputs of the given shape."""
+    values = statistics._asdict()
+    errors = {
+        name: user_shaped(np.broadcast_to(scales[name], value.shape).copy(), shape)
+        for name, value in values.items()
+    }
+    shaped = {name: user_shaped(value, shape) for name, value in values.items()}
+    return shaped | {"_uncertainty": Uncertainty(errors, float(degrees_of_freedom))}
+
+
+def describe_increments(
+    inputs: Inputs,
+    expansions: Sequence[Expansion],
+    anchor: Array,
+    shape: tuple[int, ...],
+    negligible: Array,
+    runs: Mapping[Subset, int],
+    interpolant: Callable[[Subset], str],
+) -> tuple[Increment, ...]:
+    """Every input's increment, and the interactions that are not negligible."""
+    moments = significant_increments(expansions, anchor, inputs.varying, negligible)
+    return tuple(
+        Increment(
+            inputs=tuple(inputs.names[i] for i in subset),
+            mean=user_shaped(mean, shape),
+            variance=user_shaped(variance, shape),
+            runs=runs.get(subset, 0),
+            interpolant=interpolant(subset),
+        )
+        for subset, (mean, variance) in moments.items()
     )

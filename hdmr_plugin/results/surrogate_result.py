@@ -70,6 +70,13 @@ class SurrogateResult(Result):
     _inputs: Inputs
     _expansions: tuple[Expansion, ...]
     """Each covers the next one or more outputs."""
+    _tol: float = 0.0
+    _misfit: Array | None = None
+    """The surrogate's root mean square error, `(q,)`, if the method estimates it."""
+    _span: Array | None = None
+    """The least and the greatest value at which each input was run, `(2, d)`."""
+    _fitted: "SurrogateResult | None" = None
+    """The result that this one was propagated from. Its surrogate covers the whole range."""
 
     def surrogate(self, X: ArrayLike) -> Array:
         """Predict the model's output.
@@ -86,8 +93,34 @@ class SurrogateResult(Result):
         points = np.asarray(X, dtype=float)
         if points.ndim != 2 or points.shape[1] != len(self._inputs):
             raise ValueError(f"X must have shape (n, {len(self._inputs)}), got {points.shape}")
-        values = np.hstack([expansion(points) for expansion in self._expansions])
+        expansions = (self._fitted or self)._expansions
+        values = np.hstack([expansion(points) for expansion in expansions])
         return values.reshape(len(points), *np.shape(self.mean))
+
+    def propagate(self, inputs: Any) -> "SurrogateResult":
+        """The statistics under other input distributions, with no new runs.
+
+        Parameters
+        ----------
+        inputs : distribution, SALib problem, list or dict
+            Independent laws for the same inputs. A dict by name may give only those that change.
+            The groups stay as they are.
+
+        Returns
+        -------
+        SurrogateResult
+            Its error estimate and intervals widen as the laws move away from those that the
+            surrogate was checked under, and `converged` is judged afresh against the same `tol`.
+
+        Raises
+        ------
+        ValueError
+            If a law reaches outside the fitted range: the first law's support, or its 1e-6
+            quantile on a side where it had no bound.
+        """
+        from hdmr_plugin.results.propagation import propagate
+
+        return propagate(self, inputs)
 
     @cached_property
     def second_order(self) -> Array:

@@ -1,0 +1,178 @@
+"""The subfunctions found so far, their sum, and which of them may hide what is left."""
+
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.compressed.axis import Axis
+from hdmr_plugin.compressed.subfunction import Pair, Single, Subfunction
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.results.increments import Subset
+from hdmr_plugin.surrogates.basis import Basis, Polynomials
+from hdmr_plugin.surrogates.coordinates import own_units
+from hdmr_plugin.surrogates.expansion import Expansion
+
+_ROUND_OFF = 64 * np.finfo(float).eps
+_RELATIVE_ZERO = 1e-12
+_RUNS_TO_SEE_NOISE = 6
+
+# Prior shares of an unexplained residual, and what each run on a cut leaves of that cut's share.
+_ON_AXES, _ON_PAIRS, _ELSEWHERE = 0.3, 0.6, 0.1
+_LEFT_ON_AXIS, _LEFT_ON_PAIR = 0.5, 0.25
+
+
+class Cuts:
+    """A cut-HDMR of single inputs and some pairs, through one anchor.
+
+    Attributes
+    ----------
+    anchor : ndarray, shape (d,)
+    level : ndarray, shape (q,)
+        The outputs at the anchor.
+    parts : dict
+        The subfunction of each subset that has been looked at.
+    noise : ndarray, shape (q,)
+        Estimated noise in one run.
+    """
+
+    def __init__(self, inputs: Inputs, anchor: Array, level: Array) -> None:
+        self.anchor, self.level = anchor, level
+        self.noise: Array = np.zeros(len(level))
+        self._largest_rise = np.zeros(len(level))
+        laws = {(inputs.marginals[i], anchor[i]) for i in inputs.varying}
+        axes = {key: Axis.of(*key) for key in laws}
+        self.singles = {
+            i: Single(i, axes[inputs.marginals[i], anchor[i]], len(level)) for i in inputs.varying
+        }
+        self.parts: dict[Subset, Subfunction] = {(i,): part for i, part in self.singles.items()}
+        self._pairs: list[Pair] = []
+        self._bases = tuple(
+            self.singles[i].axis.basis
+            if i in self.singles
+            else Basis.orthonormalise(law, [Polynomials(own_units(law), np.empty(0), np.empty(0))])
+            for i, law in enumerate(inputs.marginals)
+        )
+
+    def lacking(self) -> list[Subset]:
+        """Inputs with too few runs to be judged, or to be relied on by their pairs.
+
+        A pair that takes many runs may only be chasing what one of its axes has missed.
+        """
+        needed = dict.fromkeys(self.singles, 2.0)
+        for pair in self._pairs:
+            for i in pair.members:
+                needed[i] = max(needed[i], 1.3 * np.sqrt(len(pair.rises)))
+        singles = self.singles.items()
+        return [(i,) for i, one in singles if len(one.rises) < needed[i] and not one.saturated]
+
+    def propose(self, subset: Subset, rng: np.random.Generator) -> Array | None:
+        """One more point on the cut of `subset`, or None if it has no more."""
+        if subset not in self.parts:
+            self._pairs.append(Pair(*(self.singles[i] for i in subset)))
+            self.parts[subset] = self._pairs[-1]
+        if (cell := self.parts[subset].propose(rng)) is None:
+            return None
+        point = self.anchor.copy()
+        point[list(subset)] = cell
+        return point
+
+    def learn(self, runs: Iterable[tuple[Subset, Array, Array]]) -> None:
+        """Take the subset, point and outputs of good runs, and refit whatever they bear on."""
+        changed: set[Subset] = set()
+        for subset, point, value in runs:
+            self._largest_rise = np.maximum(self._largest_rise, np.abs(value - self.level))
+            self.parts[subset].record(tuple(point[list(subset)]), value - self.level)
+            changed.add(subset)
+        changed |= {p.members for p in self._pairs if any((i,) in changed for i in p.members)}
+        self._refit(part for subset, part in self.parts.items() if subset in changed)
+        noise = self._estimate_noise()
+        if np.any(np.abs(noise - self.noise) > self.noise / 2):
+            self.noise = noise
+            self._refit(self.parts.values())
+
+    @property
+    def round_off(self) -> Array:
+        """Differences between outputs that count as zero, `(q,)`."""
+        return _ROUND_OFF * np.abs(self.level) + _RELATIVE_ZERO * self._largest_rise
+
+    def expansion(self) -> Expansion:
+        """The sum of the subfunctions, in orthonormal products."""
+        size, outputs = len(self.anchor), len(self.level)
+        mains = {i: single.projected for i, single in self.singles.items()}
+        blocks: list[tuple[Subset, Array]] = []
+        for pair in self._pairs:
+            if pair.coefficients.any():
+                table, (i, j) = pair.projected, pair.members
+                mains[i] = mains[i] + table[:, 0]
+                mains[j][1:] += table[0, 1:]
+                blocks.append((pair.members, table[1:, 1:]))
+        indices = [np.zeros((1, size), dtype=int)]
+        coefficients = [sum((main[:1] for main in mains.values()), np.zeros((1, outputs)))]
+        for subset, block in [((i,), main[1:]) for i, main in mains.items()] + blocks:
+            kept = np.nonzero((np.abs(block) > 1e-14 * self._largest_rise).any(axis=-1))
+            indices.append(np.zeros((len(kept[0]), size), dtype=int))
+            indices[-1][:, list(subset)] = np.transpose(kept) + 1
+            coefficients.append(block[kept])
+        whole = Expansion(self._bases, np.vstack(indices), np.vstack(coefficients), self.level)
+        return whole.pruned(1e-14 * self._largest_rise)
+
+    def suspects(self, output: int, points: Array, residuals: Array) -> dict[Subset, float]:
+        """For each input and pair, the probable share of a residual that its cut would explain.
+
+        Pairs rank by the product of their inputs' effects, as in the paper, and rise if the
+        residuals at `points` look like them: that finds an interaction of two weak inputs.
+        """
+        positions = list(self.singles)
+        effects = {i: np.sum(part.projected[1:, output] ** 2) for i, part in self.singles.items()}
+        for pair in self._pairs:
+            for i in pair.members:
+                effects[i] += np.sum(pair.coefficients[:, output] ** 2)
+        sizes = np.sqrt([effects[i] for i in positions])
+        sizes += 0.1 * sizes.mean() or 1.0
+        priors = np.triu(np.outer(sizes, sizes), 1)
+        priors *= _ON_PAIRS / (priors.sum() or 1.0) * self._resemblance(points, residuals)
+
+        shares: dict[Subset, float] = {
+            (i,): _ON_AXES * size / sizes.sum() for i, size in zip(positions, sizes, strict=True)
+        }
+        for a, b in combinations(range(len(positions)), 2):
+            shares[positions[a], positions[b]] = priors[a, b]
+        for subset, part in self.parts.items():
+            if part.saturated:
+                shares[subset] = 0.0
+            elif len(subset) == 1 and not part.exact[output]:
+                shares[subset] /= len(part.tried)
+            else:
+                shares[subset] *= (_LEFT_ON_AXIS, _LEFT_ON_PAIR)[len(subset) - 1] ** len(part.tried)
+        whole = _ELSEWHERE + sum(shares.values())
+        return {subset: share / whole for subset, share in shares.items()}
+
+    def _resemblance(self, points: Array, residuals: Array) -> Array:
+        """A tempered likelihood ratio for each pair: that a low-degree term of it is missing."""
+        best = np.zeros((len(self.singles),) * 2)
+        if not residuals.any():
+            return best + 1
+        values = [single.axis(points[:, i]) for i, single in self.singles.items()]
+        shapes = [np.column_stack([v[:, min(k, v.shape[1] - 1)] for v in values]) for k in (0, 1)]
+        for left in shapes:
+            for right in shapes:
+                lengths = (left**2).T @ right**2 * (residuals @ residuals)
+                overlaps = (left.T * residuals) @ right
+                best = np.maximum(best, overlaps**2 / np.where(lengths > 0, lengths, np.inf))
+        # The cap lets a few runs on a pair's own cut overrule any resemblance.
+        return np.exp(np.minimum(-len(points) / 4 * np.log1p(-np.minimum(best, 0.999)), 10))
+
+    def _refit(self, parts: Iterable[Subfunction]) -> None:
+        for part in parts:
+            if part.rises:
+                part.fit(self.round_off, self.noise)
+
+    def _estimate_noise(self) -> Array:
+        """Noise shows on every axis, so one that is smooth or settled early rules it out."""
+        singles = [part for part in self.singles.values() if not len(part.axis.atoms)]
+        if len(singles) < 2 or any(len(part.rises) < _RUNS_TO_SEE_NOISE for part in singles):
+            return np.zeros(len(self.level))
+        scatter = np.array([np.where(part.exact, 0.0, part.scatter()) for part in singles])
+        return np.minimum(np.median(scatter, axis=0), 2 * scatter.min(axis=0))
