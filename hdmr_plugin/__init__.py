@@ -1,17 +1,32 @@
 """Moments, distributions and Sobol' indices of expensive models, from few runs."""
 
 from hdmr_plugin import problems
+from hdmr_plugin.compressed import compressed_hdmr
+from hdmr_plugin.cut import CutHDMR, cut_hdmr
+from hdmr_plugin.interpolation import IPI
+from hdmr_plugin.isk import isk_gsa
+from hdmr_plugin.parts import sum_of_parts
 from hdmr_plugin.reference import reference_sobol
 from hdmr_plugin.results import Increment, Result, SurrogateResult
-from hdmr_plugin.runs import Batch, ModelError, pointwise
+from hdmr_plugin.results.storage import load
+from hdmr_plugin.runs import Batch, Command, Fidelity, ModelError, pointwise
 
 __all__ = [
+    "IPI",
     "Batch",
+    "Command",
+    "CutHDMR",
+    "Fidelity",
     "Increment",
     "ModelError",
     "Result",
     "SurrogateResult",
+    "compressed_hdmr",
+    "cut_hdmr",
+    "isk_gsa",
+    "load",
     "pointwise",
     "problems",
     "reference_sobol",
+    "sum_of_parts",
 ]

@@ -5,10 +5,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.surrogates.expansion import Expansion, divisor
+from hdmr_plugin.surrogates.expansion import Expansion, divisor, factor_labels
 
 Members = Sequence[int]
 
@@ -27,6 +26,22 @@ class Statistics(NamedTuple):
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
+class _Merge(NamedTuple):
+    """The terms that survive an averaging, sorted so that those which coincide are adjacent."""
+
+    terms: IntArray
+    weights: Array
+    starts: IntArray
+    targets: IntArray
+
+    @classmethod
+    def of(cls, terms: IntArray, labels: IntArray, weights: Array) -> "_Merge":
+        order = np.argsort(labels)
+        new = np.ones(len(order), dtype=bool)
+        new[1:] = np.diff(labels[order]) != 0
+        return cls(terms[order], weights[order, None], np.flatnonzero(new), np.cumsum(new) - 1)
+
+
 class Decomposition:
     """Variances of the conditional expectations of an expansion, in closed form.
 
@@ -39,29 +54,30 @@ class Decomposition:
         self._coefficients = expansion.coefficients
         columns = zip(expansion.bases, expansion.indices.T, strict=True)
         self._means = np.column_stack([basis.means[column] for basis, column in columns])
-        self._labels = _label_columns(self._indices)
+        self._labels = factor_labels(self._indices)
         self._label = self._labels.sum(axis=1)
         self._vanishing = np.count_nonzero(self._means == 0, axis=1)
         self._product = np.prod(np.where(self._means == 0, 1.0, self._means), axis=1)
 
-        self._centre = self._means.prod(axis=1) @ self._coefficients
+        self._term_means = self._means.prod(axis=1)
+        self._centre = self._term_means @ self._coefficients
         self.mean = self._centre + expansion.offset
         self.variance = np.maximum((self._coefficients**2).sum(axis=0) - self._centre**2, 0)
 
     def given(self, members: Members) -> Array:
         """Var E[Y | members], `(q,)`."""
-        means = self._means[:, members]
-        alive = np.flatnonzero(np.count_nonzero(means == 0, axis=1) == self._vanishing)
-        own = np.where(means[alive] == 0, 1.0, means[alive]).prod(axis=1)
-        labels = self._labels[alive][:, members].sum(axis=1)
-        return self._merged(alive, labels, self._product[alive] / divisor(own))
+        return self._variance(self._keeping(members))
 
     def given_all_but(self, members: Members) -> Array:
         """Var E[Y | the other inputs], `(q,)`."""
-        weights = self._means[:, members].prod(axis=1)
-        alive = np.flatnonzero(weights)
-        labels = self._label - self._labels[:, members].sum(axis=1)
-        return self._merged(alive, labels[alive], weights[alive])
+        return self._variance(self._averaging(members))
+
+    def main_effect(self, i: int, size: int) -> Array:
+        """E[Y | input i] without the offset, as `(size, q)` coefficients in that input's basis."""
+        others = np.delete(self._means, i, axis=1).prod(axis=1)
+        effect = np.zeros((size, len(self.mean)))
+        np.add.at(effect, self._indices[:, i], others[:, None] * self._coefficients)
+        return effect
 
     def statistics(self, groups: Iterable[Members]) -> Statistics:
         """Moments, and first-order and total indices of each group."""
@@ -80,19 +96,47 @@ class Decomposition:
             pairs[:, a, b] = pairs[:, b, a] = together - alone[a] - alone[b]
         return self._share(pairs.reshape(len(pairs), -1)).reshape(pairs.shape)
 
-    def _merged(self, terms: IntArray, labels: IntArray, weights: Array) -> Array:
-        distinct, merged = np.unique(labels, return_inverse=True)
-        merge = sparse.csr_array((weights, (merged, terms)), (len(distinct), len(self._indices)))
-        sums = merge @ self._coefficients
-        return np.einsum("mq,mq->q", sums, sums) - self._centre**2
+    def derivatives(self, groups: Sequence[Members]) -> tuple[Array, Array]:
+        """How the statistics move with each coefficient: slopes, and half the curvatures.
+
+        Both are `(terms, 2 + 2 * groups, q)`: mean and standard deviation, in units of the latter,
+        then the first-order and the total indices.
+        """
+        of_mean = self._term_means[:, None]
+        whole = 2 * (self._coefficients - of_mean * self._centre), 1 - of_mean**2
+        std = np.sqrt(self.variance)
+        slopes = [of_mean / std, whole[0] / (2 * self.variance)]
+        curvatures = [0 * slopes[0], whole[1] / (2 * self.variance)]
+        for sign, merge_for in ((1, self._keeping), (-1, self._averaging)):
+            for merge in map(merge_for, groups):
+                share = self._variance(merge) / self.variance
+                slope, curvature = -2 * of_mean * self._centre, -(of_mean**2)
+                slope[merge.terms] += 2 * merge.weights * self._sums(merge)[merge.targets]
+                curvature[merge.terms] += merge.weights**2
+                slopes.append(sign * (slope - share * whole[0]) / self.variance)
+                curvatures.append(sign * (curvature - share * whole[1]) / self.variance)
+        return np.stack(slopes, axis=1), np.stack(curvatures, axis=1)
+
+    def _keeping(self, members: Members) -> _Merge:
+        means = self._means[:, members]
+        alive = np.flatnonzero(np.count_nonzero(means == 0, axis=1) == self._vanishing)
+        own = np.where(means[alive] == 0, 1.0, means[alive]).prod(axis=1)
+        labels = self._labels[:, members][alive].sum(axis=1)
+        return _Merge.of(alive, labels, self._product[alive] / divisor(own))
+
+    def _averaging(self, members: Members) -> _Merge:
+        weights = self._means[:, members].prod(axis=1)
+        alive = np.flatnonzero(weights)
+        labels = self._label - self._labels[:, members].sum(axis=1)
+        return _Merge.of(alive, labels[alive], weights[alive])
+
+    def _sums(self, merge: _Merge) -> Array:
+        weighted = merge.weights * self._coefficients[merge.terms]
+        return np.add.reduceat(weighted, merge.starts) if len(weighted) else weighted
+
+    def _variance(self, merge: _Merge) -> Array:
+        return (self._sums(merge) ** 2).sum(axis=0) - self._centre**2
 
     def _share(self, variances: Array) -> Array:
         whole = np.where(self.variance > 0, self.variance, np.nan)
         return np.clip(variances / whole[:, None], 0, 1)
-
-
-def _label_columns(indices: IntArray) -> IntArray:
-    """64-bit labels whose sum over any set of inputs identifies a term's factors there."""
-    shape = (indices.shape[1], indices.max() + 1)
-    table = np.random.default_rng(0).integers(2**64, size=shape, dtype=np.uint64)
-    return table[np.arange(indices.shape[1]), indices]

@@ -44,13 +44,14 @@ class Polynomials:
 
     def __call__(self, x: Array) -> Array:
         """Values, `(size, n)`."""
-        t = self.coordinate(x)
-        values = np.ones((self.size, len(t)))
-        for k, (centre, norm) in enumerate(zip(self.centres, self.norms, strict=True)):
-            values[k + 1] = (t - centre) * values[k]
-            if k:
-                values[k + 1] -= self.norms[k - 1] * values[k - 1]
-            values[k + 1] *= 1 / norm
+        values = np.empty((self.size, len(x)))
+        values[0] = 1
+        np.subtract(self.coordinate(x), self.centres[:, None], out=values[1:])
+        values[1:] *= 1 / self.norms[:, None]
+        rows = list(values)
+        for k, ratio in enumerate((self.norms[:-1] / self.norms[1:]).tolist(), start=2):
+            rows[k] *= rows[k - 1]
+            rows[k] -= ratio * rows[k - 2]
         return values
 
     def first(self, size: int) -> "Polynomials":

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.surrogates.basis import Basis
 
 _CHUNK = 2048  # Points evaluated at a time, so that the work stays in the processor's cache.
@@ -78,6 +78,19 @@ def term_values(bases: Sequence[Basis], indices: IntArray, points: Array) -> Arr
     values = _products(ratios, _slots(bases, indices))
     values *= lead
     return values
+
+
+def factor_labels(indices: IntArray | BoolArray) -> IntArray:
+    """64-bit labels whose sum over any set of inputs identifies a term's factors there."""
+    size = indices.shape[1]
+    return _label_table(size, max(64, int(indices.max(initial=0)) + 1))[
+        indices.astype(np.intp), np.arange(size)
+    ]
+
+
+@cache
+def _label_table(inputs: int, functions: int) -> IntArray:
+    return np.random.default_rng(0).integers(2**64, size=(functions, inputs), dtype=np.uint64)
 
 
 def divisor(values: Array) -> Array:

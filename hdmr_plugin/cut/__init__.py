@@ -1,0 +1,6 @@
+"""Adaptive cut-HDMR."""
+
+from hdmr_plugin.cut.method import cut_hdmr
+from hdmr_plugin.cut.study import CutHDMR
+
+__all__ = ["CutHDMR", "cut_hdmr"]

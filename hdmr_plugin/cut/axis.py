@@ -1,0 +1,188 @@
+"""One input's cut: the model along a line on which only that input moves."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Discrete, Marginal
+from hdmr_plugin.interpolation.breaks import find_breaks
+from hdmr_plugin.interpolation.ensemble import Ensemble
+from hdmr_plugin.interpolation.members import Member
+from hdmr_plugin.surrogates.basis import Piecewise
+from hdmr_plugin.surrogates.coordinates import Coordinate
+from hdmr_plugin.surrogates.features import Break
+
+_REACH = 1e-4  # Probability left beyond the outermost nodes.
+_EDGE = 0.02  # A cut is not resolved until it has a node this close to each end.
+_FEWEST_NODES = 7
+_TABLE_NODES = (chebyshev.chebpts1(8) + 1) / 2
+_TO_POWERS = np.linalg.inv(np.vander(_TABLE_NODES))
+
+
+class Cut:
+    """The interpolant of a cut, its error, and where to run next.
+
+    Parameters
+    ----------
+    law : Marginal
+    coordinate : Coordinate
+        In which to interpolate.
+    nodes, values : ndarray, shape (n,)
+        In the order in which they were run; the values in units of the output's spread.
+    members : sequence of Member
+    noise : float
+        Standard deviation of the values' scatter.
+    """
+
+    def __init__(
+        self,
+        law: Marginal,
+        coordinate: Coordinate,
+        nodes: Array,
+        values: Array,
+        members: Sequence[Member],
+        noise: float = 0.0,
+    ) -> None:
+        self.law, self.coordinate, self.nodes = law, coordinate, nodes
+        self._values, self._members = values, members
+        self._t = coordinate(nodes)
+        order = np.argsort(nodes)
+        self._brackets = find_breaks(self._t[order], values[order], negligible=max(2 * noise, 1e-6))
+        self._positions = np.array([bracket.position for bracket in self._brackets])
+        middles = [(bracket.low + bracket.high) / 2 for bracket in self._brackets]
+        self._piece_of = np.searchsorted(middles, self._t)
+        self._pieces = self._ensembles(len(nodes))
+
+    @property
+    def breaks(self) -> tuple[Break, ...]:
+        positions = self.coordinate.inverse(self._positions)
+        pairs = zip(positions.tolist(), self._brackets, strict=True)
+        return tuple(Break(position, bracket.derivative) for position, bracket in pairs)
+
+    @property
+    def leaders(self) -> tuple[str, ...]:
+        """The members with the highest weight on some piece."""
+        return tuple(dict.fromkeys(next(iter(piece.weights)) for piece in self._pieces if piece))
+
+    @property
+    def mean_square_error(self) -> float:
+        """Estimated from the latest change of the interpolant and from the breaks' brackets."""
+        return float(self._gap_errors[1].sum())
+
+    @cached_property
+    def misplaced(self) -> float:
+        """The most that mean or spread can be off because the jumps are only bracketed."""
+        jumps = [bracket for bracket in self._brackets if bracket.derivative == 0]
+        return sum(j.height * max(1, j.height / 2) * self._mass(j.low, j.high) / 2 for j in jumps)
+
+    @property
+    def explored(self) -> bool:
+        """Whether there are enough nodes, far enough out, for the error estimate to mean much."""
+        return len(self.nodes) >= _FEWEST_NODES and not self._bare_ends()
+
+    def next_nodes(self, count: int) -> Array:
+        """Up to `count` new nodes, at most one in a gap, the most useful first."""
+        nodes, errors, masses = self._gap_errors
+        if self.explored:
+            # The floor sends a run to a wide gap even where the interpolants happen to agree.
+            nodes = nodes[np.argsort(-(errors + 1e-3 * errors.sum() * masses + 1e-20 * masses))]
+        else:
+            nodes = np.concatenate([self._bare_ends(), nodes[np.argsort(-masses, kind="stable")]])
+        fresh = [x for x in dict.fromkeys(nodes.tolist()) if x not in self.nodes]
+        return np.array(fresh[:count])
+
+    def shape(self) -> Piecewise:
+        """The interpolant as a piecewise polynomial, continued straight beyond its reach."""
+        ends = self.coordinate(self.law.quantile([_REACH, 1 - _REACH]))
+        knots = np.unique(np.concatenate([ends, self._t, self._positions]))
+        knots = knots[np.append(True, np.diff(knots) > 1e-12 * np.ptp(knots))]
+        widths = np.diff(knots)
+        t = knots[:-1] + widths * _TABLE_NODES[:, None]
+        inner = _TO_POWERS @ self._curve(self._pieces, t.ravel()).reshape(t.shape)
+        outer = np.zeros((len(inner), 2))
+        first, last = np.poly1d(inner[:, 0]), np.poly1d(inner[:, -1])
+        slopes = (first(1) - first(0)) / widths[0], (last(1) - last(0)) / widths[-1]
+        outer[-2:] = slopes, (first(0) - slopes[0], last(1))
+        inner /= widths ** np.arange(len(inner))[::-1, None]
+        coefficients = np.column_stack([outer[:, 0], inner, outer[:, 1]])
+        knots = np.concatenate([[knots[0] - 1], knots, [knots[-1] + 1]])
+        return Piecewise(self.coordinate, knots, coefficients[:, :, None])
+
+    def _ensembles(self, count: int) -> list[Ensemble | None]:
+        """An ensemble for each stretch between breaks, from the first `count` nodes."""
+        inside = (self._piece_of[:count] == k for k in range(len(self._brackets) + 1))
+        return [
+            Ensemble(self._t[:count][rows], self._values[:count][rows], self._members)
+            if rows.any()
+            else None
+            for rows in inside
+        ]
+
+    def _curve(self, pieces: Sequence[Ensemble | None], t: Array) -> Array:
+        values, piece_of = np.zeros(len(t)), np.searchsorted(self._positions, t)
+        for k, piece in enumerate(pieces):
+            if piece and (rows := piece_of == k).any():
+                values[rows] = piece(t[rows])
+        return values
+
+    def _mass(self, low: float, high: float) -> float:
+        """Probability strictly between two values of the coordinate."""
+        if isinstance(self.law, Discrete):
+            t = self.coordinate(self.law.atoms)
+            return float(self.law.probabilities[(t > low) & (t < high)].sum())
+        return float(np.ptp(self.law.cdf(self.coordinate.inverse(np.array([low, high])))))
+
+    def _bare_ends(self) -> list[float]:
+        ends = self.law.quantile([_EDGE / 2, 1 - _EDGE / 2])
+        inner = self.law.quantile([_EDGE, 1 - _EDGE])
+        bare = [self.nodes.min() > inner[0], self.nodes.max() < inner[1]]
+        return ends[bare].tolist()
+
+    @cached_property
+    def _gap_errors(self) -> tuple[Array, Array, Array]:
+        """For each gap: its best new node, its share of the mean square error, its probability.
+
+        After Kubicek 2017, eqs. 3.2 to 3.7: the change between successive interpolants, times
+        the distance to the nearest node, times the density.
+        """
+        ordered = np.sort(self.nodes)
+        edges = np.concatenate([[_REACH], self.law.cdf(ordered), [1 - _REACH]])
+        edges = np.maximum.accumulate(edges)
+        fractions = np.arange(1, 16, 2) / 16
+        fractions = np.append(0.5, fractions)
+        x = self.law.quantile(edges[:-1, None] + np.diff(edges)[:, None] * fractions)
+        t = self.coordinate(x)
+        now = self._curve(self._pieces, t.ravel())
+        before = self._curve(self._ensembles(len(self.nodes) - 1), t.ravel())
+        change = (now - before) ** 2 / 4
+        piece_of = np.searchsorted(self._positions, t.ravel())
+        for k, piece in enumerate(self._pieces):
+            if piece and (rows := piece_of == k).any():
+                change[rows] += np.var(piece.predictions(t.ravel()[rows]), axis=0)
+        distance = np.abs(t[:, :, None] - self._t).min(axis=2)
+        masses = np.diff(edges) * (distance.max(axis=1) > 1e-9)
+        weighted = change.reshape(t.shape) * distance / (distance.max(axis=1)[:, None] + 1e-300)
+        nodes = x[np.arange(len(x)), np.argmax(weighted + 1e-20 * distance, axis=1)]
+        errors = weighted.mean(axis=1) * masses
+
+        for bracket in self._brackets:
+            gap = np.searchsorted(np.sort(self._t), bracket.high)
+            mass, width = self._mass(bracket.low, bracket.high), bracket.high - bracket.low
+            if bracket.derivative == 0:
+                # Moments feel a misplaced jump in proportion to the gap, not to its square root.
+                nodes[gap], errors[gap] = (
+                    x[gap, 0],
+                    bracket.height**2 * mass * min(1, 10 * mass) / 4,
+                )
+            else:
+                # A run at the meeting point confirms a kink; a narrow gap there needs no more.
+                inset = min(bracket.position - bracket.low, bracket.high - bracket.position) / width
+                errors[gap] += bracket.height**2 * mass * inset**2
+                if inset > 0.02:
+                    nodes[gap] = self.law.nearest(
+                        self.coordinate.inverse(np.array(bracket.position))
+                    )
+        return nodes, errors, masses

@@ -1,0 +1,84 @@
+"""Adaptive cut-HDMR in one call."""
+
+from typing import Any
+
+from hdmr_plugin.cut.study import CutHDMR
+from hdmr_plugin.results import SurrogateResult
+from hdmr_plugin.runs import drive
+
+
+def cut_hdmr(
+    model: Any,
+    inputs: Any,
+    *,
+    tol: float = 1e-2,
+    max_runs: int | None = None,
+    groups: Any = None,
+    batch_size: int = 1,
+    executor: Any = None,
+    store: Any = None,
+    on_failure: str = "raise",
+    interpolants: Any = None,
+    seed: int = 0,
+) -> SurrogateResult:
+    """Moments, distribution, Sobol' indices and a surrogate of a model, from few runs.
+
+    Parameters
+    ----------
+    model : callable
+        A vectorised function from (n, d) to (n,) or (n, q), an `openturns.Function`,
+        `pointwise(f)` for a function of one point, or a `Command`.
+    inputs : distribution, SALib problem, list or dict
+        An OpenTURNS or chaospy distribution, a SALib problem, or a list or name-keyed dict of
+        marginals from scipy.stats or either library. A plain number is a fixed input.
+    tol : float
+        Bound on the worst of: the errors of mean and standard deviation, in units of the standard
+        deviation, and the absolute error of any first-order or total index. 0 spends `max_runs`.
+    max_runs : int, optional
+        Cap on the model's runs, checks included: at least `2 * d + 1`, by default `1000 + 10 * d`.
+    groups : dict or list, optional
+        Inputs that share an index: a dict from a group's name to its inputs' names or positions,
+        or a label for each input. By default those of a SALib problem.
+    batch_size : int
+        How many points to run at a time.
+    executor : concurrent.futures.Executor, optional
+        Runs the points of a batch in parallel.
+    store : path, optional
+        A file that keeps every finished run. Calling again resumes from it.
+    on_failure : {"raise", "skip"}
+        Whether a run that raises or returns NaN ends the study, or is worked around.
+    interpolants : list, optional
+        The members of the ensemble that shapes each input's cut: any of "lagrange", "pchip",
+        "spline", "ipi" and "kriging", or callables that map increasing `nodes` and their `values`,
+        each (n,), to a function of an array. By default all five compete, and only for inputs
+        that turn out to be rough.
+    seed : int
+        The same seed gives the same points and the same result.
+
+    Returns
+    -------
+    SurrogateResult
+
+    Raises
+    ------
+    ModelError
+        If a run fails and `on_failure` is "raise". It holds the runs that finished.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> result = cut_hdmr(lambda x: 2 * x[:, 0] + x[:, 1], [stats.norm(), stats.norm()])
+    >>> result.first_order.round(3)
+    array([0.8, 0.2])
+    """
+    study = CutHDMR(
+        inputs,
+        tol=tol,
+        max_runs=max_runs,
+        groups=groups,
+        batch_size=batch_size,
+        on_failure=on_failure,
+        interpolants=interpolants,
+        seed=seed,
+    )
+    return drive(study, model, executor=executor, store=store)

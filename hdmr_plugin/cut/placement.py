@@ -1,0 +1,87 @@
+"""Where to run away from the axes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.inputs import NODE_TAIL, Inputs
+from hdmr_plugin.surrogates.prior import K
+from hdmr_plugin.surrogates.regression import Regression
+
+_STRETCH = K(
+    "wide", 2.0
+)  # Polynomials are pinned down best from further out than the inputs' own law.
+_SURROGATE_WEIGHT = K(
+    "imse", 0.1
+)  # Of the surrogate's mean square error, beside that of the statistics.
+
+
+class Goal(NamedTuple):
+    """A fit, the gradients `(regressors, k)` of its statistics, and how much it matters."""
+
+    fit: Regression
+    gradients: Array
+    weight: float
+
+
+def candidates(inputs: Inputs, count: int, runs: int, rng: np.random.Generator) -> Array:
+    """Random points to choose from. The tails open up only as the runs grow in number."""
+    scores = rng.standard_normal((count, len(inputs)))
+    scores[::2] *= _STRETCH
+    tail = max(NODE_TAIL, 0.1 * runs**-1.5)
+    return inputs.from_unit(tail + (1 - 2 * tail) * ndtr(scores))
+
+
+def most_informative(goals: Sequence[Goal], taken: Array, pool: Array, count: int) -> IntArray:
+    """The `count` rows of `pool` whose runs would cut the expected error most.
+
+    Each choice allows for the earlier ones and for the points `taken`, so a batch spreads out.
+    """
+    points = np.vstack([taken, pool])
+    outlooks = [_Outlook(goal, points) for goal in goals]
+    for row in range(len(taken)):
+        for outlook in outlooks:
+            outlook.assume_run(row)
+    chosen = list(range(len(taken)))
+    for _ in range(min(count, len(pool))):
+        gains = sum((outlook.gains() for outlook in outlooks), np.zeros(len(points)))
+        gains[chosen] = -np.inf
+        chosen.append(int(np.argmax(gains)))
+        for outlook in outlooks:
+            outlook.assume_run(chosen[-1])
+    return np.array(chosen[len(taken) :], dtype=int) - len(taken)
+
+
+class _Outlook:
+    """Posterior covariances among candidate runs, and between them and what is to be learnt."""
+
+    def __init__(self, goal: Goal, points: Array) -> None:
+        design = goal.fit.design(points)
+        with_weights = goal.fit.posterior.covariance_with(design)
+        self._floor = goal.fit.posterior.nuggets.max()
+        self._covariance = design.T @ with_weights + self._floor * np.eye(len(points))
+        self._variances = np.diag(self._covariance).copy()
+        aims = np.vstack(
+            [goal.gradients.T @ with_weights, np.sqrt(_SURROGATE_WEIGHT) * with_weights[2:]]
+        )
+        self._overlap = goal.weight * aims.T @ aims
+        self._reach = np.diag(self._overlap).copy()
+        self._factors = np.empty((0, len(points)))
+        self._crossed = np.empty((0, len(points)))
+
+    def gains(self) -> Array:
+        return self._reach / np.maximum(self._variances, self._floor)
+
+    def assume_run(self, row: int) -> None:
+        """Condition on a run. The two matrices are kept as rank-one corrections to the first."""
+        factors, crossed = self._factors, self._crossed
+        deviation = np.sqrt(max(self._variances[row], self._floor))
+        factor = (self._covariance[row] - factors[:, row] @ factors) / deviation
+        overlap = self._overlap[row] - factors[:, row] @ crossed - crossed[:, row] @ factors
+        cross = overlap / deviation - overlap[row] * factor / (2 * deviation**2)
+        self._variances -= factor**2
+        self._reach -= 2 * factor * cross
+        self._factors, self._crossed = np.vstack([factors, factor]), np.vstack([crossed, cross])

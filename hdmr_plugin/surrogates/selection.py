@@ -1,0 +1,86 @@
+"""Which terms a regression carries.
+
+Three rules choose among the exponentially many. Prediction: a term joins when its relatives
+make it likely to be large. Deduction: a term joins when the misfit at the runs points to it,
+however small its relatives are. Neglection: the least likely terms leave.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.surrogates.expansion import divisor, factor_labels
+from hdmr_plugin.surrogates.features import Features
+from hdmr_plugin.surrogates.prior import Effects, Prior, K
+from hdmr_plugin.surrogates.regression import Regression
+
+_RELATIVES = 6000
+_SHORTLIST = 100
+
+
+def first_terms(features: Sequence[Features]) -> IntArray:
+    """Each input alone, up to its third feature."""
+    unit = np.eye(len(features), dtype=np.int8)
+    return np.array(
+        [k * unit[i] for i, f in enumerate(features) for k in range(1, min(f.basis.size, 4))]
+    )
+
+
+def predicted(fit: Regression, count: int) -> Regression:
+    """`fit` with the `count` likeliest of its terms and their near relatives."""
+    posterior = fit.posterior
+    sizes = np.array([f.basis.size for f in fit.features])
+    strength = (posterior.coefficients[2:] ** 2).mean(axis=1) + posterior.variances[2:]
+    parents = fit.indices[np.argsort(-strength)[: max(_RELATIVES // (2 * len(sizes)), 40)]]
+    unit = np.eye(len(sizes), dtype=np.int8)
+    steps = np.vstack([unit, 2 * unit])
+    children = (parents[:, None] + steps).reshape(-1, len(sizes))
+    children = np.vstack([children, 2 * parents, parents + (parents > 0)])
+    always = first_terms(fit.features)
+    pool = _distinct(np.vstack([always, fit.indices, children[(children < sizes).all(axis=1)]]))
+    scores = Prior(fit.features, pool).log_variances(fit.effects)
+    scores[: len(always)] = np.inf
+    return replace(fit, indices=pool[np.sort(np.argsort(-scores)[: count + len(always)])])
+
+
+def deduced(fit: Regression) -> Regression:
+    """`fit` with the term, if any, that the runs support far more than its prior does."""
+    posterior = fit.posterior
+    design = posterior.design
+    values = [basis(x) for basis, x in zip(fit.bases, fit.points.T, strict=True)]
+    steps = [(i, k) for i, v in enumerate(values) for k in range(1, min(len(v), 3))]
+    factors = np.array([values[i][k] / divisor(values[i][0]) for i, k in steps])
+    inputs, features = np.array(steps).T
+
+    # One matrix product correlates the misfit with every term times every simple factor.
+    misfit = posterior.dual[:, np.argmax((posterior.white_targets**2).sum(axis=0))]
+    weights = 1 / posterior.left_out()[1]
+    match = (design[2:] * misfit) @ factors.T
+    match = match**2 / ((design[2:] ** 2 * weights) @ (factors**2).T + 1e-300)
+    match[fit.indices[:, inputs] > 0] = 0
+    best = np.argpartition(-match.ravel(), min(_SHORTLIST, match.size - 1))[:_SHORTLIST]
+    parent, step = np.unravel_index(best[match.ravel()[best] > 0], match.shape)
+    fresh = fit.indices[parent]
+    fresh[np.arange(len(fresh)), inputs[step]] = features[step]
+
+    pool = np.vstack([fit.indices, fresh])
+    white = np.hstack(
+        [posterior.white_design[:, 2:], posterior.whitener @ (design[2 + parent] * factors[step]).T]
+    )
+    reach = np.einsum("nm,nm->m", white, white) + 1e-300
+    ratio = np.maximum(((white.T @ posterior.white_targets) ** 2).mean(axis=1) / reach, 1 + 1e-9)
+    # Tipping and Faul (2003): the best extra variance for a term, and the evidence it gains.
+    wanted, gain = (ratio - 1) / reach, (ratio - 1 - np.log(ratio)) / 2
+    chosen = int(np.argmax(gain))
+    if gain[chosen] < K("gain", 2.0):
+        return fit
+    term = pool[chosen : chosen + 1]
+    effects = Prior(fit.features, term).raised(fit.effects, np.log(wanted[chosen : chosen + 1]))
+    return replace(fit, indices=_distinct(np.vstack([fit.indices, term])), effects=effects)
+
+
+def _distinct(indices: IntArray) -> IntArray:
+    first = np.unique(factor_labels(indices).sum(axis=1), return_index=True)[1]
+    return indices[np.sort(first)]
