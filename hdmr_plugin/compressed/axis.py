@@ -78,6 +78,7 @@ class Axis:
         basis = Basis.orthonormalise(Discrete(*rule), spanning)
         values = _shifted(families, anchor, rule.nodes)
         projection = (values.T * rule.weights) @ basis(rule.nodes).T
+        projection[np.abs(projection) < 1e-13] = 0  # So that a sparse function stays sparse.
         degrees = np.concatenate([np.arange(1, family.size) for family in families])
         return cls(law, anchor, bounded, families, degrees, basis, projection)
 

@@ -1,13 +1,15 @@
 """The subfunctions found so far, their sum, and which of them may hide what is left."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from itertools import combinations
+from itertools import combinations, compress, product
+from typing import Any
 
 import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.compressed.axis import Axis
-from hdmr_plugin.compressed.subfunction import Pair, Single, Subfunction
+from hdmr_plugin.compressed.subfunction import Interaction, Single, Subfunction
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.increments import Subset
 from hdmr_plugin.surrogates.basis import Basis, Polynomials
@@ -18,13 +20,13 @@ _ROUND_OFF = 64 * np.finfo(float).eps
 _RELATIVE_ZERO = 1e-12
 _RUNS_TO_SEE_NOISE = 6
 
-# Prior shares of an unexplained residual, and what each run on a cut leaves of that cut's share.
+# Prior shares of an unexplained residual, and what each run on a pair leaves of that pair's share.
 _ON_AXES, _ON_PAIRS, _ELSEWHERE = 0.3, 0.6, 0.1
-_LEFT_ON_AXIS, _LEFT_ON_PAIR = 0.5, 0.25
+_LEFT_ON_PAIR = 0.25
 
 
 class Cuts:
-    """A cut-HDMR of single inputs and some pairs, through one anchor.
+    """A cut-HDMR of single inputs and some interactions, through one anchor.
 
     Attributes
     ----------
@@ -47,7 +49,7 @@ class Cuts:
             i: Single(i, axes[inputs.marginals[i], anchor[i]], len(level)) for i in inputs.varying
         }
         self.parts: dict[Subset, Subfunction] = {(i,): part for i, part in self.singles.items()}
-        self._pairs: list[Pair] = []
+        self._interactions: dict[Subset, Interaction] = {}
         self._bases = tuple(
             self.singles[i].axis.basis
             if i in self.singles
@@ -61,17 +63,18 @@ class Cuts:
         A pair that takes many runs may only be chasing what one of its axes has missed.
         """
         needed = dict.fromkeys(self.singles, 2.0)
-        for pair in self._pairs:
-            for i in pair.members:
-                needed[i] = max(needed[i], 1.3 * np.sqrt(len(pair.rises)))
+        for subset, part in self._interactions.items():
+            for i in subset:
+                needed[i] = max(needed[i], 1.3 * np.sqrt(len(part.rises)))
         singles = self.singles.items()
         return [(i,) for i, one in singles if len(one.rises) < needed[i] and not one.saturated]
 
     def propose(self, subset: Subset, rng: np.random.Generator) -> Array | None:
         """One more point on the cut of `subset`, or None if it has no more."""
         if subset not in self.parts:
-            self._pairs.append(Pair(*(self.singles[i] for i in subset)))
-            self.parts[subset] = self._pairs[-1]
+            pairs = [self._interactions[p] for p in combinations(subset, 2) if p != subset]
+            part = Interaction([self.singles[i] for i in subset], pairs)
+            self.parts[subset] = self._interactions[subset] = part
         if (cell := self.parts[subset].propose(rng)) is None:
             return None
         point = self.anchor.copy()
@@ -85,8 +88,11 @@ class Cuts:
             self._largest_rise = np.maximum(self._largest_rise, np.abs(value - self.level))
             self.parts[subset].record(tuple(point[list(subset)]), value - self.level)
             changed.add(subset)
-        changed |= {p.members for p in self._pairs if any((i,) in changed for i in p.members)}
-        self._refit(part for subset, part in self.parts.items() if subset in changed)
+        self._refit(
+            part
+            for subset, part in self.parts.items()
+            if any(lower in changed for k in (1, 2, 3) for lower in combinations(subset, k))
+        )
         noise = self._estimate_noise()
         if np.any(np.abs(noise - self.noise) > self.noise / 2):
             self.noise = noise
@@ -100,21 +106,18 @@ class Cuts:
     def expansion(self) -> Expansion:
         """The sum of the subfunctions, in orthonormal products."""
         size, outputs = len(self.anchor), len(self.level)
-        mains = {i: single.projected for i, single in self.singles.items()}
-        blocks: list[tuple[Subset, Array]] = []
-        for pair in self._pairs:
-            if pair.coefficients.any():
-                table, (i, j) = pair.projected, pair.members
-                mains[i] = mains[i] + table[:, 0]
-                mains[j][1:] += table[0, 1:]
-                blocks.append((pair.members, table[1:, 1:]))
-        indices = [np.zeros((1, size), dtype=int)]
-        coefficients = [sum((main[:1] for main in mains.values()), np.zeros((1, outputs)))]
-        for subset, block in [((i,), main[1:]) for i, main in mains.items()] + blocks:
-            kept = np.nonzero((np.abs(block) > 1e-14 * self._largest_rise).any(axis=-1))
-            indices.append(np.zeros((len(kept[0]), size), dtype=int))
-            indices[-1][:, list(subset)] = np.transpose(kept) + 1
-            coefficients.append(block[kept])
+        tables: dict[Subset, Any] = defaultdict(float, {(): np.zeros(outputs)})
+        for subset, part in self.parts.items():
+            # The first function of a basis is the constant, so its terms belong to fewer inputs.
+            for kept in product([False, True], repeat=len(subset)) if part.size.any() else ():
+                window = tuple(slice(1, None) if keep else 0 for keep in kept)
+                tables[tuple(compress(subset, kept))] += part.projected[window]
+        indices, coefficients = [np.zeros((1, size), dtype=int)], [tables.pop(())[None]]
+        for subset, table in tables.items():
+            terms = np.nonzero((np.abs(table) > 1e-14 * self._largest_rise).any(axis=-1))
+            indices.append(np.zeros((len(terms[0]), size), dtype=int))
+            indices[-1][:, list(subset)] = np.transpose(terms) + 1
+            coefficients.append(table[terms])
         whole = Expansion(self._bases, np.vstack(indices), np.vstack(coefficients), self.level)
         return whole.pruned(1e-14 * self._largest_rise)
 
@@ -124,30 +127,54 @@ class Cuts:
         Pairs rank by the product of their inputs' effects, as in the paper, and rise if the
         residuals at `points` look like them: that finds an interaction of two weak inputs.
         """
-        positions = list(self.singles)
-        effects = {i: np.sum(part.projected[1:, output] ** 2) for i, part in self.singles.items()}
-        for pair in self._pairs:
-            for i in pair.members:
-                effects[i] += np.sum(pair.coefficients[:, output] ** 2)
+        positions, size = list(self.singles), np.sqrt(np.mean(residuals**2))
+        effects = dict.fromkeys(positions, 0.0)
+        for subset, part in self.parts.items():
+            for i in subset:
+                effects[i] += part.size[output] ** 2
         sizes = np.sqrt([effects[i] for i in positions])
         sizes += 0.1 * sizes.mean() or 1.0
         priors = np.triu(np.outer(sizes, sizes), 1)
         priors *= _ON_PAIRS / (priors.sum() or 1.0) * self._resemblance(points, residuals)
 
         shares: dict[Subset, float] = {
-            (i,): _ON_AXES * size / sizes.sum() for i, size in zip(positions, sizes, strict=True)
+            (i,): _ON_AXES * own / sizes.sum() for i, own in zip(positions, sizes, strict=True)
         }
         for a, b in combinations(range(len(positions)), 2):
             shares[positions[a], positions[b]] = priors[a, b]
         for subset, part in self.parts.items():
-            if part.saturated:
+            if part.saturated or len(subset) == 3:
                 shares[subset] = 0.0
-            elif len(subset) == 1 and not part.exact[output]:
-                shares[subset] /= len(part.tried)
+            elif len(subset) == 1:  # A power, since a narrow feature can slip between many points.
+                shares[subset] /= len(part.tried) * (1 + part.confirmations(output, size / 2)) ** 2
             else:
-                shares[subset] *= (_LEFT_ON_AXIS, _LEFT_ON_PAIR)[len(subset) - 1] ** len(part.tried)
+                shares[subset] *= _LEFT_ON_PAIR ** len(part.tried)
         whole = _ELSEWHERE + sum(shares.values())
         return {subset: share / whole for subset, share in shares.items()}
+
+    def implied_triples(self, output: int) -> dict[Subset, float]:
+        """The size of each untried triple whose pairs all interact, were its inputs factors."""
+        size = {
+            subset: part.size[output] for subset, part in self.parts.items() if part.size[output]
+        }
+        pairs = [
+            subset
+            for subset in size
+            if len(subset) == 2 and size.keys() >= {subset[:1], subset[1:]}
+        ]
+        partners = defaultdict(set)
+        for i, j in pairs:
+            partners[i].add(j)
+        return {
+            (i, j, k): min(
+                size[i, j] * size[i, k] / size[i,],
+                size[i, j] * size[j, k] / size[j,],
+                size[i, k] * size[j, k] / size[k,],
+            )
+            for i, j in pairs
+            for k in sorted(partners[i] & partners[j])
+            if (i, j, k) not in self.parts
+        }
 
     def _resemblance(self, points: Array, residuals: Array) -> Array:
         """A tempered likelihood ratio for each pair: that a low-degree term of it is missing."""

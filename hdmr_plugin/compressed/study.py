@@ -24,6 +24,8 @@ _FIRST_VALIDATION = 10
 _LEAST_VALIDATION = 20
 """With fewer, a feature that fills a seventh of the space is missed more than one time in 20."""
 _VALIDATION_OF_A_CONSTANT = 100
+_NEARLY = 0.99
+"""The share of the variance that single inputs and pairs hold in a nearly additive model."""
 _WORTH_GOING_ON = 0.1
 """The share of the squared misfit that the remaining runs must be able to remove."""
 
@@ -208,7 +210,11 @@ class CompressedHDMR(Study[SurrogateResult]):
         errors, misfit = self._errors[:, output], check.misfit[output]
         unexplained = max(misfit**2 - 2 * errors @ errors, 0.0)
         shares = cuts.suspects(output, np.array(self._checks), check.residuals[:, output])
-        gains = {subset: unexplained * share / 2 for subset, share in shares.items()}
+        # Small triples hardly move a statistic, but it takes many validation runs to show that.
+        triples = cuts.implied_triples(output) if misfit**2 < 1 - _NEARLY else {}
+        gains = {subset: (size / check.scale[output]) ** 2 / 2 for subset, size in triples.items()}
+        unexplained = max(unexplained - 2 * sum(gains.values()), 0.0)
+        gains |= {subset: unexplained * share / 2 for subset, share in shares.items()}
         for (subset, part), error in zip(cuts.parts.items(), errors, strict=True):
             if not part.saturated:
                 gains[subset] += error**2 * min(1, 4 / max(len(part.tried), 1))
@@ -294,16 +300,16 @@ class CompressedHDMR(Study[SurrogateResult]):
                 f"scatter by {noise:.2g} standard deviations."
             )
         if errors @ errors < misfit**2 / 4 and errors.max() < self._bounds.max():
-            singles, pairs = len(cuts.singles), len(cuts.parts) - len(cuts.singles)
+            singles, pairs = len(cuts.singles), sum(len(subset) == 2 for subset in cuts.parts)
             return (
                 f"The model is not nearly additive at this tolerance: its single inputs and "
                 f"{pairs} of {singles * (singles - 1) // 2} pairs leave a misfit of {misfit:.2g} "
                 "standard deviations."
             )
         part = list(cuts.parts.values())[np.argmax(errors)]
-        names = " with ".join(self._inputs.names[i] for i in part.members)
+        names = ", ".join(self._inputs.names[i] for i in part.members)
         return (
-            f"The effect of {names} has not settled in {len(part.rises)} runs: it is not sparse "
+            f"The increment of ({names}) has not settled in {len(part.rises)} runs: it is not sparse "
             "in polynomials, or not at so few."
         )
 

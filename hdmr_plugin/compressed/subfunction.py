@@ -1,6 +1,7 @@
-"""The increment of one input or of a pair: its points, its recovery and its error."""
+"""The increment of one input or of a few: its points, its recovery and its error."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from math import prod
 
 import numpy as np
@@ -9,9 +10,9 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.compressed.axis import Axis
 from hdmr_plugin.compressed.recovery import most_informative, recover
 
-_PAIR_DEGREE = 16
-_PAIR_PRODUCT = 40  # Beyond that total degree, a pair keeps the terms with `k * l` up to this.
-_MOST_CANDIDATES = 48
+_LARGEST_DEGREES = {2: (16, 40), 3: (9, 0)}
+"""An interaction has the terms whose degrees have at most this sum, or at most this product."""
+_MOST_CANDIDATES = 600
 _NOISE_BAND = 2.0
 
 
@@ -28,6 +29,10 @@ class Subfunction(ABC):
         For each good point, the outputs there less those at the anchor, `(q,)`.
     coefficients : ndarray, shape (n, q)
     exact : ndarray of bool, shape (q,)
+    projected : ndarray, shape (*basis sizes, q)
+        The increment in products of the axes' orthonormal functions.
+    size : ndarray, shape (q,)
+        Its root mean square, without the parts that depend on fewer inputs.
     """
 
     def __init__(
@@ -38,6 +43,8 @@ class Subfunction(ABC):
         self.rises: dict[tuple[float, ...], Array] = {}
         self.coefficients = np.zeros((len(degrees), outputs))
         self.exact = np.zeros(outputs, dtype=bool)
+        self.projected: Array = np.zeros((*(axis.basis.size for axis in axes), outputs))
+        self.size: Array = np.zeros(outputs)
         self.exhausted = False
         """Whether there is no point left to try."""
         self._costs = degrees**2.0
@@ -54,6 +61,10 @@ class Subfunction(ABC):
         """The dictionary's polynomials, `(m, n)`."""
 
     @abstractmethod
+    def _project(self) -> Array:
+        """The present value of `projected`."""
+
+    @abstractmethod
     def _candidates(self, rng: np.random.Generator) -> Array:
         """Coordinates from which to choose the next point."""
 
@@ -67,7 +78,8 @@ class Subfunction(ABC):
 
     def propose(self, rng: np.random.Generator) -> tuple[float, ...] | None:
         """The coordinates of one more point, or None if there are no more."""
-        cells = [cell for cell in map(tuple, self._candidates(rng)) if cell not in self.tried]
+        tried = set(self.tried)
+        cells = [cell for cell in map(tuple, self._candidates(rng).tolist()) if cell not in tried]
         if cells:
             both = np.array(self.tried + cells)
             rows = self._columns(both) * self._row_weights(both)
@@ -96,6 +108,9 @@ class Subfunction(ABC):
                 self.coefficients[:, k], self.exact[k] = recover(
                     matrix, data[:, k], self._costs, round_off[k], _NOISE_BAND * self._noise[k]
                 )
+        self.projected = self._project()
+        own = self.projected[(slice(1, None),) * len(self.members)]
+        self.size = np.linalg.norm(own.reshape(-1, len(self.exact)), axis=0)
 
     @property
     def error(self) -> Array:
@@ -115,6 +130,11 @@ class Subfunction(ABC):
         terms = np.count_nonzero(self.coefficients, axis=0)
         recent = np.maximum(recent - self._noise**2, self._noise**2 * terms / count)
         return np.where(self.exact, 0.0, np.sqrt(recent))
+
+    def confirmations(self, output: int, size: float) -> int:
+        """How many of the latest points, in a row, were predicted to within `size`."""
+        close = [abs(miss[output]) <= size for miss in reversed(self._misses)]
+        return int(np.cumprod(close).sum()) + int(self.exact[output])
 
     @property
     def saturated(self) -> bool:
@@ -141,9 +161,7 @@ class Single(Subfunction):
         fitted = self.predict(x[:, None])
         return np.array([self.rises.get((v,), guess) for v, guess in zip(x, fitted, strict=True)])
 
-    @property
-    def projected(self) -> Array:
-        """Coefficients in the axis's orthonormal basis, `(size, q)`."""
+    def _project(self) -> Array:
         return self.axis.projection.T @ self.coefficients
 
     def scatter(self) -> Array:
@@ -162,63 +180,70 @@ class Single(Subfunction):
         return self.axis.candidates(rng)[:, None]
 
 
-class Pair(Subfunction):
-    """What two inputs add together, beyond their own increments.
+class Interaction(Subfunction):
+    """What two or three inputs add together, beyond the increments of fewer of them.
 
-    Its last column is the product of those two increments, which is the whole answer where the
+    Its last column is the product of their own increments, which is the whole answer where the
     inputs act as factors.
     """
 
-    def __init__(self, first: Single, second: Single) -> None:
-        self.singles = first, second
-        left, right = np.meshgrid(first.axis.degrees, second.axis.degrees, indexing="ij")
-        self._terms = np.nonzero((left + right <= _PAIR_DEGREE) | (left * right <= _PAIR_PRODUCT))
-        degrees = np.append((left + right - 1)[self._terms], 0.9)  # The product is tried first.
-        axes = first.axis, second.axis
-        super().__init__(first.members + second.members, axes, degrees, len(first.exact))
-        self._shapes = [np.zeros_like(single.coefficients) for single in self.singles]
+    def __init__(self, singles: Sequence[Single], pairs: Sequence["Interaction"] = ()) -> None:
+        self._singles, self._pairs = singles, pairs
+        axes = tuple(single.axis for single in singles)
+        grids = np.array(np.meshgrid(*(axis.degrees for axis in axes), indexing="ij"))
+        total, product = grids.sum(axis=0), grids.prod(axis=0)
+        most_total, most_product = _LARGEST_DEGREES[len(axes)]
+        self._terms = np.nonzero((total <= most_total) | (product <= most_product))
+        degrees = np.append(total[self._terms] - len(axes) + 1, 0.9)  # The product goes first.
+        members = tuple(single.members[0] for single in singles)
+        super().__init__(members, axes, degrees, len(singles[0].exact))
+        self._shapes = [np.zeros_like(single.coefficients) for single in singles]
 
     def fit(self, round_off: Array, noise: Array) -> None:
-        for shape, single in zip(self._shapes, self.singles, strict=True):
-            size = np.linalg.norm(single.projected, axis=0)
-            shape[:] = single.coefficients / np.where(size > 0, size, np.inf)
+        for shape, single in zip(self._shapes, self._singles, strict=True):
+            shape[:] = single.coefficients / np.where(single.size > 0, single.size, np.inf)
         super().fit(round_off, noise)
 
     def predict(self, cells: Array) -> Array:
         products = self._products(cells) * self.coefficients[-1]
         return self._columns(cells) @ self.coefficients[:-1] + products
 
-    @property
-    def projected(self) -> Array:
-        """Coefficients in the two axes' orthonormal bases, `(size, size, q)`."""
-        table = np.einsum("kq,lq,q->qkl", *self._shapes, self.coefficients[-1])
-        table[:, *self._terms] += self.coefficients[:-1].T
-        return np.moveaxis(self.axes[0].projection.T @ table @ self.axes[1].projection, 0, -1)
+    def _project(self) -> Array:
+        table = self.coefficients[-1]
+        for shape in self._shapes:
+            table = table[..., None, :] * shape
+        table[self._terms] += self.coefficients[:-1]
+        for k, axis in enumerate(self.axes):
+            table = np.moveaxis(np.tensordot(axis.projection, table, (0, k)), 0, k)
+        return table
 
     def _columns(self, cells: Array) -> Array:
-        left, right = (axis(x) for axis, x in zip(self.axes, cells.T, strict=True))
-        return left[:, self._terms[0]] * right[:, self._terms[1]]
+        sides = zip(self.axes, cells.T, self._terms, strict=True)
+        return np.prod([axis(x)[:, terms] for axis, x, terms in sides], axis=0)
 
     def _products(self, cells: Array) -> Array:
-        left, right = (axis(x) for axis, x in zip(self.axes, cells.T, strict=True))
-        return (left @ self._shapes[0]) * (right @ self._shapes[1])
+        sides = zip(self.axes, cells.T, self._shapes, strict=True)
+        return np.prod([axis(x) @ shape for axis, x, shape in sides], axis=0)
 
     def _matrices(self, cells: Array) -> list[Array]:
         columns = self._columns(cells)
         return [np.column_stack([columns, product]) for product in self._products(cells).T]
 
     def _increments(self, cells: Array, rises: Array) -> Array:
-        return rises - self.singles[0].known(cells[:, 0]) - self.singles[1].known(cells[:, 1])
+        lower = [single.known(x) for single, x in zip(self._singles, cells.T, strict=True)]
+        for pair in self._pairs:
+            lower.append(pair.predict(cells[:, np.isin(self.members, pair.members)]))
+        return rises - np.sum(lower, axis=0)
 
     def _candidates(self, rng: np.random.Generator) -> Array:
-        """Crossings of points on the axes, where one run gives the increment exactly.
+        """Crossings of points on the axes, where one run gives a pair's increment exactly.
 
         No coordinate serves twice: a few crossings of a grid would hide what lies between its
         lines. An axis that runs out of points has settled, so its fit can stand in for runs.
         """
-        sides = []
-        for k, single in enumerate(self.singles):
+        sides, most = [], round(_MOST_CANDIDATES ** (1 / len(self.members)))
+        for k, single in enumerate(self._singles):
             unused = np.setdiff1d(list(single.rises), [cell[k] for cell in self.tried])
             side = unused if len(unused) else single.axis.candidates(rng)
-            sides.append(rng.permutation(side)[:_MOST_CANDIDATES])
-        return np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
+            sides.append(rng.permutation(side)[:most])
+        return np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, len(sides))

@@ -16,7 +16,7 @@ FEWEST = 3
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """Errors for each of `q` outputs. All but `scale` and `shift` are in units of `scale`.
+    """Errors for each of `q` outputs. `misfit`, `bias` and `margin` are in units of `scale`.
 
     Rows of `bias` and `margin` are the mean, the standard deviation, the first-order indices and
     the total indices.
@@ -79,8 +79,8 @@ def validate(
     residuals = values - expansion.offset - terms.T @ expansion.coefficients
     scale = np.sqrt(np.maximum(variance, np.mean(residuals**2, axis=0)))
     scale = np.where(scale > 0, scale, np.inf)
-    shift, residuals = residuals.mean(axis=0), residuals / scale
-    centred = residuals - residuals.mean(axis=0)
+    shift = residuals.mean(axis=0)
+    centred = (residuals - shift) / scale
     misfit = np.maximum(centred.std(axis=0, ddof=1), suspected / scale)
     freedom = _degrees_of_freedom(centred)
     second_order = misfit**2 * freedom / chdtri(freedom, 0.8)
