@@ -60,7 +60,7 @@ def test_a_failing_region_withdraws_convergence(inside, match):
     assert "doubtful" in result.message
 
 
-def test_a_region_that_one_run_touched_is_found_but_a_singular_point_is_not_one():
+def test_a_region_that_one_run_touched_is_found_but_a_speck_is_not_one():
     model = Counted()
     drive(Sampling(1, 20), model)
     touched = model.calls[7][0]
@@ -71,7 +71,8 @@ def test_a_region_that_one_run_touched_is_found_but_a_singular_point_is_not_one(
 
         return drive(Sampling(1, 20, on_failure="skip"), model)
 
-    assert not failing_within(0.01).converged
+    assert not failing_within(0.05).converged
+    assert failing_within(0.01).converged
     assert failing_within(0).converged
 
 

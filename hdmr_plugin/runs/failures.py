@@ -4,7 +4,7 @@ Crashes only cost runs. A region leaves part of the inputs' range without output
 statistic rests on extrapolation there.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 from scipy import stats
@@ -18,7 +18,8 @@ _FALSE_ALARM = 0.003  # for each of the two tests
 _MOST_SUSPECTS = 6
 _MOST_PROBES = 8  # around one suspect
 _STEP = 0.002  # in probability
-_TAIL = 0.001  # Probes stay out of tails that are too thin to matter.
+_MOST_AXES = 4  # along which a region's extent is tested
+_NEGLIGIBLE = 0.001  # the probability of a tail or speck that is too small to matter
 
 
 def failing_side(inputs: Inputs, log: RunLog) -> str | None:
@@ -48,7 +49,7 @@ def probe(
     """Ask for runs next to failed ones, until each has a neighbour that works.
 
     A frugal design may touch a region only once, which no test of the log can tell from a crash.
-    Returns whether `max_runs` allowed an answer, and a point whose neighbours all failed, if any.
+    Returns whether `max_runs` allowed an answer, and a point in a region, if one was found.
     """
     failed = log.failed
     moving = [i for i, law in enumerate(inputs.marginals) if isinstance(law, Continuous)]
@@ -68,10 +69,31 @@ def probe(
             return False, None
         points = log.points[suspects]
         for i in moving:
-            centre = np.clip(unit[suspects, i], _TAIL + _STEP, 1 - _TAIL - _STEP)
+            centre = np.clip(unit[suspects, i], _NEGLIGIBLE + _STEP, 1 - _NEGLIGIBLE - _STEP)
             points[:, i] = inputs.marginals[i].quantile(rng.uniform(centre - _STEP, centre + _STEP))
         yield points
         suspects = suspects[log.failed[log.rows(points)]]
         if not len(suspects):
             return True, None
-    return True, log.points[suspects[0]]
+    axes = rng.permutation(moving)[:_MOST_AXES].tolist()
+    for suspect in suspects:
+        for points in _across(inputs, log.points[suspect], unit[suspect], axes):
+            if len(log) + len(points) > max_runs:
+                return False, None
+            yield points
+            if log.failed[log.rows(points)].any():
+                return True, log.points[suspect]
+    return True, None
+
+
+def _across(inputs: Inputs, point: Array, unit: Array, axes: list[int]) -> Iterator[Array]:
+    """Pairs of points on the faces of a box of negligible probability around `point`.
+
+    If they all work, the failures fill no more than a speck, as around a singular centre.
+    """
+    reach = _NEGLIGIBLE ** (1 / len(axes)) / 2
+    for i in axes:
+        pair = np.array([point, point])
+        sides = np.clip([unit[i] - reach, unit[i] + reach], _NEGLIGIBLE, 1 - _NEGLIGIBLE)
+        pair[:, i] = inputs.marginals[i].quantile(sides)
+        yield pair

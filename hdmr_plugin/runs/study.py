@@ -85,7 +85,7 @@ class Study(ABC, Generic[ResultT]):
         self._given_up = False
         self._probed = False
         self._region: Array | None = None
-        """A failed point whose neighbours all failed too."""
+        """A point in a failing region, if the probes found one."""
 
     @abstractmethod
     def _plan(self) -> Iterator[Array | Batch]:
