@@ -1,0 +1,142 @@
+"""`ask` and `tell`: a study whose runs the user submits, with CSV files in between."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.cli.commands import conclude
+from hdmr_plugin.cli.output import Exit, check_target, say, write_csv
+from hdmr_plugin.cli.study_file import StudyFile
+from hdmr_plugin.cli.tables import Table, read_table
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.runs import Study
+from hdmr_plugin.runs.driver import needs_runs, resumable
+from hdmr_plugin.runs.log import Outcome
+from hdmr_plugin.runs.store import Store, StoredRun
+
+
+def ask(options: Namespace) -> int:
+    """Write the next runs to make as CSV, to submit them by hand."""
+    file = StudyFile.read(options.study)
+    check_target(options.output, file.path, file.store)
+    with _opened(file) as (study, store):
+        if not needs_runs(study, store):
+            study.result().save(file.result)
+            say(f"The study needs no more runs. See its result with: hdmr show {file.path}")
+            rows = []
+        else:
+            batch = study.ask()
+            points = batch.points if "batch_size" in file.settings else study._unanswered()
+            ids = store.write(batch.fidelity, points, [None] * len(points))
+            fidelity = [batch.fidelity] if study._low_fidelity else []
+            blanks = [""] * len(file.output_names or ())
+            rows = [[k, *fidelity, *x, *blanks] for k, x in zip(ids, points.tolist(), strict=True)]
+    first = ["run_id", "fidelity"] if study._low_fidelity else ["run_id"]
+    write_csv(options.output, [*first, *file.inputs.names, *(file.output_names or ())], rows)
+    return Exit.OK if rows else Exit.NOTHING_TO_ASK
+
+
+def tell(options: Namespace) -> int:
+    """Record the outputs of runs that ask listed: all of them, or some."""
+    file = StudyFile.read(options.study)
+    table = read_table(
+        options.answers, ["run_id"], encoding=options.encoding, decimal=options.decimal
+    )
+    if not file.store.exists():
+        raise ValueError(f"no runs have been asked for: start with hdmr ask {file.path}")
+    with _opened(file) as (study, store):
+        names = options.outputs or file.output_names or store.output_names
+        given = [table.find(name) for name in file.inputs.names]
+        columns = (
+            table.columns(names) if names else table.others([*table.columns(["run_id"]), *given])
+        )
+        if not columns:
+            raise ValueError(f"{table.path} has no column of outputs; add one, or see --outputs")
+        answers = _read_answers(table, columns, file.inputs, store)
+        names = file.output_names or store.output_names or [table.names[i] for i in columns]
+        if len(names) != len(columns):
+            raise ValueError(f"--outputs must name a column for each of {list(names)}")
+        if any(outcome.value is not None for _, outcome in answers):
+            study._output_names = tuple(names)
+            store.adopt(study._output_names, [])
+        for run, outcome in answers:
+            store.write(run.fidelity, run.point[None], [outcome])
+        failed = [run.id for run, out in answers if out.value is None and run.fidelity == 0]
+        say(f"Recorded {len(answers)} new run(s).")
+        if failed and study._on_failure == "raise":
+            say(
+                f"error: run(s) {', '.join(map(str, failed))} failed, and ask will list them "
+                f'again. To go on without them, set on_failure = "skip" in {file.path}.'
+            )
+            return Exit.MODEL_FAILED
+        if needs_runs(study, store):
+            say(f"The study needs more runs. List them with: hdmr ask {file.path}")
+            return Exit.OK
+    conclude(file, study.result(), options.json)
+    return Exit.OK
+
+
+@contextmanager
+def _opened(file: StudyFile) -> Iterator[tuple[Study[Any], Store]]:
+    study = file.study(by_hand=True)
+    with Store(file.store, file.inputs) as store, resumable(study, store):
+        store.adopt(file.output_names, [])
+        study._output_names = file.output_names or store.output_names
+        yield study, store
+
+
+def _read_answers(
+    table: Table, columns: list[int], inputs: Inputs, store: Store
+) -> list[tuple[StoredRun, Outcome]]:
+    """The answers that are new. Every row is checked before any is recorded."""
+    table = table.where(~np.all(table.blank(columns), axis=1))
+    (id_column,) = table.columns(["run_id"])
+    ids, values = table.numbers([id_column])[:, 0], table.numbers(columns, missing=True)
+    shape = store.output_shape
+    if shape is not None and np.prod(shape) != len(columns):
+        raise ValueError(
+            f"{table.path} has the outputs {[table.names[i] for i in columns]}, but earlier runs "
+            f"have {int(np.prod(shape))}; choose the columns with --outputs"
+        )
+    if shape is None:
+        shape = () if len(columns) == 1 else (len(columns),)
+    answers: dict[int, tuple[StoredRun, Outcome]] = {}
+    for row, number, value, blank in zip(
+        table.rows, ids, values, table.blank(columns), strict=True
+    ):
+        where = f"{table.path}, line {row.line}: run {row.cells[id_column]}"
+        if (run := store.runs.get(number)) is None:
+            raise ValueError(f"{where} was not asked for by this study")
+        if blank.any() and np.isfinite(value[~blank]).all():
+            raise ValueError(f"{where} has only some of its outputs; give all, none, or NaN")
+        outcome = Outcome.of(value.reshape(shape))
+        earlier = answers[run.id][1] if run.id in answers else run.outcome
+        if earlier is None or earlier.value is None:
+            answers[run.id] = run, outcome
+        elif outcome.value is not None and not np.allclose(earlier.value, value, 1e-9, 0):
+            raise ValueError(f"{where} already has the answer {earlier.value}, not {value}")
+    _check_points(table, np.array([store.runs[number].point for number in ids]), inputs, columns)
+    return list(answers.values())
+
+
+def _check_points(table: Table, asked: Array, inputs: Inputs, outputs: list[int]) -> None:
+    """Input columns are optional. If present, they expose ids that belong to other runs."""
+    for i, (name, law) in enumerate(zip(inputs.names, inputs.marginals, strict=True)):
+        column = table.find(name)
+        if column is None or column in outputs or not table.rows:
+            continue
+        if table.names[column] != name and table.names[column] in inputs.names:
+            continue  # That is "R", and the table leaves out "r".
+        told = table.numbers([column], missing=True)[:, 0]
+        # Spreadsheets save what they show, so some rounding is to be expected.
+        allowed = 0.01 * np.ptp(law.quantile([0.05, 0.95])) + 1e-5 * np.abs(asked[:, i])
+        if len(wrong := np.flatnonzero(np.abs(told - asked[:, i]) > allowed)):
+            raise ValueError(
+                f"{table.place(table.rows[wrong[0]], column)}: this run was asked for at "
+                f"{asked[wrong[0], i]}, not {told[wrong[0]]}. Is the table from another study, "
+                "or coarsely rounded? If the runs are right, leave out the input columns."
+            )

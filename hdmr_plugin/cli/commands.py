@@ -1,0 +1,93 @@
+"""The commands that run a study, and that show what it has produced."""
+
+import zipfile
+from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from hdmr_plugin.cli.functions import process_pool
+from hdmr_plugin.cli.output import Exit, check_target, print_result, say, write_csv
+from hdmr_plugin.cli.study_file import StudyFile
+from hdmr_plugin.results import Result
+from hdmr_plugin.results.storage import load
+from hdmr_plugin.runs import drive, read_runs
+from hdmr_plugin.runs.driver import needs_runs
+from hdmr_plugin.runs.store import Store
+
+
+def run(options: Namespace) -> int:
+    """Run a study, or resume it."""
+    overrides = {key: getattr(options, key) for key in ("tol", "max_runs", "workers")}
+    file = StudyFile.read(options.study, **overrides)
+    study, model = file.study(by_hand=False), file.model()
+    try:
+        with _executor(file) as executor:
+            result = drive(study, model, executor=executor, store=file.store)
+    except KeyboardInterrupt as interruption:
+        interruption.add_note(
+            f"Finished runs are kept in {file.store}. To resume, run the same command again."
+        )
+        raise
+    return conclude(file, result, options.json)
+
+
+def conclude(file: StudyFile, result: Result, as_json: bool) -> int:
+    """Save and print the result of a study that has ended."""
+    result.save(file.result)
+    print_result(result, as_json)
+    say(f"The result is saved in {file.result}.")
+    return Exit.OK if result.converged or file.settings.get("tol") == 0 else Exit.NOT_CONVERGED
+
+
+def show(options: Namespace) -> int:
+    """Print a saved result, or a study's result so far."""
+    print_result(_result_of(options.source), options.json)
+    return Exit.OK
+
+
+def report(options: Namespace) -> int:
+    """Write one self-contained HTML page of tables and plots."""
+    from hdmr_plugin.cli.page import page
+
+    target = options.output or options.source.with_suffix(".html")
+    check_target(target, options.source)
+    target.write_text(page(_result_of(options.source), options.source.stem), "utf-8")
+    say(f"The report is in {target}.")
+    return Exit.OK
+
+
+def export(options: Namespace) -> int:
+    """Write a study's runs as CSV."""
+    source = options.source
+    store = StudyFile.read(source).store if source.suffix.lower() == ".toml" else source
+    check_target(options.output, source, store)
+    runs = read_runs(store)
+    write_csv(options.output, ["run_id", *runs.columns], runs.itertuples(name=None))
+    return Exit.OK
+
+
+def _executor(file: StudyFile) -> AbstractContextManager[Any]:
+    if file.workers == 1:
+        return nullcontext()
+    return process_pool(file.workers) if file.runs_python else ThreadPoolExecutor(file.workers)
+
+
+def _result_of(source: Path) -> Result:
+    """A study is replayed from its store, so that the result is never an old one."""
+    if source.suffix.lower() != ".toml" or zipfile.is_zipfile(source):
+        return load(source)
+    file = StudyFile.read(source)
+    if not file.store.exists():
+        raise ValueError(f"{source} has no runs yet: {file.store} does not exist")
+    study = file.study(by_hand=True)
+    with Store(file.store, file.inputs) as store:
+        if store.output_shape is None:
+            raise ValueError(f"{source} has no finished runs yet")
+        study._output_names = file.output_names or store.output_names
+        needs_runs(study, store)
+    try:
+        return study.result()
+    except RuntimeError as error:
+        raise ValueError(f"{source} has no result yet: {error}") from error

@@ -1,0 +1,112 @@
+"""Inputs described in a study file, or in a SALib parameter file."""
+
+import inspect
+import math
+from collections.abc import Callable
+from itertools import dropwhile
+from pathlib import Path
+from typing import Any
+
+from scipy import stats
+
+from hdmr_plugin.cli.tables import Table
+from hdmr_plugin.cli.text import looks_numeric, read_rows
+from hdmr_plugin.inputs import Discrete
+
+_SCIPY = "scipy.stats."
+
+
+def _discrete(values: list[float], probabilities: list[float] | None = None) -> Discrete:
+    if probabilities is None:
+        return Discrete.from_masses(values, [1.0] * len(values))
+    if len(probabilities) != len(values) or not math.isclose(sum(probabilities), 1, abs_tol=1e-3):
+        raise ValueError("probabilities must be one for each value, and add up to 1")
+    return Discrete.from_masses(values, probabilities)
+
+
+# Parameters go by name, because libraries disagree on what "the two numbers" of a law are.
+_LAWS: dict[str, Callable[..., Any]] = {
+    "uniform": lambda low, high: stats.uniform(low, high - low),
+    "loguniform": lambda low, high: stats.loguniform(low, high),
+    "normal": lambda mean, std: stats.norm(mean, std),
+    "lognormal": lambda log_mean, log_std: stats.lognorm(log_std, scale=math.exp(log_mean)),
+    "truncated_normal": lambda mean, std, low=-math.inf, high=math.inf: stats.truncnorm(
+        (low - mean) / std, (high - mean) / std, mean, std
+    ),
+    "triangular": lambda low, mode, high: stats.triang(
+        (mode - low) / (high - low), low, high - low
+    ),
+    "discrete": _discrete,
+}
+
+
+def read_law(name: str, entry: Any) -> Any:
+    """A number or a distribution, from an entry of a study file's `[inputs]`."""
+    if _is_number(entry):
+        return entry
+    if not isinstance(entry, dict) or not isinstance(entry.get("distribution"), str):
+        raise ValueError(
+            f'input {name!r} must be a number or a table such as {{ distribution = "uniform", '
+            f"low = 0, high = 1 }}, got {entry!r}"
+        )
+    parameters = dict(entry)
+    kind = parameters.pop("distribution").lower()
+    family = getattr(stats, kind.removeprefix(_SCIPY), None) if kind.startswith(_SCIPY) else None
+    if isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        build, needs = family, f"{family.shapes or 'no shapes'}, and optionally loc and scale"
+    elif kind in _LAWS:
+        build, needs = _LAWS[kind], ", ".join(inspect.signature(_LAWS[kind]).parameters)
+    else:
+        raise ValueError(
+            f"input {name!r} has the unknown distribution {kind!r}; use one of {list(_LAWS)}, "
+            "or a name such as 'scipy.stats.gamma'"
+        )
+    for key, value in parameters.items():
+        if not all(map(_is_number, value if isinstance(value, list) else [value])):
+            raise ValueError(f"input {name!r}: {key} must be a number, got {value!r}")
+    try:
+        return build(**parameters)
+    except TypeError:
+        raise ValueError(f"input {name!r}: {kind} takes {needs}; got {parameters}") from None
+    except (ValueError, ArithmeticError) as error:
+        raise ValueError(f"input {name!r}: {parameters} are not valid ({error})") from None
+
+
+def read_parameter_file(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    """A SALib problem from lines of `name lower upper [group [distribution]]`.
+
+    SALib's own reader takes neither other encodings nor laws with three or four numbers.
+    """
+    lines, delimiter = read_rows(path, encoding)
+    rows = [row._replace(cells=_trimmed(row.cells)) for row in lines if not row.comment]
+    rows = list(dropwhile(lambda row: not any(map(looks_numeric, row.cells[1:3])), rows))  # titles
+    table = Table(path, [""] * max((len(r.cells) for r in rows), default=0), rows, delimiter, None)
+    problem: dict[str, list[Any]] = {"names": [], "bounds": [], "groups": [], "dists": []}
+    for row in rows:
+        if len(cells := row.cells) < 3:
+            raise ValueError(
+                f"{path}, line {row.line}: expected 'name lower upper [group [distribution]]', "
+                f"got {cells!r:.200}"
+            )
+        # Only the distribution's name tells more than two numbers from a numbered group.
+        count = max(2, len(cells) - 3)
+        numbers = [table.number(row, column) for column in range(1, 1 + count)]
+        group, kind = [*cells[1 + count :], "", ""][:2]
+        problem["names"].append(cells[0])
+        problem["bounds"].append(numbers)
+        problem["groups"].append(cells[0] if group.upper() in ("", "NA") else group)
+        problem["dists"].append(kind.lower() or "unif")
+    if not problem["names"]:
+        raise ValueError(f"{path} has no line of the form 'name lower upper'")
+    return problem
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without a comment at the end, and without empty cells at either end."""
+    end = next((i for i, cell in enumerate(cells) if i > 2 and cell.startswith("#")), len(cells))
+    filled = [i for i, cell in enumerate(cells[:end]) if cell] or [0]
+    return cells[filled[0] : filled[-1] + 1]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -1,0 +1,93 @@
+"""Python models that a study file names, and the processes that run them."""
+
+import importlib
+import importlib.util
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from functools import cache, reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.runs import Model
+from hdmr_plugin.runs.models import Pointwise, source_digest
+
+
+@dataclass(frozen=True)
+class NamedFunction:
+    """`file.py:name` or `package.module:name`. Each process imports it for itself."""
+
+    reference: str
+    folder: Path
+    pointwise: bool
+
+    def as_model(self, output_names: tuple[str, ...] | None) -> Model:
+        """Import the function now, so that a mistake shows before any run."""
+        function = _imported(self.reference, self.folder)
+        vectorised = not (self.pointwise or isinstance(function, Pointwise))
+        return Model(self, output_names, vectorised, source_digest(function))
+
+    def __call__(self, points: Array) -> Any:
+        function = _imported(self.reference, self.folder)
+        with redirect_stdout(sys.stderr):  # Standard output is for the result alone.
+            return np.array([function(x) for x in points]) if self.pointwise else function(points)
+
+
+@cache
+def _imported(reference: str, folder: Path) -> Any:
+    place, _, name = reference.rpartition(":")
+    if not place or not name:
+        raise ValueError(f"function must be 'file.py:name' or 'module:name', got {reference!r}")
+    path = folder / place
+    sys.path.insert(0, str(path.parent if place.endswith(".py") else folder))
+    try:
+        with redirect_stdout(sys.stderr):
+            module = _run_file(path) if place.endswith(".py") else importlib.import_module(place)
+        function = reduce(getattr, name.split("."), module)
+    except Exception as error:
+        raise ValueError(f"function {reference!r} cannot be loaded: {error!r}") from error
+    if not callable(function):
+        raise ValueError(f"function {reference!r} is not callable")
+    return function
+
+
+def _run_file(path: Path) -> Any:
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    assert spec is not None and spec.loader is not None  # noqa: PT018  (true of any .py path)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules.setdefault(path.stem, module)
+    spec.loader.exec_module(module)
+    return module
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Workers that neither hold up Ctrl-C nor outlive the command."""
+    context = multiprocessing.get_context("spawn")  # Forking is unsafe once BLAS has threads.
+    with ProcessPoolExecutor(workers, context, initializer=_follow_parent) as pool:
+        try:
+            yield pool
+        except KeyboardInterrupt:
+            for worker in multiprocessing.active_children():
+                worker.terminate()
+            raise
+
+
+def _follow_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

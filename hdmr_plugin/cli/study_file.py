@@ -1,0 +1,202 @@
+"""The TOML file that describes a study. Paths in it start from its own folder."""
+
+import difflib
+import inspect
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hdmr_plugin._checks import whole_number
+from hdmr_plugin.cli.distributions import read_law, read_parameter_file
+from hdmr_plugin.cli.functions import NamedFunction
+from hdmr_plugin.cli.output import check_target
+from hdmr_plugin.cli.text import read_text
+from hdmr_plugin.compressed.study import CompressedHDMR, compressed_hdmr
+from hdmr_plugin.cut import CutHDMR, cut_hdmr
+from hdmr_plugin.inputs import Inputs, as_inputs
+from hdmr_plugin.runs import Command, Fidelity, Study
+
+# A study file's defaults are those of the function; ask and tell need the class.
+_METHODS: dict[str, tuple[Any, Any]] = {
+    "cut_hdmr": (cut_hdmr, CutHDMR),
+    "compressed_hdmr": (compressed_hdmr, CompressedHDMR),
+}
+
+_OPTIONS = ("tol", "max_runs", "batch_size", "on_failure", "seed")
+_KEYS: dict[str, type | tuple[type, ...]] = {
+    **dict.fromkeys((*_OPTIONS, "workers"), object),  # The method checks these.
+    **dict.fromkeys(("method", "store", "result"), str),
+    "inputs": (dict, str),
+    "groups": dict,
+    "model": dict,
+    "low_fidelity": list,
+}
+_FUNCTION_KEYS: dict[str, type | tuple[type, ...]] = {
+    "function": str,
+    "pointwise": bool,
+    "outputs": list,
+}
+_COMMAND_KEYS: dict[str, type | tuple[type, ...]] = {
+    "command": list,
+    "template": (str, list),
+    "outputs": (list, dict),
+    "output_file": str,
+    "files": list,
+    "timeout": object,
+    "workdir": str,
+    "keep": bool,
+}
+_TOML_TYPES = {str: "a string", dict: "a table", list: "a list", bool: "true or false"}
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """A study file that has been read. Its models are not loaded until they are needed."""
+
+    path: Path
+    settings: dict[str, Any]
+    inputs: Inputs
+
+    @classmethod
+    def read(cls, path: Path, **overrides: Any) -> "StudyFile":
+        """Read and check a file. Overrides that are None are left out."""
+        text = read_text(path)
+        with _blaming(path):
+            settings = tomllib.loads(text)
+            _check_keys(settings, _KEYS, "")
+            settings |= {key: value for key, value in overrides.items() if value is not None}
+            for where, section in _model_sections(settings):
+                _check_model(section, where)
+            file = cls(path, settings, _read_inputs(path, settings))
+            check_target(file.store, path)
+            check_target(file.result, path, file.store)
+        return file
+
+    @property
+    def store(self) -> Path:
+        return self.path.parent / self.settings.get("store", f"{self.path.stem}.sqlite")
+
+    @property
+    def result(self) -> Path:
+        return self.path.parent / self.settings.get("result", f"{self.path.stem}.hdmr")
+
+    @property
+    def workers(self) -> int:
+        return whole_number("workers", self.settings.get("workers", 1), 1)
+
+    @property
+    def output_names(self) -> tuple[str, ...] | None:
+        return tuple(self.settings.get("model", {}).get("outputs", ())) or None
+
+    @property
+    def runs_python(self) -> bool:
+        """Whether any model is a Python function."""
+        return any("function" in section for _, section in _model_sections(self.settings))
+
+    def model(self) -> Any:
+        """The main model."""
+        with _blaming(self.path):
+            return self._load(self.settings.get("model", {}), "[model]")
+
+    def study(self, *, by_hand: bool) -> Study[Any]:
+        """A new study. One that is run by hand loads no models."""
+        with _blaming(self.path):
+            method = self.settings.get("method", "cut_hdmr")
+            if method not in _METHODS:
+                raise ValueError(f"method must be one of {list(_METHODS)}, got {method!r}")
+            function, study_type = _METHODS[method]
+            parameters = inspect.signature(function).parameters
+            settings = {"batch_size": self.workers} | self.settings
+            options = {key: settings.get(key, parameters[key].default) for key in _OPTIONS}
+            cheap = [
+                Fidelity(_never_run if by_hand else self._load(section, where), section.get("cost"))
+                for where, section in list(_model_sections(self.settings))[1:]
+            ]
+            if cheap:
+                if "low_fidelity" not in parameters:
+                    raise ValueError(f"{method} takes no [[low_fidelity]] models")
+                options["low_fidelity"] = cheap
+            study = study_type(self.inputs, **options)
+        study._output_names = self.output_names
+        return study
+
+    def _load(self, section: dict[str, Any], where: str) -> Any:
+        folder = self.path.parent.absolute()
+        if "function" in section:
+            pointwise = section.get("pointwise", False)
+            names = tuple(section.get("outputs", ())) or None
+            return NamedFunction(section["function"], folder, pointwise).as_model(names)
+        if "command" not in section:
+            raise ValueError(f"{where} needs a function or a command; without, use ask and tell")
+        options = {key: section[key] for key in section.keys() - {"command", "cost"}}
+        options.setdefault("workdir", f"{self.path.stem}.runs")
+        with chdir(folder):
+            return Command(section["command"], **options)
+
+
+def _never_run(points: Any) -> Any:
+    raise RuntimeError("this study's models are run by hand")
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, FileNotFoundError) as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _model_sections(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    yield "[model]", settings.get("model", {})
+    for k, section in enumerate(settings.get("low_fidelity", ()), 1):
+        yield f"[[low_fidelity]] number {k}", section
+
+
+def _check_model(section: Any, where: str) -> None:
+    if not isinstance(section, dict):
+        raise ValueError(f"{where} must be a table, got {section!r}")
+    if "function" in section and "command" in section:
+        raise ValueError(f"{where} has both a function and a command")
+    keys = _FUNCTION_KEYS if "function" in section else _FUNCTION_KEYS | _COMMAND_KEYS
+    keys = _COMMAND_KEYS if "command" in section else keys
+    _check_keys(section, keys if where == "[model]" else keys | {"cost": object}, f" in {where}")
+    names = list(section.get("outputs", ()))
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise ValueError(f"outputs in {where} must be distinct names, got {names}")
+
+
+def _check_keys(table: dict[str, Any], known: dict[str, Any], where: str) -> None:
+    """A misspelt key must not pass for a default."""
+    for key, value in table.items():
+        if key not in known:
+            raise ValueError(f"unknown key {key!r}{where}; {_suggestion(key, known, where)}")
+        if not isinstance(value, known[key]):
+            kinds = known[key] if isinstance(known[key], tuple) else (known[key],)
+            expected = " or ".join(_TOML_TYPES[kind] for kind in kinds)
+            raise ValueError(f"{key}{where} must be {expected}, got {value!r}")
+
+
+def _suggestion(key: str, known: Collection[str], where: str) -> str:
+    if where and key in _KEYS:
+        return "it belongs at the top of the file, before any [section]"
+    close = difflib.get_close_matches(key.lower(), known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"the keys are {list(known)}"
+
+
+def _read_inputs(path: Path, settings: dict[str, Any]) -> Inputs:
+    if "inputs" not in settings:
+        raise ValueError("it has no [inputs]")
+    described = settings["inputs"]
+    if isinstance(described, str):
+        return as_inputs(read_parameter_file(path.parent / described), settings.get("groups"))
+    for key in described.keys() & {*_OPTIONS, "workers"}:
+        if not isinstance(described[key], dict):  # It would silently become a fixed input.
+            raise ValueError(
+                f"{key} stands under [inputs]; it belongs at the top of the file. For a fixed "
+                'input of that name, write { distribution = "discrete", values = [...] }'
+            )
+    laws = {name: read_law(name, entry) for name, entry in described.items()}
+    return as_inputs(laws, settings.get("groups"))
