@@ -19,7 +19,7 @@ Function = Callable[[Array], Array]
 FOUR_INDICES = ("first_order", "total", "first_order_independent", "total_full")
 
 _SCRAMBLES = 8
-_FIRST_POINTS = 256
+_FIRST_POINTS = 128
 _POINTS_AT_A_TIME = 1024
 _RIVAL_POINTS = 2048
 _MOST_POINTS = 2**22
@@ -50,6 +50,7 @@ def joint_statistics(
     *,
     seed: int = 0,
     effort: float = 1.0,
+    loadings: Array | None = None,
 ) -> JointStatistics:
     """Integrate until `error_bound` is within `accuracy`, or more points would not help.
 
@@ -62,6 +63,9 @@ def joint_statistics(
     seed : int
     effort : float
         Scales the limit on the number of points, which is a few seconds' work.
+    loadings : ndarray, shape (r, q), optional
+        If given, `function` returns (n, r) and the outputs are `function(X) @ loadings`. That is
+        much faster for many outputs of low rank.
 
     Returns
     -------
@@ -70,12 +74,12 @@ def joint_statistics(
     """
     components = max((len(copula.mixture.weights) for copula in inputs.copulas), default=1)
     most_points = effort * _MOST_POINTS / (1 + components // 6)
-    sums = _Sums(function, inputs, seed)
+    sums = _Sums(function, loadings, inputs, seed)
     sums.extend(_FIRST_POINTS)
     drift: dict[str, Array] = {}
     if any(copula.rival for copula in inputs.copulas):
         rivals = tuple(replace(c, mixture=c.rival or c.mixture) for c in inputs.copulas)
-        other = _Sums(function, replace(inputs, copulas=rivals), seed)
+        other = _Sums(function, loadings, replace(inputs, copulas=rivals), seed)
         other.extend(_FIRST_POINTS)
         while sums.points < _RIVAL_POINTS and 4 * sums.evaluations <= most_points:
             sums.extend(sums.points)
@@ -92,9 +96,11 @@ def joint_statistics(
         sums.extend(sums.points)
 
 
-def quick_statistics(function: Function, inputs: Inputs, points: int) -> dict[str, Array]:
+def quick_statistics(
+    function: Function, inputs: Inputs, points: int, loadings: Array | None = None
+) -> dict[str, Array]:
     """The statistics from the same few points at every call, to compare functions or laws."""
-    sums = _Sums(function, inputs, seed=0, scrambles=1)
+    sums = _Sums(function, loadings, inputs, seed=0, scrambles=1)
     sums.extend(points)
     return sums.values(slice(None))
 
@@ -103,9 +109,14 @@ class _Sums:
     """Running sums of the pick-freeze products, for each scramble."""
 
     def __init__(
-        self, function: Function, inputs: Inputs, seed: int, scrambles: int = _SCRAMBLES
+        self,
+        function: Function,
+        loadings: Array | None,
+        inputs: Inputs,
+        seed: int,
+        scrambles: int = _SCRAMBLES,
     ) -> None:
-        self._function, self._inputs = function, inputs
+        self._function, self._loadings, self._inputs = function, loadings, inputs
         self._rng = np.random.default_rng(seed)
         self._engines = [qmc.Sobol(2 * len(inputs), rng=self._rng) for _ in range(scrambles)]
         self._centre: Array | None = None
@@ -121,13 +132,15 @@ class _Sums:
             self.points += size
 
     def values(self, scrambles: slice | Sequence[int]) -> dict[str, Array]:
-        moments, *groups = (sums[:, scrambles].mean(axis=1) / self.points for sums in self._sums)
-        variance = np.maximum(moments[1] - moments[0] ** 2, 0)
+        mean, square, *groups = (
+            s[..., scrambles, :].mean(axis=-2) / self.points for s in self._sums
+        )
+        variance = np.maximum(square - self._outputs(mean) ** 2, 0)
         first, total, whole = np.stack(groups, axis=-1)
         whole = np.where((whole > 0) & (variance[:, None] > 0), whole, np.nan)
         first, total = np.clip(first / whole, 0, 1), np.clip(total / whole, 0, 1)
         shares = first[:, 0::2], total[:, 1::2], first[:, 1::2], total[:, 0::2]
-        found = {"mean": self._centre + moments[0], "std": np.sqrt(variance)}
+        found = {"mean": self._outputs(self._centre + mean), "std": np.sqrt(variance)}
         return found | dict(zip(FOUR_INDICES, shares, strict=True))
 
     def statistics(self) -> JointStatistics:
@@ -143,28 +156,43 @@ class _Sums:
     def _products(self, first: Array, second: Array) -> Iterator[Array]:
         """Sums for the moments; then for each group taken before the others, and after them."""
         pair = _Pair(self._inputs, first, second, self._rng)
-        a, b = self._evaluate(pair.points[0]), self._evaluate(pair.points[1])
-        yield np.array([(a + b).sum(axis=1), (a**2 + b**2).sum(axis=1)]) / 2
-        apart = _dot(a - b, a - b)
+        a, b = self._evaluate(pair.points)
+        yield (a + b).sum(axis=1) / 2
+        yield (self._dot(a, a) + self._dot(b, b)) / 2
+        apart = self._dot(a - b, a - b)
         for members in self._inputs.groups.values():
             for leads in (True, False):
                 if leads or pair.splits(members):
-                    kept, swapped = map(self._evaluate, pair.exchanged(members, leads))
+                    kept, swapped = self._evaluate(list(pair.exchanged(members, leads)))
                     # Azzini, Mara and Rosati (2021): exact for indices of zero and of one.
                     one, two, across = a - swapped, kept - b, kept - swapped
-                    total = _dot(one, one) + _dot(two, two)
-                    sums = np.array([2 * _dot(one, two), total, apart + _dot(across, across)])
+                    total = self._dot(one, one) + self._dot(two, two)
+                    sums = np.array(
+                        [2 * self._dot(one, two), total, apart + self._dot(across, across)]
+                    )
                 yield sums
 
-    def _evaluate(self, points: Array) -> Array:
-        """Centred values, `(scrambles, n, q)`."""
+    def _dot(self, a: Array, b: Array) -> Array:
+        """Each output's sum of products, `(scrambles, q)`."""
+        if self._loadings is None:
+            return np.einsum("snq,snq->sq", a, b)
+        return (a.transpose(0, 2, 1) @ b @ self._loadings * self._loadings).sum(axis=1)
+
+    def _outputs(self, values: Array) -> Array:
+        return values if self._loadings is None else values @ self._loadings
+
+    def _evaluate(self, samples: Sequence[Array]) -> Array:
+        """Centred values, `(samples, scrambles, n, q)`."""
+        points = np.vstack(samples)
         values = self._function(points)
         if not np.isfinite(values).all():
             raise ValueError("the surrogate is not finite everywhere under the joint law")
         if self._centre is None:
             self._centre = np.median(values[:64], axis=0)
         self.evaluations += len(points)
-        return (values - self._centre).reshape(len(self._engines), -1, values.shape[1])
+        return (values - self._centre).reshape(
+            len(samples), len(self._engines), -1, values.shape[1]
+        )
 
 
 class _Pair:
@@ -205,7 +233,3 @@ class _Pair:
                         if j not in lead:
                             points[:, i] = laws[i].quantile(places[:, j])
             yield points
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("snq,snq->sq", a, b)
