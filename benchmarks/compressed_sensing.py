@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from scipy import stats
 from scipy.stats import qmc
 
-from hdmr_plugin.compressed import compressed_hdmr
+from hdmr_plugin import compressed_hdmr
 from hdmr_plugin.problems import PROBLEMS, Truth
 
 UNIT, NORMAL = stats.uniform(-1, 2), stats.norm()

@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 from scipy import stats
 
-from hdmr_plugin.parts import sum_of_parts
+from hdmr_plugin import sum_of_parts
 
 N_PARTS = 68_343
 INPUTS = [stats.uniform(-np.sqrt(3), 2 * np.sqrt(3)), stats.norm(), stats.norm()]

@@ -16,6 +16,7 @@ _LEGENDRE_DEGREE = 40
 _OTHER_DEGREE = 20  # Higher Hermite polynomials live almost wholly beyond the last node.
 _OWN_UNITS_DEGREE = 2
 _CANDIDATES = 24
+_TAIL_PROBABILITIES = 0.001, 0.004
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,11 @@ class Axis:
         if self.legendre:
             return np.interp(np.cos(np.pi * unit), [-1, 1], [self.law.lower, self.law.upper])
         return self.law.quantile(ndtr((2 * unit - 1) * ndtri(NODE_TAIL)))
+
+    def tail(self, upper: bool, rng: np.random.Generator) -> Array:
+        """A value, `(1,)`, so far to one side that validation runs would seldom pass it."""
+        beyond = rng.uniform(*_TAIL_PROBABILITIES, size=1)
+        return self.law.quantile(1 - beyond if upper else beyond)
 
     @property
     def atoms(self) -> Array:

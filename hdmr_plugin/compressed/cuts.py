@@ -58,7 +58,7 @@ class Cuts:
         )
 
     def lacking(self) -> list[Subset]:
-        """Inputs with too few runs to be judged, or to be relied on by their pairs.
+        """The runs that inputs lack before they can be judged, or relied on by their pairs.
 
         A pair that takes many runs may only be chasing what one of its axes has missed.
         """
@@ -66,8 +66,10 @@ class Cuts:
         for subset, part in self._interactions.items():
             for i in subset:
                 needed[i] = max(needed[i], 1.3 * np.sqrt(len(part.rises)))
-        singles = self.singles.items()
-        return [(i,) for i, one in singles if len(one.rises) < needed[i] and not one.saturated]
+        short = {
+            i: needed[i] - len(one.rises) for i, one in self.singles.items() if not one.saturated
+        }
+        return [(i,) for k in (0, 1) for i in short if short[i] > k]
 
     def propose(self, subset: Subset, rng: np.random.Generator) -> Array | None:
         """One more point on the cut of `subset`, or None if it has no more."""
@@ -137,16 +139,20 @@ class Cuts:
         priors = np.triu(np.outer(sizes, sizes), 1)
         priors *= _ON_PAIRS / (priors.sum() or 1.0) * self._resemblance(points, residuals)
 
-        shares: dict[Subset, float] = {
-            (i,): _ON_AXES * own / sizes.sum() for i, own in zip(positions, sizes, strict=True)
-        }
+        # An input that looks weak may only have been sampled at the wrong points.
+        singles = _ON_AXES * (sizes / sizes.sum() + 1 / len(sizes)) / 2
+        shares: dict[Subset, float] = dict(zip(combinations(positions, 1), singles, strict=True))
         for a, b in combinations(range(len(positions)), 2):
             shares[positions[a], positions[b]] = priors[a, b]
+        # Pairs that turn out empty point back at the axes whose fit is only a guess.
+        empty = [part.size[output] == 0 for part in self._interactions.values()]
+        additive = 1 + 2 * sum(empty) / (1 + len(empty) - sum(empty))
         for subset, part in self.parts.items():
             if part.saturated or len(subset) == 3:
                 shares[subset] = 0.0
             elif len(subset) == 1:  # A power, since a narrow feature can slip between many points.
                 shares[subset] /= len(part.tried) * (1 + part.confirmations(output, size / 2)) ** 2
+                shares[subset] *= 1 if part.exact[output] else additive
             else:
                 shares[subset] *= _LEFT_ON_PAIR ** len(part.tried)
         whole = _ELSEWHERE + sum(shares.values())

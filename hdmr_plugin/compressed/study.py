@@ -179,12 +179,10 @@ class CompressedHDMR(Study[SurrogateResult]):
     def _choose(self, cuts: Cuts) -> list[Subset]:
         """What the next round's runs are for; nothing if the work is over."""
         count, tol, check = len(self._checks), self._tol, self._validation
-        if self._sequence.num_generated > 64 * self._max_runs:  # Discrete inputs repeat points.
+        if self._sequence.num_generated > 8 * self._max_runs + 64:  # Discrete inputs repeat points.
             return []
-        if lacking := cuts.lacking():
-            return lacking
-        if count < _FIRST_VALIDATION:
-            return [_VALIDATE] * (_FIRST_VALIDATION - count)
+        if lacking := cuts.lacking() + [_VALIDATE] * (_FIRST_VALIDATION - count):
+            return lacking + [_VALIDATE] * (self._batch_size - len(lacking))
         if self._bounds.max() <= tol:
             missing = self._missing_checks if tol else self._room
             return [_VALIDATE] * max(missing, self._batch_size) if missing else []
@@ -309,8 +307,8 @@ class CompressedHDMR(Study[SurrogateResult]):
         part = list(cuts.parts.values())[np.argmax(errors)]
         names = ", ".join(self._inputs.names[i] for i in part.members)
         return (
-            f"The increment of ({names}) has not settled in {len(part.rises)} runs: it is not sparse "
-            "in polynomials, or not at so few."
+            f"The increment of ({names}) has not settled in {len(part.rises)} runs: it is not "
+            "sparse in polynomials, or not sparse enough for so few."
         )
 
 

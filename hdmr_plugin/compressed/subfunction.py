@@ -177,6 +177,11 @@ class Single(Subfunction):
         return self.axis(cells[:, 0])
 
     def _candidates(self, rng: np.random.Generator) -> Array:
+        # Two points near the middle would pass a straight line, and hide a bend further out.
+        if len(self.tried) < 2:
+            tail = self.axis.tail(bool(self.tried), rng)
+            if tail[0] != self.axis.anchor and (tail[0],) not in self.tried:
+                return tail[:, None]
         return self.axis.candidates(rng)[:, None]
 
 

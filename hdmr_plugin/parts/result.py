@@ -17,7 +17,7 @@ SCORES = np.union1d(np.linspace(0, 6, 49), special.ndtri([0.95, 0.975, 0.995]))
 
 
 @dataclass(frozen=True, eq=False)
-class TabulatedUncertainty(Uncertainty):
+class SamplingUncertainty(Uncertainty):
     """Errors of any shape. A statistic's table holds its margins below and above, at `SCORES`."""
 
     tables: dict[str, Array] = field(kw_only=True)

@@ -12,7 +12,7 @@ from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.parts.descriptions import Descriptions
 from hdmr_plugin.parts.estimate import Estimate
-from hdmr_plugin.parts.result import SCORES, PartsResult, TabulatedUncertainty
+from hdmr_plugin.parts.result import SCORES, PartsResult, SamplingUncertainty
 from hdmr_plugin.parts.strata import grow, stratify
 from hdmr_plugin.parts.within import FEWEST_POINTS, MOST_POINTS, Analyst
 from hdmr_plugin.results.result import default_output_names
@@ -136,8 +136,9 @@ class _Survey:
             self._estimate = estimate = Estimate(strata, self._analyst.replicates(self._parts))
             self._measure()
             too_wide = self._widths > goal
-            too_wide[2:] &= self._widths[2:] > self._widths[2:].max(axis=0, initial=0) / 2
-            inner = estimate.inner / np.where(too_wide, estimate.standard_errors**2, np.inf)
+            # An interval far narrower than the widest is not worth more runs yet.
+            urgent = too_wide & (self._widths >= self._widths.max(axis=0) / 3)
+            inner = estimate.inner / np.where(urgent, estimate.standard_errors**2, np.inf)
             # Where parts can be added, they average out the error within them too.
             if inner.max() > (1 / 3 if count == most else 2 / 3) and points < MOST_POINTS:
                 points *= 2
@@ -229,7 +230,7 @@ class _Survey:
             converged=converged,
             error_estimate=width,
             message=" ".join([message, *notes, *self.doubts()]),
-            _uncertainty=TabulatedUncertainty(
+            _uncertainty=SamplingUncertainty(
                 self._by_name(self._half_widths / ndtri(0.975)), tables=self._by_name(self._margins)
             ),
         )

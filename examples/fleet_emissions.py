@@ -1,0 +1,183 @@
+"""A day's NOx from 68,343 flights, and which inputs drive its uncertainty, from a few hundred.
+
+After Allaire and Willcox (2010). Every segment of every flight has its own six multipliers, with
+that paper's laws, which makes about three million inputs in six groups. NOx comes from Boeing's
+fuel-flow method 2. What differs from the paper: the flights and the three engines are synthetic,
+the atmosphere is the standard one, and a flight has only 6 to 12 segments, none at idle.
+"""
+
+import warnings
+from functools import cache
+from typing import NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy import stats
+
+import hdmr_plugin as hp
+
+FLIGHTS = 68_343
+MULTIPLIERS = {
+    "fuel burn": stats.uniform(0.95, 0.10),
+    "temperature": stats.triang(0.5, 0.89, 0.22),
+    "pressure": stats.triang(0.5, 0.97, 0.06),
+    "humidity": stats.triang(0.18 / 0.35, 0.82, 0.35),
+    "fuel flow": stats.uniform(0.95, 0.10),
+    "emission index": stats.triang(0.5, 0.76, 0.48),
+}
+SEA_LEVEL_KELVIN, SEA_LEVEL_PASCAL, RELATIVE_HUMIDITY = 288.15, 101_325.0, 0.6
+LONGEST_CRUISE_SEGMENT = 2000.0  # km
+
+
+class Aircraft(NamedTuple):
+    """A twin. The tables are one engine's, at idle, approach, climb-out and take-off."""
+
+    seats: int
+    fuel_flows: tuple  # kg/s, installed
+    emission_indices: tuple  # g of NOx for each kg of fuel
+
+
+AIRCRAFT = [
+    Aircraft(70, (0.07, 0.18, 0.52, 0.64), (4.5, 9.0, 12.5, 15.0)),
+    Aircraft(170, (0.12, 0.33, 0.97, 1.17), (4.5, 10.0, 21.0, 27.0)),
+    Aircraft(320, (0.30, 0.90, 2.70, 3.30), (5.0, 13.0, 32.0, 43.0)),
+]
+
+rng = np.random.default_rng(2005)
+DISTANCE = np.clip(rng.lognormal(np.log(950), 0.9, FLIGHTS), 200, 13_500)  # km
+KIND = np.digitize(DISTANCE * rng.lognormal(0, 0.5, FLIGHTS), [600, 4000])
+SEAT_KILOMETRES = DISTANCE * np.array([aircraft.seats for aircraft in AIRCRAFT])[KIND]
+
+
+def segments(flight):
+    """Altitude (m), Mach number, share of the take-off fuel flow, and duration (s) of each."""
+    high = min(DISTANCE[flight] / 500, 1.0)  # Short flights never reach the cruising level.
+    level, cruise = 11_000 * high, DISTANCE[flight] - 350 * high
+    legs = int(np.ceil(cruise / LONGEST_CRUISE_SEGMENT))
+    return np.transpose(
+        [
+            (0, 0.15, 1.0, 42),
+            (500, 0.3, 0.83, 132),
+            (level / 2, 0.6, 0.58, 1000 * high),
+            *[(level, 0.78, 0.29, cruise / legs / 0.23)] * legs,
+            (level / 2, 0.55, 0.10, 1000 * high),
+            (500, 0.22, 0.28, 240),
+        ]
+    )
+
+
+def emission_index(aircraft, fuel_flow, mach, kelvin, pascal, relative_humidity):
+    """Boeing's method: refer the fuel flow to sea level, read the table, and correct back."""
+    theta, delta = kelvin / SEA_LEVEL_KELVIN, pascal / SEA_LEVEL_PASCAL
+    referred = fuel_flow / delta * theta**3.8 * np.exp(0.2 * mach**2)
+    table = np.log([aircraft.fuel_flows, aircraft.emission_indices])
+    # Straight lines between the logarithms, continued past take-off.
+    table = np.column_stack([table, 5 * table[:, -1] - 4 * table[:, -2]])
+    reference = np.exp(np.interp(np.log(referred), *table))
+    vapour = relative_humidity * 610.94 * np.exp(17.625 * (kelvin - 273.15) / (kelvin - 30.11))
+    humidity = 0.622 * vapour / (pascal - vapour)
+    return reference * np.exp(-19 * (humidity - 0.00634)) * np.sqrt(delta**1.02 / theta**3.3)
+
+
+def nox(flight, X):
+    """Tonnes of NOx from one flight. `X` holds the six multipliers of each segment in turn."""
+    burn, temperature, pressure, humidity, flow, index = X.reshape(len(X), -1, 6).transpose(2, 0, 1)
+    aircraft = AIRCRAFT[KIND[flight]]
+    altitude, mach, throttle, seconds = segments(flight)
+    kelvin = SEA_LEVEL_KELVIN - 0.0065 * altitude
+    pascal = SEA_LEVEL_PASCAL * (kelvin / SEA_LEVEL_KELVIN) ** 5.256
+    fuel_flow = throttle * aircraft.fuel_flows[-1]
+    air = kelvin * temperature, pascal * pressure, RELATIVE_HUMIDITY * humidity
+    grams_per_kg = index * emission_index(aircraft, fuel_flow * flow, mach, *air)
+    return 1e-6 * (burn * grams_per_kg) @ (2 * fuel_flow * seconds)
+
+
+@cache
+def inputs_for(count):
+    return {f"{name} {k}": law for k in range(count) for name, law in MULTIPLIERS.items()}
+
+
+def inputs(flight):
+    return inputs_for(segments(flight).shape[1])
+
+
+def groups(flight):
+    return list(MULTIPLIERS) * segments(flight).shape[1]
+
+
+def survey(sample_size, size):
+    with warnings.catch_warnings():
+        # Small random samples are dominated by a few long flights; the picture shows the cost.
+        warnings.filterwarnings("ignore", "A few parts dominate")
+        return hp.sum_of_parts(
+            nox, FLIGHTS, inputs, groups=groups, sample_size=sample_size, size=size
+        )
+
+
+def check_the_model():
+    """On a test bench in the reference air, the method must return the engine's own table."""
+    engine = AIRCRAFT[1]
+    bench = 0.0, SEA_LEVEL_KELVIN, SEA_LEVEL_PASCAL, RELATIVE_HUMIDITY
+    found = emission_index(engine, np.array(engine.fuel_flows), *bench)
+    np.testing.assert_allclose(found, engine.emission_indices, rtol=2e-3)
+
+
+def check_against_brute_force(count=4):
+    """Treat a few flights as one model of all their inputs, and hand that to SALib."""
+    laws = [law for flight in range(count) for law in inputs(flight).values()]
+    ends = np.cumsum([len(inputs(flight)) for flight in range(count)])
+
+    def together(X):
+        return sum(nox(flight, own) for flight, own in enumerate(np.split(X, ends[:-1], axis=1)))
+
+    labels = list(MULTIPLIERS) * (len(laws) // 6)
+    brute = hp.reference_sobol(together, laws, n=2**11, groups=labels)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A few parts dominate")
+        ours = hp.sum_of_parts(nox, count, inputs, groups=groups, sample_size=count)
+    gap = np.abs([ours.first_order - brute.first_order, ours.total - brute.total]).max()
+    print(
+        f"{count} flights, against reference_sobol: standard deviation {1e3 * ours.std:.2f} kg "
+        f"and {1e3 * brute.std:.2f} kg; indices within {gap:.3f}.\n"
+    )
+    assert gap < 0.05
+
+
+def half_width(result, name):
+    low, high = result.interval(name)
+    return 100 * (high - low) / 2 / getattr(result, name)
+
+
+def main():
+    check_the_model()
+    check_against_brute_force()
+    counts = [30, 90, 270]
+    at_random = [survey(count, None) for count in counts]
+    by_size = [survey(count, SEAT_KILOMETRES) for count in counts]
+    best = by_size[-1]
+    print(best)
+    print("\nThe day's mean lies between {:.0f} and {:.0f} tonnes.".format(*best.interval("mean")))
+
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    for results, style, how in ((at_random, "--", "at random"), (by_size, "-", "by seat-km")):
+        for name, colour in (("variance", "C1"), ("mean", "C0")):
+            widths = [half_width(result, name) for result in results]
+            left.loglog(counts, widths, style, marker="o", color=colour, label=f"{name}, {how}")
+    left.set(xlabel=f"flights sampled, of {FLIGHTS:,}", ylabel="half-width of 95% interval, %")
+    left.set_xticks(counts, map(str, counts))
+    left.set_xticks([], minor=True)
+    left.yaxis.set_major_formatter("{x:g}")
+    left.grid(alpha=0.3)
+    left.legend(fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+
+    order = np.argsort(best.total)
+    margins = np.abs(np.array(best.interval("total")) - best.total)
+    bars = right.barh(np.array(best.names)[order], best.total[order], xerr=margins[:, order])
+    right.bar_label(bars, fmt="%.3f", padding=4)
+    right.set(xlim=(0, 1), xlabel="total Sobol' index, with 95% interval")
+    right.set_title(f"The day's NOx, from {counts[-1]} flights")
+    figure.savefig("fleet_emissions.png", dpi=130)
+
+
+if __name__ == "__main__":
+    main()
