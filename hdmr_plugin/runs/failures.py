@@ -45,16 +45,17 @@ def failing_side(inputs: Inputs, log: RunLog) -> str | None:
 
 def probe(
     inputs: Inputs, log: RunLog, max_runs: int
-) -> Generator[Array, None, tuple[bool, Array | None]]:
+) -> Generator[Array, None, tuple[bool, str | None]]:
     """Ask for runs next to failed ones, until each has a neighbour that works.
 
     A frugal design may touch a region only once, which no test of the log can tell from a crash.
-    Returns whether `max_runs` allowed an answer, and a point in a region, if one was found.
+    Returns whether `max_runs` allowed an answer, and where the region is, if there is one.
     """
     failed = log.failed
     moving = [i for i, law in enumerate(inputs.marginals) if isinstance(law, Continuous)]
-    if not failed.any() or failed.all() or not moving or failing_side(inputs, log):
-        return True, None
+    side = failing_side(inputs, log)  # It has to come first: probes crowd around failures.
+    if side or not failed.any() or failed.all() or not moving:
+        return True, side
     unit = np.column_stack(
         [law.cdf(x) for law, x in zip(inputs.marginals, log.points.T, strict=True)]
     )
@@ -82,7 +83,7 @@ def probe(
                 return False, None
             yield points
             if log.failed[log.rows(points)].any():
-                return True, log.points[suspect]
+                return True, f"around {inputs.describe(log.points[suspect])}"
     return True, None
 
 

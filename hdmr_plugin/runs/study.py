@@ -84,8 +84,8 @@ class Study(ABC, Generic[ResultT]):
         """Main-model failures in a row, at the end of the log."""
         self._given_up = False
         self._probed = False
-        self._region: Array | None = None
-        """A point in a failing region, if the probes found one."""
+        self._region: str | None = None
+        """Where the model always fails, once the probes have found that."""
 
     @abstractmethod
     def _plan(self) -> Iterator[Array | Batch]:
@@ -271,9 +271,7 @@ class Study(ABC, Generic[ResultT]):
     def _with_failures(self, result: ResultT) -> ResultT:
         points = self._log.points
         listed = tuple(Failure(points[row], why) for row, why in self._log.reasons.items())
-        region = failures.failing_side(self._inputs, self._log)
-        if region is None and self._region is not None:
-            region = f"around {self._inputs.describe(self._region)}"
+        region = self._region if self._probed else failures.failing_side(self._inputs, self._log)
         count = f"{len(listed)} of {len(points)} runs failed and were skipped (see failures)."
         if region:
             verdict = (
