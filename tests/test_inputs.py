@@ -26,6 +26,7 @@ def moments(law):
         (stats.lognorm(1), np.exp(0.5), np.sqrt(np.e**2 - np.e)),
         (stats.triang(0.25, 0, 4), 5 / 3, np.sqrt(13 / 18)),
         (stats.Normal(mu=1, sigma=2), 1, 2),
+        (stats.truncate(stats.Uniform(a=0, b=2), lb=1), 1.5, np.sqrt(1 / 12)),
         (stats.poisson(4), 4, 2),
         (stats.rv_discrete(values=([0.5, 2.5], [0.5, 0.5])), 1.5, 1),
         (Parabolic(a=0, b=1), 0.75, np.sqrt(3 / 80)),

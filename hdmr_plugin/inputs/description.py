@@ -110,7 +110,7 @@ def as_inputs(description: Any, groups: Any = None, *, allow_dependent: bool = F
         return Inputs(names, tuple(read[id(law)] for law in joint.laws), groups)
     try:
         marginals, copulas = tabulate_joint(joint, [read.get(id(law)) for law in joint.laws])
-    except (ValueError, RuntimeError, AssertionError) as error:
+    except (ValueError, TypeError, RuntimeError, AssertionError) as error:
         raise ValueError(f"inputs: this joint law cannot be used: {error}") from error
     return Inputs(names, marginals, groups, copulas)
 

@@ -35,9 +35,12 @@ def tabulate_joint(
             return points
         return np.column_stack([laws[i].cdf(x) for i, x in enumerate(points.T)])
 
+    discrete = {i for i, law in laws.items() if isinstance(law, Discrete)}
+    if joint.maps_to == "values" and len(discrete) == size:  # Such a law has no map to draw from.
+        raise ValueError(DISCRETE_AND_DEPENDENT)
     sets = _dependent_sets(draw, size)
     linked = [i for members in sets for i in members]
-    if joint.maps_to != "probabilities" and any(isinstance(declared[i], Discrete) for i in linked):
+    if joint.maps_to != "probabilities" and discrete.intersection(linked):
         raise ValueError(DISCRETE_AND_DEPENDENT)
     if joint.maps_to == "unchecked values":
         for members in sets + [(i,) for i in range(size) if i not in laws and i not in linked]:

@@ -82,7 +82,9 @@ def _scipy_marginal(law: Any) -> Marginal:
     family = getattr(law, "dist", law)
     if hasattr(family, "xk"):
         return Discrete.from_masses(family.xk + (support[0] - family.xk[0]), family.pk)
-    if hasattr(law, "pmf") and law.pmf(quantile(0.5)) > 0:
+    # Some continuous laws have a `pmf` that recurses without end, so the quantile is asked first.
+    on_an_atom = (np.diff(quantile([0.5 - 1e-10, 0.5, 0.5 + 1e-10])) == 0).any()
+    if on_an_atom and hasattr(law, "pmf") and law.pmf(quantile(0.5)) > 0:
         atoms = _lattice(quantile(_ATOM_TAIL), quantile(1 - _ATOM_TAIL))
         return Discrete.from_masses(atoms, law.pmf(atoms))
     return Continuous.tabulate(quantile, *support)

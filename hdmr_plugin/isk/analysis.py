@@ -54,6 +54,7 @@ def analyse(
             estimate = in_closed_form(smoother, table, inputs, estimated, rng)
         else:
             estimate = by_sampling(smoother, table, target or law, shares, rng)
+        estimate = diagnostics.with_tail_doubt(smoother, table, shares, estimate)
         missed = diagnostics.missed_shares(smoother, table, shares, estimate)
         warnings += diagnostics.fit_warnings(smoother, table, missed)
         if estimated and target is None:
@@ -111,18 +112,17 @@ class _Report:
         blind: float,
     ) -> None:
         rows, values = smoother.outputs, estimate.values
+        # The fit's own error, as against the noise, may have been credited to any input.
+        slack = blind + np.maximum(missed - values["unexplained"], 0)
         for name in _STATISTICS:
             unit = 1.0 if name in FOUR_INDICES else smoother.scale
             self._values[name][rows] = unit * values[name]
             self._scales[name][rows] = unit * estimate.errors[name]
             if name in FOUR_INDICES:
-                # What the fit missed of one effect, it may have taken for part of another.
-                mistaken = np.maximum(missed - values["unexplained"], 0)[:, None] * values[name]
-                self._below[name][rows] = blind + mistaken
-                self._above[name][rows] = blind + room[name]
+                self._below[name][rows] = slack[:, None] * np.sqrt(values[name])
+                self._above[name][rows] = np.maximum(self._below[name][rows], room[name]) + blind
             else:
-                slack = unit * values["std"] * blind
-                self._below[name][rows] = self._above[name][rows] = slack
+                self._below[name][rows] = self._above[name][rows] = slack * unit * values["std"]
         self._values["mean"][rows] += smoother.centre
         self._unexplained[rows] = values["unexplained"]
         self._freedom = estimate.degrees_of_freedom

@@ -1,6 +1,7 @@
 """What the fit may have missed, and the checks whose failure the user must hear of."""
 
 import numpy as np
+from scipy import stats
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
@@ -12,11 +13,49 @@ from hdmr_plugin.results.joint_indices import FOUR_INDICES
 _MOST_UNEXPLAINED = 0.05
 _FEWEST_EFFECTIVE_ROWS = 100
 _MOST_UNSEEN = 0.02
+_LEAST_ERROR = 5e-5  # What smooth tails beyond the rows can hide from any check.
 
 
 def missed_shares(smoother: Smoother, table: Table, shares: Array, estimate: Estimate) -> Array:
     """The error of predicting a new row, as a share of each output's variance, `(k,)`."""
     return np.minimum(shares @ smoother.errors**2 / estimate.values["std"] ** 2, 1)
+
+
+def with_tail_doubt(
+    smoother: Smoother, table: Table, shares: Array, estimate: Estimate
+) -> Estimate:
+    """`estimate`, with errors no smaller than cross-validation shows those of the variance to be.
+
+    The posterior takes the misfit to be alike everywhere. In truth it is often largest where the
+    output is extreme, and there it moves the variance most. When a few rows hold the evidence of
+    that, worse is likely beyond them, which Satterthwaite's degrees of freedom allow for.
+    """
+    values = estimate.values
+    errors, outputs = (
+        a / values["std"] for a in (smoother.errors, smoother.targets - values["mean"])
+    )
+    parts = 2 * shares[:, None] * (outputs - errors) * errors
+    squares = (parts**2).sum(axis=0) + 1e-100
+    freedom = 1 + 1 / ((parts**2 / squares) ** 2).sum(axis=0).clip(1 / len(parts))
+    widening = stats.t.ppf(0.975, freedom) / stats.norm.ppf(0.975)
+    seen = widening * np.sqrt(squares * table.memory)
+
+    # Variance that lies beyond all rows is predicted no better than the outermost rows are.
+    held = shares[:, None] * outputs**2
+    outermost = np.argpartition(-held, 3, axis=0)[:3]
+    missed, reach = (np.take_along_axis(a**2, outermost, 0).sum(axis=0) for a in (errors, outputs))
+    beyond = np.maximum(1 - held.sum(axis=0), 0) + held.max(axis=0)
+    systematic = np.maximum(1 - values["unexplained"] * 3 / (missed + 1e-100), 0)
+    unseen = 2 * beyond * np.sqrt(np.minimum(systematic * missed / (reach + 1e-100), 1))
+
+    doubt = np.sqrt(seen**2 + parts.sum(axis=0) ** 2 + unseen**2)
+    floors = {"mean": _LEAST_ERROR * values["std"]}
+    floors["std"] = np.maximum(doubt / 2, _LEAST_ERROR) * values["std"]
+    for name in FOUR_INDICES:
+        spread = np.sqrt(np.abs(values[name] * (1 - values[name])))
+        floors[name] = np.maximum(doubt[:, None] * spread, _LEAST_ERROR)
+    raised = {name: np.maximum(estimate.errors[name], floor) for name, floor in floors.items()}
+    return estimate._replace(errors=estimate.errors | raised)
 
 
 def headroom(smoother: Smoother, table: Table, inputs: Inputs, missed: Array) -> dict[str, Array]:

@@ -1,7 +1,7 @@
 """From a table to fitted expansions: standardising, grouping outputs, and finding jumps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -103,18 +103,25 @@ def _fit(table: Table, laws: Sequence[Marginal], plain: tuple[Basis, ...], targe
         return regress(bases, levels, table.points, targets, held_out=table.batches % 6 == 3)
 
     jumps: dict[int, list[float]] = {}
-    best = fitted(plain)
+    best = without = fitted(plain)
     for _ in range(_MOST_JUMPS):
         if (jump := _likeliest_jump(table, best.errors)) is None:
             break
         i, place = jump
-        jumps.setdefault(i, []).append(place)
-        stepped = basis_for(laws[i], table.points[:, i], categorical=False, jumps=jumps[i])
+        places = [*jumps.get(i, []), place]
+        stepped = basis_for(laws[i], table.points[:, i], categorical=False, jumps=places)
         trial = fitted((*best.bases[:i], stepped, *best.bases[i + 1 :]))
         if np.mean(trial.errors**2) > 0.9 * np.mean(best.errors**2):
             break
-        best = trial
-    return best
+        best, jumps[i] = trial, places
+
+    # The two rows beside a jump placed it. Left out, they might have fallen on its other side.
+    errors = best.errors.copy()
+    for i, places in jumps.items():
+        order = np.argsort(table.points[:, i])
+        beside = order[np.searchsorted(table.points[order, i], places)[:, None] - [0, 1]]
+        errors[beside] = without.errors[beside]
+    return replace(best, errors=errors)
 
 
 def _likeliest_jump(table: Table, errors: Array) -> tuple[int, float] | None:

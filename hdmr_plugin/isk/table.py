@@ -80,7 +80,7 @@ class Table:
         times = 2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - 1
         # Neighbours in a Halton sequence correlate too, but its long stretches balance out.
         stretches = np.array([part.mean(axis=0) for part in np.array_split(scores, 8)])
-        times = np.minimum(times, 3 * stretches.var(axis=0, ddof=1) * n / 8)
+        chained &= stretches.var(axis=0, ddof=1) * n / 8 > 1
         return float(times[chained].max(initial=1.0))
 
     def effective_size(self, shares: Array | None = None) -> float:

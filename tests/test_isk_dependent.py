@@ -1,0 +1,100 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal, stats
+
+from hdmr_plugin.isk import isk_gsa, isk_sequential
+from hdmr_plugin.isk.dependence import dependent_sets
+from hdmr_plugin.isk.table import read_table
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+LINEAR = stats.multivariate_normal([0, 0, 0], [[1, -0.5, 0.2], [-0.5, 1, -0.7], [0.2, -0.7, 1]])
+WITH_OTHERS, ALONE = [0.490, 0.040, 0.250], [0.706, 0.375, 0.480]
+TRUTH = {
+    "first_order": WITH_OTHERS,
+    "total": ALONE,
+    "first_order_independent": ALONE,
+    "total_full": WITH_OTHERS,
+}
+
+
+def total(X):
+    return X.sum(axis=1)
+
+
+def worst(result, truth):
+    return max(np.abs(getattr(result, name) - values).max() for name, values in truth.items())
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "bound"),
+    [(4000, {}, 0.03), (100, {"inputs": LINEAR}, 0.003), (4000, {"estimator": "paper"}, 0.04)],
+)
+def test_the_four_indices_of_a_correlated_sum(rows, options, bound):
+    X = LINEAR.rvs(rows, random_state=0)
+    result = isk_gsa(X, total(X), **options)
+    assert worst(result, TRUTH) < bound
+    assert result.dependent == (("x1", "x2", "x3"),)
+    assert "Dependent" in result.message
+    assert not hasattr(result, "second_order")
+
+
+def test_the_portfolio_falls_into_two_pairs():
+    covariance = [[16, 2.4, 0, 0], [2.4, 4, 0, 0], [0, 0, 4e4, -18e3], [0, 0, -18e3, 9e4]]
+    X = np.random.default_rng(0).multivariate_normal([0, 0, 250, 400], covariance, 4000)
+    result = isk_gsa(X, X[:, 0] * X[:, 2] + X[:, 1] * X[:, 3])
+    truth = {"first_order": [0.507, 0.399, 0, 0], "total": [0.492, 0.300, 0.192, 0.108]}
+    assert worst(result, truth) < 0.03
+    assert result.dependent == (("x1", "x2"), ("x3", "x4"))
+
+
+def test_a_curved_posterior_without_correlation():
+    x1, e = np.random.default_rng(0).standard_normal((2, 2000))
+    X = np.column_stack([x1, x1**2 + 0.5 * e])
+    # Var y = 1 + 2 + 1/4, and given x2 the sign of x1 is a coin toss.
+    truth = {"first_order": np.array([3, 2.25]) / 3.25, "total": np.array([1, 0.25]) / 3.25}
+    assert worst(isk_gsa(X, total(X)), truth) < 0.04
+
+
+def test_a_category_that_shifts_another_input():
+    rng = np.random.default_rng(0)
+    code = rng.integers(3, size=1500)
+    X = pd.DataFrame({"site": np.array(list("abc"))[code], "wind": rng.normal(size=1500)})
+    X["wind"] += np.array([0, 2, -2])[code]
+    result = isk_gsa(X, X.wind)
+    assert worst(result, {"first_order": [8 / 11, 1], "total": [0, 3 / 11]}) < 0.04
+
+
+def test_a_slow_chain_gets_wider_intervals_than_its_rows_in_any_order():
+    rng = np.random.default_rng(0)
+    steps = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], rng.normal(size=(3000, 3)), axis=0)
+    X = steps @ np.linalg.cholesky(LINEAR.cov).T
+    chain, shuffled = (isk_gsa(rows, total(rows)) for rows in (X, rng.permutation(X)))
+    assert chain.effective_sample_size == pytest.approx(3000 / 19, rel=0.4)
+    assert chain.error_estimate > 2 * shuffled.error_estimate
+
+
+def test_independent_columns_are_seldom_called_dependent():
+    rng = np.random.default_rng(0)
+    tables = (rng.lognormal(size=(rows, 8)) for rows in [40, 250] * 40)
+    assert sum(bool(dependent_sets(read_table(X, X[:, 0], skip=False))) for X in tables) <= 1
+
+
+def test_correlated_rows_contradict_independent_inputs():
+    X = LINEAR.rvs(300, random_state=0)
+    with pytest.warns(UserWarning, match="are dependent, but are given as independent"):
+        assert not isk_gsa(X, total(X), inputs=[stats.norm()] * 3).converged
+
+
+def test_a_dependent_target_from_independent_runs():
+    X = np.random.default_rng(0).normal(0, 1.3, (1000, 3))
+    result = isk_gsa(X, total(X), target=LINEAR)
+    assert worst(result, TRUTH) < 0.003
+    assert result.effective_sample_size < 500
+
+
+def test_a_sequence_under_a_joint_law():
+    result = isk_sequential(total, LINEAR, batch_size=16)
+    assert result.converged
+    assert worst(result, TRUTH) < 0.01
