@@ -81,6 +81,21 @@ def test_a_study_is_run_from_any_folder_with_salib_inputs_and_workers(hdmr):
     assert "0.800" in hdmr("run sub/s.toml").out
 
 
+def test_cheap_models_are_run_or_asked_for(hdmr):
+    study(FUNCTION + INPUTS + '[[low_fidelity]]\nfunction = "plane.py:f"\ncost = 0.01')
+    ran = json.loads(hdmr("run s.toml --json").out)
+    assert ran["cost"] == pytest.approx(ran["runs"] + 0.01 * ran["low_fidelity_runs"][0])
+    study('store = "by hand"\n' + INPUTS + "[[low_fidelity]]\ncost = 0.01")
+    for _ in range(10):
+        if (rows := asked(hdmr))[0]["fidelity"] == "1":
+            break
+        answer(rows)
+        hdmr("tell s.toml y.csv")
+    answer(rows)
+    hdmr("tell s.toml y.csv")
+    assert read_runs("by hand").fidelity.sum() == len(rows)
+
+
 def test_exit_codes_tell_a_spent_budget_from_a_failed_model(hdmr):
     study(FAST + FUNCTION + "pointwise = true\n" + INPUTS)
     assert json.loads(hdmr("run s.toml --max-runs 3 --json", 3).out)["runs"] == 3
@@ -102,6 +117,7 @@ def test_exit_codes_tell_a_spent_budget_from_a_failed_model(hdmr):
         ('method = "magic"\n' + FUNCTION + INPUTS, "method must"),
         ('result = "no/r"\n' + FUNCTION + INPUTS, "folder does not exist"),
         ('store = "s.toml"\n' + FUNCTION + INPUTS, "overwritten"),
+        (FAST + FUNCTION + INPUTS + '[[low_fidelity]]\nfunction = "plane.py:f"', "takes no"),
         (FUNCTION, r"no \[inputs\]"),
         (INPUTS, "needs a function or a command"),
         (FUNCTION.replace(":f", ":g") + INPUTS, "cannot be loaded.*'g'"),

@@ -15,6 +15,8 @@ TYPES = {
     "increment": "results.surrogate_result:Increment",
     "progress": "results.surrogate_result:Progress",
     "dependent result": "results.dependent_result:DependentResult",
+    "fidelity result": "results.fidelity_result:FidelityResult",
+    "fidelity report": "results.fidelity_result:FidelityReport",
     "isk result": "isk.result:IskResult",
     "independent isk result": "isk.result:IndependentIskResult",
     "skewed uncertainty": "isk.result:SkewedUncertainty",
