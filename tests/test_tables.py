@@ -48,6 +48,7 @@ SAME = {
     "NumPy's header": "# " + CLEAN.replace(",", " "),
     "quotes and case": CLEAN.replace("load,Länge,y", '"LOAD", "länge" ,"Y"'),
     "pandas' index": ",load,Länge,y\n0,1250.5,-0.25,1000\n1,980,0.375,2.5\n",
+    "run numbers": "Run,load,Länge,y\n1,1250.5,-0.25,1000\n2,980,0.375,2.5\n",
     "R's row names": '"load" "Länge" "y"\n"1" 1250.5 -0.25 1000\n"2" 980 0.375 2.5\n',
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "joined files": CLEAN.replace("\n980", "\nload,Länge,y\n980"),
