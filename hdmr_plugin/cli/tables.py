@@ -17,8 +17,8 @@ from hdmr_plugin.cli.output import inert
 from hdmr_plugin.cli.text import MOST_COLUMNS, Row, looks_numeric, read_rows
 from hdmr_plugin.runs.numbers import read_number
 
-BOOKKEEPING = ("run_id", "fidelity", "seconds", "failure")
-"""Columns that `ask` and `export` write besides inputs and outputs."""
+_COUNTERS = ("run_id", "id", "run", "index", "#")
+_BOOKKEEPING = ("fidelity", "seconds", "failure")  # What `export` writes beside `run_id`.
 
 _NO_VALUE = re.compile(r"n/?a|null|none|fail(ed)?|error|\*+|#(n/a|nv|[a-z/0]+[!?])", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -61,7 +61,8 @@ class Table:
 
     def others(self, taken: Sequence[int | None]) -> list[int]:
         """The named columns that are neither `taken`, nor bookkeeping, nor only words."""
-        skipped = {*taken, *map(self.find, BOOKKEEPING)}
+        ours = () if self.find("run_id") is None else _BOOKKEEPING
+        skipped = {*taken, *map(self.find, (*_COUNTERS, *ours))}
         if not any(self.names):
             return [i for i in range(len(self.names)) if i not in skipped]
         if unnamed := [i for i, name in enumerate(self.names) if i and not name]:
