@@ -169,7 +169,7 @@ MODELS = {
 }
 
 
-def pick_freeze(model, laws, seed, log_size=18):
+def pick_freeze(model, laws, seed, log_size):
     unit = qmc.Sobol(2 * len(laws), bits=52, rng=seed).random_base2(log_size)
     quantiles = [law.ppf if hasattr(law, "ppf") else law.icdf for law in laws] * 2
     a, b = np.hsplit(np.column_stack([f(p) for f, p in zip(quantiles, unit.T, strict=True)]), 2)
@@ -180,18 +180,27 @@ def pick_freeze(model, laws, seed, log_size=18):
     return [both.mean(), both.std(), *(fb * change).mean(axis=1), *(change**2).mean(axis=1) / 2]
 
 
-def true_statistics(model, laws):
-    estimates = np.array([pick_freeze(model, laws, seed) for seed in range(4)])
+def true_statistics(model, laws, log_size=18):
+    estimates = np.array([pick_freeze(model, laws, seed, log_size) for seed in range(4)])
     mean, std, *indices = estimates.mean(axis=0)
     errors = estimates.std(axis=0, ddof=1) / 2 / np.r_[std, std, np.ones(len(indices))]
     first, total = np.round(np.reshape(indices, (2, -1)), 6).tolist()
     return [mean, std, first, total, float(f"{errors.max():.1e}")]
 
 
+def lognormal_product_statistics(model, laws):
+    """In closed form: its tail is too heavy for sampling."""
+    variances = np.array([law.args[0] for law in laws]) ** 2 * np.r_[4, np.ones(len(laws) - 1)]
+    whole, mean = np.expm1(variances.sum()), np.exp(variances.sum() / 2)
+    total = 1 - np.expm1(variances.sum() - variances) / whole
+    return [mean, mean * np.sqrt(whole), list(np.expm1(variances) / whole), list(total), 0.0]
+
+
 def load():
     answers = json.loads(CACHE.read_text()) if CACHE.exists() else {}
     if missing := [name for name in MODELS if name not in answers]:
-        answers |= {name: true_statistics(*MODELS[name]) for name in missing}
+        exact = {"lognormal_product": lognormal_product_statistics}
+        answers |= {name: exact.get(name, true_statistics)(*MODELS[name]) for name in missing}
         lines = (f"{json.dumps(name)}: {json.dumps(answer)}" for name, answer in answers.items())
         CACHE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
     problems = {}

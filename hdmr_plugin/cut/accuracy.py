@@ -38,7 +38,6 @@ def assess(
     The part of the nugget that is not `noise`, a variance, counts as unresolved structure.
     """
     posterior = fit.posterior
-    open_variances = (posterior.variances * np.maximum(1 - posterior.determined, 0))[2:]
     unresolved = max(posterior.nugget - noise, 0)
     # No one knows which inputs it belongs to, so it may move any index by all of its share.
     exposure = np.append([0, 0.5], np.ones(2 * len(groups)))[:, None]
@@ -50,12 +49,12 @@ def assess(
         decomposition = Decomposition(fit.expansion(columns))
         statistics.append(decomposition.statistics(groups))
         slopes, curvatures = decomposition.derivatives(groups)
-        gradients = fit.pull_back(slopes)
-        gradients[0, 0] += 1 / statistics[-1].std
-        gradients[1, 0] -= fit.lead_mean / statistics[-1].std
+        by_offset = np.zeros(slopes.shape[1:])
+        by_offset[0] = 1 / statistics[-1].std
+        gradients = fit.pull_back(slopes, by_offset)
         flat = gradients.reshape(len(gradients), -1)
         scatters.append(np.sqrt(posterior.variance_at(flat)).reshape(gradients.shape[1:]))
-        bias = np.abs(np.tensordot(open_variances, curvatures[1:], 1))
+        bias = np.abs(np.tensordot(fit.open_variances, curvatures[1:], 1))
         biases.append(bias + exposure * unresolved / decomposition.variance)
         leading.append(gradients[:, :, 0])
     return Statistics.joined(statistics), Doubt(np.hstack(scatters), np.hstack(biases)), leading[0]

@@ -1,7 +1,7 @@
 """The first-order cuts: the anchor, the first runs, and refining the cuts of rough inputs."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from hdmr_plugin.surrogates.features import Features
 from hdmr_plugin.surrogates.prior import K
 
 _FEW_ATOMS = 8  # Polynomials tell so few values apart without any help.
+_FEWEST_NODES = 7
 _ROUGH_LEVEL = 4
+_CHECKS_BESIDE_GUIDES = 80
 _SMOOTH_MEMBERS = {"lagrange", "kriging"}  # Where these lead, plain polynomials do as well.
 
 
@@ -51,6 +53,36 @@ def plain_features(law: Marginal) -> tuple[Features, ...]:
     return tuple(option for option in options if option.resembles(options[0]))
 
 
+@dataclass(eq=False)
+class Line:
+    """A cut under refinement: input `i` moves, and the others stay as in `base`.
+
+    Attributes
+    ----------
+    fewest : int
+        Nodes that it must have, however good its error estimate is.
+    shaped : bool
+        Whether its interpolant is the input's leading feature.
+    """
+
+    i: int
+    base: Array
+    opened_at: int
+    fewest: int = _FEWEST_NODES
+    cut: Cut | None = None
+    shaped: bool = False
+    in_features: Cut | None = None
+
+    @property
+    def explored(self) -> bool:
+        return bool(self.cut and len(self.cut.nodes) >= self.fewest and self.cut.reaches_ends)
+
+    def next_points(self, count: int) -> Array:
+        """Up to `count` new runs, `(k, d)`."""
+        nodes = self.cut.next_nodes(count, explore=not self.explored) if self.cut else np.empty(0)
+        return on_line(self.base, self.i, nodes)
+
+
 class Axes:
     """The cuts that one learner refines, and the features that they give it.
 
@@ -76,95 +108,98 @@ class Axes:
             for i, law in enumerate(self._laws)
             if not (isinstance(law, Discrete) and len(law.atoms) <= _FEW_ATOMS)
         ]
-        self.bases = dict.fromkeys(self._refinable if self._imposed else (), anchor)
-        """The point through which each refined cut passes."""
-        self.cuts: dict[int, Cut] = {}
-        self.shaped: set[int] = set()
-        """The inputs whose cut's interpolant is their leading feature."""
+        self.lines = {i: Line(i, anchor, 0) for i in self._refinable if self._imposed}
         self.options = list(plain)
-        self._opened_at: dict[int, int] = {}
-        self._built_from: dict[int, Cut] = {}
+
+    @property
+    def cuts(self) -> dict[int, Cut]:
+        return {i: line.cut for i, line in sorted(self.lines.items()) if line.cut}
+
+    @property
+    def moved(self) -> list[int]:
+        """The inputs whose cut does not pass through the anchor."""
+        return [i for i, line in sorted(self.lines.items()) if np.any(line.base != self._anchor)]
+
+    @property
+    def misplaced(self) -> float:
+        """See `Cut.misplaced`."""
+        return sum(cut.misplaced for cut in self.cuts.values())
 
     def rough_inputs(self, learner: Learner) -> list[int]:
         """The inputs, worst first, whose fine detail is a large part of the surrogate's error."""
         fit = learner.fit
-        sizes = (fit.posterior.coefficients[2:] ** 2).mean(axis=1) + learner.open_variances
-        levels = np.column_stack(
-            [f.levels[k] for f, k in zip(fit.features, fit.indices.T, strict=True)]
-        )
+        if fit.guides and learner.checks < _CHECKS_BESIDE_GUIDES:
+            return []  # The cheap model's cuts have shaped the features.
+        sizes = fit.term_sizes + fit.open_variances
+        columns = zip(fit.features, fit.indices.T, strict=True)
+        levels = np.column_stack([features.levels[column] for features, column in columns])
         detail, whole = sizes @ (levels >= _ROUGH_LEVEL), sizes @ (levels > 0)
-        bar = max(K("bar", 0.1) * learner.open_variances.sum(), 4 * learner.noise)
-        rough = (detail > bar) & (detail > K("slow", 1e-3) * whole)
-        # A cut that showed no break may have missed one: look elsewhere once the runs have doubled.
-        return [
-            i
-            for i in np.argsort(-detail).tolist()
-            if rough[i]
-            and i in self._refinable
-            and len(fit.points) >= 2 * self._opened_at.get(i, 0)
-            and not (i in self.cuts and self.cuts[i].breaks)
-        ]
+        bar = max(K("bar", 0.1) * fit.open_variances.sum(), 4 * learner.noise)
+        rough = (detail > bar) & (
+            (detail > K("slow", 1e-3) * whole) | np.isin(range(len(whole)), self._broken)
+        )
+        # A refined cut may have missed something: it gets another look once the runs have doubled.
+        due = {i for i in self._refinable if i not in self.lines}
+        due |= {i for i, line in self.lines.items() if len(fit.points) >= 2 * line.opened_at}
+        return [i for i in np.argsort(-detail).tolist() if rough[i] and i in due]
 
     def open(self, i: int, learner: Learner, others: Array) -> None:
-        """Start to refine input `i`: through the anchor, or one of `others` if it shows little."""
-        fit = learner.fit
-        expansion = fit.expansion(fit.posterior.coefficients)
-        if i in self._opened_at:
+        """Refine input `i` through the anchor, or through one of `others` if it shows little there."""
+        fit, line = learner.fit, self.lines.get(i)
+        expansion = fit.expansion()
+        if line:
             detail = fit.features[i].levels[expansion.indices[:, i], None] >= _ROUGH_LEVEL
             expansion = replace(expansion, coefficients=expansion.coefficients * detail)
-        bases = np.vstack([self.bases.get(i, self._anchor), others])
+        bases = np.vstack([line.base if line else self._anchor, others])
         nodes = self._laws[i].quantile((np.arange(12) + 0.5) / 12)
         values = expansion(np.vstack([on_line(base, i, nodes) for base in bases]))
         shown = values.reshape(len(bases), len(nodes), -1).var(axis=1).sum(axis=1)
-        best = int(np.argmax(shown)) if shown[0] < 0.1 * shown.mean() else 0
-        self.bases[i] = bases[best]
-        self._opened_at[i] = len(fit.points)
-        if best:
-            self.cuts.pop(i, None)
+        if shown[0] < K("move", 0.1) * shown.mean() and i not in self._broken:
+            self.lines[i] = Line(i, bases[np.argmax(shown)], len(fit.points))
+        elif line and line.cut:
+            line.opened_at, line.fewest = len(fit.points), len(line.cut.nodes) * 3 // 2
+        else:
+            self.lines[i] = Line(i, bases[0], len(fit.points))
 
     def read(self, learner: Learner, points: Array, values: Array) -> None:
         """Bring the cuts up to date with the runs."""
-        for i, base in self.bases.items():
-            rows = np.delete(points == base, i, axis=1).all(axis=1)
-            if not rows.any() or (i in self.cuts and len(self.cuts[i].nodes) == rows.sum()):
+        for i, line in self.lines.items():
+            rows = np.delete(points == line.base, i, axis=1).all(axis=1)
+            if rows.sum() == (len(line.cut.nodes) if line.cut else 0):
                 continue
             along = (values[rows][:, learner.outputs] - learner.centre) / learner.scale
             along -= along[0]
             # Many outputs share a cut through the combination of them that varies most on it.
             direction = np.linalg.svd(along, full_matrices=False)[2][0]
             direction *= np.sign(direction[np.argmax(np.abs(direction))]) / np.sqrt(len(direction))
-            coordinate = learner.fit.features[i].coordinate
-            self.cuts[i] = Cut(
-                self._laws[i],
-                coordinate,
-                points[rows, i],
-                along @ direction,
-                self._members,
-                noise=np.sqrt(learner.noise),
+            coordinate, noise = learner.fit.features[i].coordinate, np.sqrt(learner.noise)
+            line.cut = Cut(
+                self._laws[i], coordinate, points[rows, i], along @ direction, self._members, noise
             )
 
-    def unresolved(self, learner: Learner) -> list[int]:
-        """The inputs whose cut is not yet well within the surrogate's error (local stopping)."""
+    def unresolved(self, learner: Learner) -> list[Line]:
+        """Local stopping: the cuts whose error is not yet well within the surrogate's."""
         bar = max(K("local", 0.03) * min(learner.mean_square_error, 0.01), 4 * learner.noise)
-        return [i for i, c in self.cuts.items() if not c.explored or c.mean_square_error > bar]
+        return [
+            line
+            for line in self.lines.values()
+            if line.cut and (not line.explored or line.cut.mean_square_error > bar)
+        ]
 
     def rebuild_features(self, noisy: bool) -> None:
-        """Give each input what its cut has found."""
-        for i, cut in self.cuts.items():
-            if self._built_from.get(i) is cut or not cut.explored:
+        """Give each input what its cut has found. An interpolant of noise is no use to it."""
+        for i, line in self.lines.items():
+            if not (cut := line.cut) or cut is line.in_features or len(cut.nodes) < _FEWEST_NODES:
                 continue
-            self._built_from[i] = cut
             useful = self._imposed or cut.breaks or not set(cut.leaders) <= _SMOOTH_MEMBERS
             if K("shape", 1) == 0:
                 useful = bool(cut.breaks)
-            if K("shape", 1) == 2:
-                useful = True
-            shape = cut.shape() if useful and not noisy else None
-            self.shaped = self.shaped | {i} if shape else self.shaped - {i}
+            line.in_features, line.shaped = cut, bool(useful) and not noisy
             self.options[i] = self._plain[i]
-            if shape or cut.breaks:
+            if line.shaped or cut.breaks:
+                shape = cut.shape() if line.shaped else None
                 self.options[i] = (Features.build(cut.law, cut.coordinate, cut.breaks, shape),)
 
-    def moved(self) -> list[int]:
-        """The inputs whose cut does not pass through the anchor."""
-        return [i for i, base in self.bases.items() if not np.array_equal(base, self._anchor)]
+    @property
+    def _broken(self) -> list[int]:
+        return [i for i, cut in self.cuts.items() if cut.breaks]

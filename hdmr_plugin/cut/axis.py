@@ -17,7 +17,6 @@ from hdmr_plugin.surrogates.features import Break
 
 _REACH = 1e-4  # Probability left beyond the outermost nodes.
 _EDGE = 0.02  # A cut is not resolved until it has a node this close to each end.
-_FEWEST_NODES = 7
 _TABLE_NODES = (chebyshev.chebpts1(8) + 1) / 2
 _TO_POWERS = np.linalg.inv(np.vander(_TABLE_NODES))
 
@@ -79,14 +78,13 @@ class Cut:
         return sum(j.height * max(1, j.height / 2) * self._mass(j.low, j.high) / 2 for j in jumps)
 
     @property
-    def explored(self) -> bool:
-        """Whether there are enough nodes, far enough out, for the error estimate to mean much."""
-        return len(self.nodes) >= _FEWEST_NODES and not self._bare_ends()
+    def reaches_ends(self) -> bool:
+        return not self._bare_ends()
 
-    def next_nodes(self, count: int) -> Array:
-        """Up to `count` new nodes, at most one in a gap, the most useful first."""
+    def next_nodes(self, count: int, *, explore: bool) -> Array:
+        """Up to `count` new nodes, one in a gap: where the error is, or to `explore` wide gaps."""
         nodes, errors, masses = self._gap_errors
-        if self.explored:
+        if not explore:
             # The floor sends a run to a wide gap even where the interpolants happen to agree.
             nodes = nodes[np.argsort(-(errors + 1e-3 * errors.sum() * masses + 1e-20 * masses))]
         else:

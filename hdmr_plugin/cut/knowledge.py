@@ -1,4 +1,4 @@
-"""All that the runs so far say about the outputs."""
+"""All that one model's runs so far say about its outputs."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -8,11 +8,15 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut.axes import Axes, plain_features
-from hdmr_plugin.cut.learner import Learner
+from hdmr_plugin.cut.learner import Guidance, Learner
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.interpolation.members import Member
 from hdmr_plugin.surrogates.expansion import Expansion
 
+SAFETY = 5.0
+"""Standard errors in the error estimate. It bounds the worst of many, with heavy tails."""
+
+_CHECKS_PER_DIGIT = 20
 _SEPARATE_OUTPUTS = 4  # More outputs than this share one prior, at the cost of one.
 _ROUND_OFF = 16 * np.finfo(float).eps
 
@@ -25,18 +29,32 @@ class Channel(NamedTuple):
 
 
 class Knowledge:
-    """A surrogate for each output that has been seen to vary, and the errors of its statistics."""
+    """A surrogate for each output that has been seen to vary, and the errors of its statistics.
+
+    Attributes
+    ----------
+    channels : list of Channel
+    constants : ndarray, shape (q,)
+        Each output's value if it has never varied, and NaN if it has.
+    guidance : dict
+        What cheap models offer, by output. It needs `separately`: a learner for each output.
+    """
 
     def __init__(
-        self, inputs: Inputs, anchor: Array, members: Sequence[Member] | None, sample: Array
+        self,
+        inputs: Inputs,
+        anchor: Array,
+        members: Sequence[Member] | None,
+        sample: Array,
+        separately: bool,
     ) -> None:
-        self._inputs, self._anchor, self._members, self._sample = inputs, anchor, members, sample
-        features = {id(law): law for law in inputs.marginals}
-        built = {key: plain_features(law) for key, law in features.items()}
-        self._plain = [built[id(law)] for law in inputs.marginals]
+        self.inputs, self._anchor, self._members, self._sample = inputs, anchor, members, sample
+        self._separately = separately
+        built = {law: plain_features(law) for law in dict.fromkeys(inputs.marginals)}
+        self._plain = [built[law] for law in inputs.marginals]
         self.channels: list[Channel] = []
         self.constants = np.empty(0)
-        """Each output's value if it has never varied, and NaN if it has."""
+        self.guidance: dict[int, Guidance] = {}
 
     def branch(self) -> "Knowledge":
         """A copy whose updates leave this one as it is."""
@@ -48,25 +66,36 @@ class Knowledge:
         """Refit to all good runs; see `Learner.update`."""
         varies = np.ptp(values, axis=0) > _ROUND_OFF * np.abs(values).max(axis=0)
         self.constants = np.where(varies, np.nan, values[0])
-        outputs = np.flatnonzero(varies).tolist()
-        teams = [[k] for k in outputs] if len(varies) <= _SEPARATE_OUTPUTS else [outputs]
         known = {tuple(channel.learner.outputs): channel for channel in self.channels}
+        teams = ([k for k in team if varies[k]] for team in self._teams())
         self.channels = [known.get(tuple(team)) or self._channel(team) for team in teams if team]
         for learner, axes in self.channels:
-            learner.update(points, values, checks, axes.options, noise)
+            guidance = self.guidance.get(learner.outputs[0])
+            learner.update(points, values, checks, noise, axes.options, guidance)
+
+    def learner_of(self, output: int) -> Learner | None:
+        """None if the output has never varied."""
+        return next((learner for learner, _ in self.channels if output in learner.outputs), None)
 
     @property
     def checks(self) -> int:
         """The fewest checks that any surrogate has had to predict."""
         return min((learner.checks for learner, _ in self.channels), default=0)
 
-    def scales(self) -> Array:
-        """Calibrated standard errors `(2 + 2 * groups, q)`, in the rows of `Doubt`."""
-        scales = np.zeros((2 + 2 * len(self._inputs.groups), len(self.constants)))
-        for channel in self.channels:
-            scales[:, channel.learner.outputs] = channel_scales(channel)
-        return scales
+    @property
+    def error(self) -> float:
+        """The bound that `tol` is held against."""
+        return SAFETY * float(self.scales().max(initial=0))
 
+    @property
+    def std(self) -> Array:
+        """Standard deviations, `(q,)`."""
+        std = np.zeros(len(self.constants))
+        for learner, _ in self.channels:
+            std[learner.outputs] = learner.statistics.std * learner.scale
+        return std
+
+    @property
     def misfit(self) -> Array:
         """Root mean square error `(q,)` of the surrogate, in the outputs' units."""
         misfit = np.zeros(len(self.constants))
@@ -74,37 +103,55 @@ class Knowledge:
             misfit[learner.outputs] = np.sqrt(learner.mean_square_error) * learner.scale
         return misfit
 
+    def scales(self) -> Array:
+        """Calibrated standard errors `(2 + 2 * groups, q)`, in the rows of `Doubt`."""
+        scales = np.zeros((2 + 2 * len(self.inputs.groups), len(self.constants)))
+        for channel in self.channels:
+            scales[:, channel.learner.outputs] = channel_scales(channel)
+        return scales
+
     def expansions(self, negligible: Array) -> list[Expansion]:
         """Surrogates for the outputs in order, without terms that add up to `negligible`, (q,)."""
-        bases = tuple(options[0].basis for options in self._plain)
-        nothing = np.zeros((1, len(bases)), dtype=int), np.zeros((1, 1))
-        if len(self.constants) > _SEPARATE_OUTPUTS and self.channels:
-            learner = self.channels[0].learner
-            fitted = learner.expansion()
-            coefficients = np.zeros((len(fitted.indices), len(self.constants)))
-            offset = self.constants.copy()
-            coefficients[:, learner.outputs] = fitted.coefficients
-            offset[learner.outputs] = fitted.offset
-            return [
-                Expansion(fitted.bases, fitted.indices, coefficients, offset).pruned(negligible)
-            ]
-        found = {learner.outputs[0]: learner.expansion() for learner, _ in self.channels}
-        return [
-            (found.get(k) or Expansion(bases, *nothing, self.constants[[k]])).pruned(
-                negligible[[k]]
+        expansions = []
+        for team in self._teams():
+            offset = self.constants[team]
+            bases = tuple(options[0].basis for options in self._plain)
+            indices, coefficients = np.zeros((1, len(bases)), dtype=int), np.zeros((1, len(team)))
+            varies = np.isnan(offset)
+            if learner := self.learner_of(team[np.argmax(varies)]):
+                fitted = learner.expansion()
+                bases, indices = fitted.bases, fitted.indices
+                coefficients = np.zeros((len(indices), len(team)))
+                coefficients[:, varies], offset[varies] = fitted.coefficients, fitted.offset
+            expansions.append(
+                Expansion(bases, indices, coefficients, offset).pruned(negligible[team])
             )
-            for k in range(len(self.constants))
-        ]
+        return expansions
+
+    def _teams(self) -> list[list[int]]:
+        """The outputs that would share a learner, if they varied."""
+        outputs = list(range(len(self.constants)))
+        if self._separately or len(outputs) <= _SEPARATE_OUTPUTS:
+            return [[k] for k in outputs]
+        return [outputs]
 
     def _channel(self, outputs: list[int]) -> Channel:
-        learner = Learner(self._inputs, outputs, self._sample)
-        return Channel(learner, Axes(self._inputs, self._anchor, self._plain, self._members))
+        learner = Learner(self.inputs, outputs, self._sample)
+        return Channel(learner, Axes(self.inputs, self._anchor, self._plain, self._members))
+
+
+def finest_tol(checks: int) -> float:
+    """The smallest `tol` that so many checks can vouch for, however small the error estimate is.
+
+    What the surrogate lacks may be confined to a small region, and only checks can find that.
+    """
+    return 0.1 / 10 ** min(checks / _CHECKS_PER_DIGIT, 20) if checks >= 10 else np.inf
 
 
 def channel_scales(channel: Channel) -> Array:
     """Calibrated standard errors of one learner's statistics."""
     learner, axes = channel
     factor = learner.calibration
-    misplaced = sum(cut.misplaced for cut in axes.cuts.values()) / learner.statistics.std
+    misplaced = axes.misplaced / learner.statistics.std
     variance = (factor * learner.doubt.scatter) ** 2 + (factor**2 * learner.doubt.bias) ** 2
     return np.sqrt(variance + misplaced**2 / 3)

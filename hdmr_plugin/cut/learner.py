@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,43 +11,61 @@ from hdmr_plugin.cut.accuracy import Doubt, assess
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.decomposition import Decomposition, Statistics
 from hdmr_plugin.surrogates import selection
+from hdmr_plugin.surrogates.effects import Effects
 from hdmr_plugin.surrogates.expansion import Expansion
 from hdmr_plugin.surrogates.features import Features
-from hdmr_plugin.surrogates.prior import K, Effects
+from hdmr_plugin.surrogates.guides import Guides
+from hdmr_plugin.surrogates.prior import K
 from hdmr_plugin.surrogates.product_form import Product, best_strength
 from hdmr_plugin.surrogates.regression import Regression
 
-_MOST_TERMS = 1500
+_MOST_TERMS = int(K("most", 1500))
 _HOPELESS = 40.0  # A form this far behind in log-evidence is only tried now and then.
 _FINEST_NUGGET = 1e-12
-_NUGGET_SHARE = np.exp(K("floor", -5.5))
+_NUGGET_SHARE = 0.004
+
+Options = Sequence[Sequence[Features]]
+"""For each input, the alternative features, the likeliest first."""
+
+
+class Guidance(NamedTuple):
+    """What cheap models offer: their surrogates, on the terms of the best one's fit."""
+
+    leader: Regression
+    guides: Guides
 
 
 class Learner:
-    """Lets a sum and a product of the inputs' effects compete for the same runs.
+    """Lets forms compete for the same runs: a sum, a product, and a correction of cheap models.
 
     Attributes
     ----------
+    forms : dict
+        The latest fit of each form, for standardised outputs.
     fit : Regression
-        The form with the higher evidence, for standardised outputs.
-    statistics : Statistics
-        Of `fit`.
-    doubt : Doubt
-        Before calibration.
+        The one with the highest evidence.
+    statistics, doubt, gradients
+        What `assess` says of it, before calibration.
+    centre, scale : ndarray, shape (q,)
+        How the outputs were standardised.
+    noise : float
+        Variance of the standardised outputs' scatter.
     """
 
     fit: Regression
     statistics: Statistics
     doubt: Doubt
     gradients: Array
+    centre: Array
+    scale: Array
+    noise: float
 
     def __init__(self, inputs: Inputs, outputs: Sequence[int], sample: Array) -> None:
         self.outputs = list(outputs)
+        self.forms: dict[str, Regression] = {}
         self._groups = list(inputs.groups.values())
         self._sample = sample
-        self._forms: list[Regression] = []
         self._updates = 0
-        self._seen = 0
         self._surprises = np.empty((0, len(outputs)))
 
     def update(
@@ -54,8 +73,9 @@ class Learner:
         points: Array,
         values: Array,
         checks: BoolArray,
-        options: Sequence[Sequence[Features]],
         noise: Array,
+        options: Options,
+        guidance: Guidance | None,
     ) -> None:
         """Score the last fit on the new checks, then refit to all runs.
 
@@ -65,40 +85,38 @@ class Learner:
             All good runs so far; earlier ones keep their rows.
         checks : ndarray of bool, shape (n,)
             The runs that lie away from the cuts.
-        options : sequence of sequence of Features
-            The alternatives for each input.
         noise : ndarray, shape (all outputs,)
-            Standard deviation of the model's scatter.
+            Standard deviation of the model's scatter, as twin runs measure it.
         """
         values = values[:, self.outputs]
-        if self._forms and (fresh := checks & (np.arange(len(points)) >= self._seen)).any():
+        if (
+            self.forms
+            and (fresh := checks & (np.arange(len(points)) >= len(self.fit.points))).any()
+        ):
             self._score(points[fresh], values[fresh])
-        self._seen = len(points)
         self.centre, self.scale = values.mean(axis=0), values.std(axis=0)
-        targets = (values - self.centre) / self.scale
         measured = float(np.mean((noise[self.outputs] / self.scale) ** 2))
+        self._updates += 1
+        resting = self._resting()
+        forms = self._carried_over(points, (values - self.centre) / self.scale, options, guidance)
 
-        forms = self._carried_over(points, targets, options)
         # Runs on the cuts can be matched exactly for the wrong reasons. A nugget tied to the error
         # elsewhere keeps such coincidences from outweighing the rest.
-        left_out = min(forms, key=_cost).posterior.left_out()[0]
+        left_out = min(forms.values(), key=_cost).posterior.left_out()[0]
         misfit = np.mean(left_out[checks if checks.any() else slice(None)] ** 2)
-        floor = np.log(max(_NUGGET_SHARE * min(misfit, 1), measured / 4, _FINEST_NUGGET))
+        floor = np.log(max(_NUGGET_SHARE * min(misfit, 1), min(measured, 1) / 4, _FINEST_NUGGET))
 
-        self._updates += 1
-        lags = [cost - min(self._costs) for cost in self._costs] if self._forms else [0, 0]
-        due = [lag < _HOPELESS or self._updates % 4 == 0 for lag in lags]
-        if due[0]:
-            forms[0] = _improved(forms[0], floor)
-        if len(self.outputs) == 1 and due[1]:
-            product = self._product_of(min(forms, key=_cost))
-            form = replace(forms[-1], product=product)
-            forms[1:] = [_improved(replace(form, product=self._product_of(form)), floor)]
-        best = int(np.argmin([form.cost for form in forms]))
-        if self._updates % 3 == 1:
+        for name in ("sum", "guided"):
+            if name in forms and name not in resting:
+                forms[name] = _improved(forms[name], floor)
+        if len(self.outputs) == 1 and "product" not in resting:
+            start = forms.get("product", forms["sum"])
+            start = replace(start, product=self._product_of(min(start, forms["sum"], key=_cost)))
+            forms["product"] = _improved(replace(start, product=self._product_of(start)), floor)
+        best = min(forms, key=lambda name: forms[name].cost)
+        if self._updates % 3 == 1 and best != "guided":
             forms[best] = _best_coordinates(forms[best], options)
-        self._forms, self.fit = forms, forms[best]
-        self._costs = [form.cost for form in forms]
+        self.forms, self.fit = forms, forms[best]
         # The nugget measures noise better than a few twins do, as long as the two agree.
         self.noise = min(self.fit.posterior.nugget, 3 * measured)
         self.statistics, self.doubt, self.gradients = assess(self.fit, self._groups, self.noise)
@@ -110,27 +128,21 @@ class Learner:
 
     @property
     def calibration(self) -> Array:
-        """By what factor, `(q,)`, the recent checks missed by more than the fit expected."""
-        own_size = np.mean(self.fit.posterior.white_targets**2, axis=0)
-        floor = own_size / own_size.mean()
-        recent = self._surprises[-max(10, self.checks // 3) :]
-        return np.sqrt(np.maximum(np.mean(recent**2, axis=0), floor) if len(recent) else 9 * floor)
-
-    @property
-    def open_variances(self) -> Array:
-        """Posterior variance of each term."""
-        posterior = self.fit.posterior
-        return (posterior.variances * np.maximum(1 - posterior.determined, 0))[2:]
+        """By what factor, `(q,)`, the later checks missed by more than the fit expected."""
+        sizes = np.mean(self.fit.posterior.white_targets**2, axis=0)
+        least = sizes / sizes.mean()  # One, unless outputs share a prior that suits some better.
+        later = self._surprises[-max(20, self.checks // 2) :]
+        return np.sqrt(np.maximum(np.mean(later**2, axis=0), least) if len(later) else 9 * least)
 
     @property
     def mean_square_error(self) -> float:
         """Of the standardised surrogate, noise apart."""
-        unresolved = max(self.fit.posterior.nugget - self.noise, 0)
-        return float((self.open_variances.sum() + unresolved) * np.mean(self.calibration**2))
+        unresolved = self.fit.posterior.nugget - self.noise
+        return float((self.fit.open_variances.sum() + unresolved) * np.mean(self.calibration**2))
 
-    def expansion(self) -> Expansion:
-        """The surrogate, in the outputs' units."""
-        standard = self.fit.expansion(self.fit.posterior.coefficients)
+    def expansion(self, weights: Array | None = None) -> Expansion:
+        """`fit.expansion` in the outputs' units."""
+        standard = self.fit.expansion(weights)
         return replace(
             standard,
             coefficients=standard.coefficients * self.scale,
@@ -143,30 +155,44 @@ class Learner:
         expected = np.sqrt(posterior.variance_at(design) + posterior.nuggets.max())
         self._surprises = np.vstack([self._surprises, errors / expected[:, None]])
 
+    def _resting(self) -> set[str]:
+        if self._updates % 4 == 0:
+            return set()
+        return {name for name, form in self.forms.items() if form.cost > self.fit.cost + _HOPELESS}
+
     def _carried_over(
-        self, points: Array, targets: Array, options: Sequence[Sequence[Features]]
-    ) -> list[Regression]:
-        """The forms on the new runs. A new kind of features voids what was learnt."""
-        forms = []
-        for form in self._forms:
-            pairs = zip(form.features, options, strict=True)
-            features = tuple(old if old in choices else choices[0] for old, choices in pairs)
-            if all(map(Features.resembles, features, form.features)):
-                forms.append(replace(form, points=points, targets=targets, features=features))
-        if forms and len(forms) == len(self._forms):
-            return forms
-        kept = self.fit.features if self._forms else [choices[0] for choices in options]
-        pairs = zip(kept, options, strict=True)
-        features = tuple(old if old in choices else choices[0] for old, choices in pairs)
-        self._forms = []
-        form = Regression(points, targets, features, selection.first_terms(features), Effects(), -5)
-        for floor in (-7, -9):
-            form = _improved(form, floor)
-        return [form]
+        self, points: Array, targets: Array, options: Options, guidance: Guidance | None
+    ) -> dict[str, Regression]:
+        """The forms on the new runs. Features of a new kind void what a form has learnt."""
+
+        def renewed(name: str, features: tuple[Features, ...]) -> Regression | None:
+            old = self.forms.get(name)
+            if old and all(map(Features.resembles, features, old.features)):
+                return replace(old, points=points, targets=targets, features=features)
+            return None
+
+        def blank(features: tuple[Features, ...]) -> Regression:
+            terms = selection.first_terms(features)
+            return Regression(points, targets, features, terms, Effects(), log_nugget=-5.0)
+
+        def features_of(name: str) -> tuple[Features, ...]:
+            used = self.forms[name].features if name in self.forms else ()
+            return tuple(next((f for f in choices if f in used), choices[0]) for choices in options)
+
+        forms = {name: renewed(name, features_of(name)) for name in ("sum", "product")}
+        forms["sum"] = forms["sum"] or _improved(_improved(blank(features_of("sum")), -7), -9)
+        if guidance:
+            leader, guides = guidance
+            known = renewed("guided", leader.features)
+            form = known or blank(leader.features)
+            indices = selection.distinct(np.vstack([guides.indices, form.indices]))
+            form = replace(form, indices=indices, product=leader.product, guides=guides)
+            forms["guided"] = form if known else _improved(form, -9)
+        return {name: form for name, form in forms.items() if form}
 
     def _product_of(self, fit: Regression) -> Product:
         """The product of a fit's main effects that comes closest to the whole fit."""
-        expansion = fit.expansion(fit.posterior.coefficients)
+        expansion = fit.expansion()
         decomposition = Decomposition(expansion)
         effects = [decomposition.main_effect(i, b.size)[:, 0] for i, b in enumerate(fit.bases)]
         if fit.product:
@@ -186,13 +212,12 @@ def _improved(fit: Regression, floor: float) -> Regression:
         if (richer := selection.deduced(fit)) is fit:
             break
         fit = richer
-    return fit.tuned(int(K("steps", 15)), floor)
+    return fit.tuned(floor)
 
 
-def _best_coordinates(fit: Regression, options: Sequence[Sequence[Features]]) -> Regression:
+def _best_coordinates(fit: Regression, options: Options) -> Regression:
     """`fit` with each input that matters in whichever coordinate has the higher evidence."""
-    sizes = (fit.posterior.coefficients[2:] ** 2).mean(axis=1) @ (fit.indices > 0)
-    movable = [i for i in np.argsort(-sizes) if len(options[i]) > 1]
+    movable = [i for i in np.argsort(-fit.term_sizes @ (fit.indices > 0)) if len(options[i]) > 1]
     for i in movable[:8]:
         other = next(features for features in options[i] if features is not fit.features[i])
         trial = replace(fit, features=(*fit.features[:i], other, *fit.features[i + 1 :]))

@@ -1,10 +1,11 @@
 """Adaptive cut-HDMR in one call."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from hdmr_plugin.cut.study import CutHDMR
 from hdmr_plugin.results import SurrogateResult
-from hdmr_plugin.runs import drive
+from hdmr_plugin.runs import Fidelity, drive
 
 
 def cut_hdmr(
@@ -13,6 +14,7 @@ def cut_hdmr(
     *,
     tol: float = 1e-2,
     max_runs: int | None = None,
+    low_fidelity: Sequence[Fidelity] = (),
     groups: Any = None,
     batch_size: int = 1,
     executor: Any = None,
@@ -31,11 +33,14 @@ def cut_hdmr(
     inputs : distribution, SALib problem, list or dict
         An OpenTURNS or chaospy distribution, a SALib problem, or a list or name-keyed dict of
         marginals from scipy.stats or either library. A plain number is a fixed input.
+        A dependent joint law gives four indices for each input.
     tol : float
         Bound on the worst of: the errors of mean and standard deviation, in units of the standard
         deviation, and the absolute error of any first-order or total index. 0 spends `max_runs`.
     max_runs : int, optional
         Cap on the model's runs, checks included: at least `2 * d + 1`, by default `1000 + 10 * d`.
+    low_fidelity : list of Fidelity
+        Cheap models of the same outputs. They save runs of `model`; the answer stays about `model`.
     groups : dict or list, optional
         Inputs that share an index: a dict from a group's name to its inputs' names or positions,
         or a label for each input. By default those of a SALib problem.
@@ -75,6 +80,7 @@ def cut_hdmr(
         inputs,
         tol=tol,
         max_runs=max_runs,
+        low_fidelity=low_fidelity,
         groups=groups,
         batch_size=batch_size,
         on_failure=on_failure,

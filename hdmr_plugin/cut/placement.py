@@ -65,7 +65,10 @@ class _Outlook:
         self._covariance = design.T @ with_weights + self._floor * np.eye(len(points))
         self._variances = np.diag(self._covariance).copy()
         aims = np.vstack(
-            [goal.gradients.T @ with_weights, np.sqrt(_SURROGATE_WEIGHT) * with_weights[2:]]
+            [
+                goal.gradients.T @ with_weights,
+                np.sqrt(_SURROGATE_WEIGHT) * with_weights[goal.fit.terms],
+            ]
         )
         self._overlap = goal.weight * aims.T @ aims
         self._reach = np.diag(self._overlap).copy()
@@ -80,6 +83,8 @@ class _Outlook:
         factors, crossed = self._factors, self._crossed
         deviation = np.sqrt(max(self._variances[row], self._floor))
         factor = (self._covariance[row] - factors[:, row] @ factors) / deviation
+        limit = np.sqrt(np.maximum(self._variances, self._floor))  # Round-off must not exceed it.
+        factor = np.clip(factor, -limit, limit)
         overlap = self._overlap[row] - factors[:, row] @ crossed - crossed[:, row] @ factors
         cross = overlap / deviation - overlap[row] * factor / (2 * deviation**2)
         self._variances -= factor**2

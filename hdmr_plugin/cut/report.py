@@ -7,7 +7,7 @@ import numpy as np
 from hdmr_plugin.cut.knowledge import Knowledge
 from hdmr_plugin.inputs import Inputs
 
-Stop = Literal["converged", "constant", "noise", "exhausted", "budget", "unfinished"]
+Stop = Literal["converged", "constant", "noise", "exhausted", "budget", "unfinished", "fixed"]
 
 _REGRESSION = "regression"
 _MOST_LISTED = 6
@@ -18,15 +18,13 @@ def interpolant(knowledge: Knowledge, subset: tuple[int, ...]) -> str:
     leaders = [
         name
         for _, axes in knowledge.channels
-        if len(subset) == 1 and subset[0] in axes.shaped and subset[0] in axes.cuts
+        if len(subset) == 1 and subset[0] in axes.cuts and axes.lines[subset[0]].shaped
         for name in axes.cuts[subset[0]].leaders
     ]
     return "+".join(dict.fromkeys(leaders)) or _REGRESSION
 
 
-def message(
-    stop: Stop, knowledge: Knowledge, inputs: Inputs, runs: int, error: float, tol: float
-) -> str:
+def message(stop: Stop, knowledge: Knowledge, inputs: Inputs, runs: int, tol: float) -> str:
     """Why the study stopped, what to do next, and how it changed course."""
     if not knowledge.channels:
         return (
@@ -34,7 +32,7 @@ def message(
             "has no indices (NaN). If it should vary, check that the model reads its inputs; "
             "a rare event would need more runs to be seen (tol=0 and max_runs)."
         )
-    verdict = _verdict(stop, knowledge.checks, runs, error, tol)
+    verdict = _verdict(stop, knowledge.checks, runs, knowledge.error, tol)
     return " ".join([verdict, *dict.fromkeys(_findings(knowledge, inputs))])
 
 
@@ -58,6 +56,8 @@ def _verdict(stop: Stop, checks: int, runs: int, error: float, tol: float) -> st
     if tol == 0:
         return f"Spent all of max_runs ({runs} runs), as tol=0 asks; {estimate}."
     reason = f"above tol={tol:g}" if error > tol else "but too few checks have borne it out"
+    if stop == "fixed":
+        return f"Not converged: from these {runs} runs {estimate}, {reason}. Use a larger design."
     return (
         f"Not converged: max_runs was reached after {runs} runs, and {estimate}, {reason}. "
         "Raise max_runs; with a store, the runs made so far are reused."
@@ -69,7 +69,9 @@ def _findings(knowledge: Knowledge, inputs: Inputs) -> list[str]:
     for learner, axes in knowledge.channels:
         fit = learner.fit
         joint = np.count_nonzero(fit.indices, axis=1) > 1
-        share = (fit.posterior.coefficients[2:][joint] ** 2).sum(axis=0) / learner.statistics.std**2
+        share = (fit.posterior.coefficients[fit.terms][joint] ** 2).sum(
+            axis=0
+        ) / learner.statistics.std**2
         if fit.product:
             findings.append("The cuts are multiplied, which fits the runs better than adding them.")
         if share.max() > 0.01:
@@ -84,10 +86,10 @@ def _findings(knowledge: Knowledge, inputs: Inputs) -> list[str]:
                 f"({np.max(level / learner.scale / learner.statistics.std):.1%} of the standard "
                 "deviation). It was smoothed out, and is not part of the statistics."
             )
-        moved += [inputs.names[i] for i in axes.moved()]
+        moved += [inputs.names[i] for i in axes.moved]
         breaks += [
             f"a {('jump', 'kink')[derivative]} at {inputs.names[i]}={position:.6g}"
-            for i, cut in sorted(axes.cuts.items())
+            for i, cut in axes.cuts.items()
             for position, derivative in cut.breaks
         ]
     if moved:

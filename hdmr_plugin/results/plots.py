@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from hdmr_plugin._types import Array
 
 if TYPE_CHECKING:
+    from hdmr_plugin.results.fidelity_result import FidelityResult
     from hdmr_plugin.results.result import Result
     from hdmr_plugin.results.surrogate_result import Increment, SurrogateResult
 
@@ -87,6 +88,30 @@ def convergence(result: "SurrogateResult", output: int) -> Figure:
     axes.semilogy(runs, np.maximum(errors, np.finfo(float).eps), marker=".")
     axes.set(xlabel="model runs", ylabel="error estimate")
     axes.grid(alpha=0.3)
+    return figure
+
+
+def corrections(result: "FidelityResult", output: int) -> Figure:
+    """Where the models disagree: the size of each large increment, and of its correction."""
+
+    def sizes(terms: "tuple[Increment, ...]") -> dict[str, float]:
+        return {
+            ", ".join(t.inputs): np.sqrt(np.ravel(t.mean**2 + t.variance)[output]) for t in terms
+        }
+
+    whole, corrected = sizes(result.increments), sizes(result.corrections)
+    order = sorted(whole | corrected, key=lambda n: (-corrected.get(n, 0), -whole.get(n, 0)))
+    shown = order[:_MOST_BARS]
+    figure, axes = plt.subplots(figsize=(6.4, 1.6 + 0.3 * len(shown)), layout="constrained")
+    for shift, label, size in ((-0.2, "increment", whole), (0.2, "its correction", corrected)):
+        axes.barh(np.arange(len(shown)) + shift, [size.get(n, 0) for n in shown], 0.4, label=label)
+    axes.set_yticks(range(len(shown)), shown, parse_math=False)
+    axes.invert_yaxis()
+    axes.set_xscale("log")
+    axes.set_xlabel(
+        f"root mean square, in units of {result.output_names[output]}", parse_math=False
+    )
+    figure.legend(loc="outside upper center", ncols=2)
     return figure
 
 

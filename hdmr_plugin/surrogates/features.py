@@ -11,9 +11,8 @@ from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.surrogates.basis import Basis, Block, Piecewise, Polynomials
 from hdmr_plugin.surrogates.coordinates import Coordinate
 
-MOST_FEATURES = 40
+MOST_FEATURES = 56
 _DEGREE = 32
-_DEGREE_BESIDE_BREAKS = 12
 _HIGHEST_BROKEN_DERIVATIVE = 3
 
 
@@ -44,9 +43,7 @@ class Features:
         shape: Piecewise | None = None,
     ) -> "Features":
         """Polynomials of `coordinate`, led by `shape` and with steps and ramps at the breaks."""
-        polynomials = _stable_polynomials(
-            law, coordinate, _DEGREE_BESIDE_BREAKS if breaks else _DEGREE
-        )
+        polynomials = _stable_polynomials(law, coordinate, _DEGREE)
         if not breaks and not shape:
             identity = np.eye(polynomials.size)
             basis = Basis((polynomials,), identity, identity[0])

@@ -7,14 +7,16 @@ relatives', and inputs or interactions that the runs do not support fade away to
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.surrogates.effects import Effects
 from hdmr_plugin.surrogates.expansion import factor_labels
 from hdmr_plugin.surrogates.features import MOST_FEATURES, Features
+from hdmr_plugin.surrogates.guides import Guides
 
 
 def K(name, default):
@@ -24,79 +26,55 @@ def K(name, default):
 # The spread of each kind of effect, in natural logarithms of a variance.
 _SPREADS = {
     "overall": 3.0,
-    "decay": K("decay", 1.5),  # with the level, for all inputs
+    "decay": 1.5,  # with the level, for all inputs
     "curvature": K(
         "curv", 1.5
     ),  # slows that decay for rough models, speeds it for very smooth ones
-    "interaction": K("inter", 2.0),  # for each further input in a term
-    "order": K("order", 1.5),
+    "interaction": 2.0,  # for each further input in a term
+    "order": 1.5,
     "total level": K("tot", 1.0),
-    "input": K("input", 2.5),
+    "input": 2.5,
     "input decay": K("idecay", 1.0),
-    "input interaction": K("iinter", 1.5),
-    "feature": K("feature", 1.0),
-    "subset": K("subset", 1.5),
-    "term": K("term", 1.0),
+    "input interaction": 1.5,
+    "feature": 1.0,
+    "subset": 1.5,
+    "term": 1.0,
+    "source": 2.0,  # of a guide and all its parts
+    "parts": 3.0,
+    "part": 1.5,
 }
 _KINDS = {kind: number for number, kind in enumerate(_SPREADS)}
-_TAIL = K(
-    "tail", 10.0
-)  # Degrees of freedom of the effects: heavy tails let a few of them be large.
-_USUAL_DECAY = K("udecay", 2.0)
-_USUAL_INTERACTION = K("uinter", 1.0)
+_TAIL = 10.0  # Degrees of freedom of the effects: heavy tails let a few of them be large.
+_USUAL_DECAY = 2.0
+_USUAL_INTERACTION = 1.0
+_USUAL_PART = 6.0  # How much less a guide's part is expected to need its own scale.
+_USUAL_CORRECTION = 3.0  # How much smaller the terms are expected to be beside a guide.
 
-
-@dataclass(frozen=True, eq=False)
-class Effects:
-    """Learnt effects in units of their spread, by sorted key. Those not listed are zero."""
-
-    keys: IntArray = field(default_factory=lambda: np.zeros(1, dtype=np.uint64))
-    values: Array = field(default_factory=lambda: np.zeros(1))
-
-    def at(self, keys: IntArray) -> Array:
-        rows = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        return np.where(self.keys[rows] == keys, self.values[rows], 0.0)
+Links = dict[str, tuple[IntArray, IntArray, Any]]
+"""For each kind of effect: the rows that it acts on, which effect of that kind, and how much."""
 
 
 class Prior:
-    """The linear map from effects to the log-variances of a set of non-constant terms."""
+    """The linear map from effects to log-variances: of the guides, then of the terms."""
 
-    def __init__(self, features: Sequence[Features], indices: IntArray) -> None:
-        terms = np.arange(len(indices))
-        term_of, input_of = np.nonzero(indices)
-        feature_of = indices[term_of, input_of]
-        levels = np.array([np.resize(f.levels, MOST_FEATURES) for f in features])
-        level_of = levels[input_of, feature_of]
-        order = np.bincount(term_of, minlength=len(terms))
-        excess = np.bincount(term_of, level_of - 1, minlength=len(terms))
-        bend = np.bincount(term_of, _bend(level_of), minlength=len(terms))
-
-        shared = np.zeros(len(terms), dtype=int)
-        parts = {
-            "overall": (terms, shared, 1.0),
-            "decay": (terms, shared, excess),
-            "curvature": (terms, shared, bend),
-            "interaction": (terms, shared, order - 1),
-            "order": (terms, order, 1.0),
-            "total level": (terms, (excess + order).astype(int), 1.0),
-            "input": (term_of, input_of, 1.0),
-            "input decay": (term_of, input_of, _dec(level_of)),
-            "input interaction": (term_of, input_of, order[term_of] > 1),
-            "feature": (term_of, input_of * MOST_FEATURES + feature_of, 1.0),
-            "subset": (terms, factor_labels(indices > 0).sum(axis=1), 1.0),
-            "term": (terms, factor_labels(indices).sum(axis=1), 1.0),
-        }
-        rows, keys, weights = [], [], []
-        for kind, (row, label, weight) in parts.items():
-            rows.append(row)
-            keys.append(label.astype(np.uint64) * np.uint64(16) + np.uint64(_KINDS[kind]))
-            weights.append(np.broadcast_to(_SPREADS[kind] * weight, row.shape))
-        self._rows, self._keys, self._weights = map(np.concatenate, (rows, keys, weights))
-        self._own_keys = keys[-1]
-
-        # Before any run: unit variance, spread over the inputs, falling with level and order.
-        size = np.log(sum(f.basis.size > 1 for f in features))
-        self.baseline = -size * order - _USUAL_INTERACTION * (order - 1) - _USUAL_DECAY * excess
+    def __init__(
+        self, features: Sequence[Features], indices: IntArray, guides: Guides | None = None
+    ) -> None:
+        self.baseline, links = _term_links(features, indices)
+        self._own_keys = _keys("term", links["term"][1])
+        self.terms = slice(len(guides.sources) if guides else 0, None)
+        links = {kind: (row + self.terms.start, *rest) for kind, (row, *rest) in links.items()}  # type: ignore[misc]
+        if guides:
+            rows, is_part = np.arange(len(guides.sources)), guides.parts > 0
+            links["source"] = rows, guides.sources, 1.0
+            links["parts"] = rows, guides.sources, is_part
+            links["part"] = rows, guides.parts + guides.sources.astype(np.uint64), is_part
+            self.baseline = np.append(-_USUAL_PART * is_part, self.baseline - _USUAL_CORRECTION)
+        self._rows = np.concatenate([row for row, _, _ in links.values()])
+        self._keys = np.concatenate([_keys(kind, label) for kind, (_, label, _) in links.items()])
+        self._weights = np.concatenate(
+            [np.broadcast_to(_SPREADS[kind] * w, row.shape) for kind, (row, _, w) in links.items()]
+        )
 
     def log_variances(self, effects: Effects) -> Array:
         return self.baseline + np.bincount(self._rows, self._weights * effects.at(self._keys))
@@ -108,10 +86,10 @@ class Prior:
 
     def raised(self, effects: Effects, log_variances: Array) -> Effects:
         """`effects`, with each term's own one raised until it has at least these log-variances."""
-        lift = np.maximum(log_variances - self.log_variances(effects), 0) / _SPREADS["term"]
+        lift = np.maximum(log_variances - self.log_variances(effects)[self.terms], 0)
         keys = np.union1d(effects.keys, self._own_keys)
         values = effects.at(keys)
-        values[np.searchsorted(keys, self._own_keys)] += lift
+        values[np.searchsorted(keys, self._own_keys)] += lift / _SPREADS["term"]
         return Effects(keys, values)
 
 
@@ -121,9 +99,34 @@ def penalty(values: Array) -> tuple[float, Array]:
     return cost, (_TAIL + 1) * values / (_TAIL + values**2)
 
 
-def _dec(levels):
-    return (levels - 1.0) ** K("decpow", 1.0)
+def _keys(kind: str, labels: IntArray) -> IntArray:
+    return labels.astype(np.uint64) * np.uint64(len(_KINDS) + 1) + np.uint64(_KINDS[kind])
 
 
-def _bend(levels: IntArray) -> Array:
-    return np.log(levels)
+def _term_links(features: Sequence[Features], indices: IntArray) -> tuple[Array, Links]:
+    """The terms' log-variances before any run, and the effects that move them."""
+    terms = np.arange(len(indices))
+    term_of, input_of = np.nonzero(indices)
+    feature_of = indices[term_of, input_of]
+    levels = np.array([np.resize(f.levels, MOST_FEATURES) for f in features])
+    level_of = levels[input_of, feature_of]
+    order = np.bincount(term_of)
+    excess = np.bincount(term_of, level_of - 1)
+    shared = np.zeros(len(terms), dtype=int)
+    links: Links = {
+        "overall": (terms, shared, 1.0),
+        "decay": (terms, shared, excess),
+        "curvature": (terms, shared, np.bincount(term_of, np.log(level_of))),
+        "interaction": (terms, shared, order - 1),
+        "order": (terms, order, 1.0),
+        "total level": (terms, (excess + order).astype(int), 1.0),
+        "input": (term_of, input_of, 1.0),
+        "input decay": (term_of, input_of, (level_of - 1.0) ** K("decpow", 1)),
+        "input interaction": (term_of, input_of, order[term_of] > 1),
+        "feature": (term_of, input_of * MOST_FEATURES + feature_of, 1.0),
+        "subset": (terms, factor_labels(indices > 0).sum(axis=1), 1.0),
+        "term": (terms, factor_labels(indices).sum(axis=1), 1.0),
+    }
+    # Unit variance, spread over the inputs, and falling with level and order.
+    size = np.log(sum(f.basis.size > 1 for f in features))
+    return -size * order - _USUAL_INTERACTION * (order - 1) - _USUAL_DECAY * excess, links

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._types import IntArray
 from hdmr_plugin.surrogates.expansion import divisor, factor_labels
 from hdmr_plugin.surrogates.features import Features
-from hdmr_plugin.surrogates.prior import Effects, Prior, K
+from hdmr_plugin.surrogates.prior import K, Prior
 from hdmr_plugin.surrogates.regression import Regression
 
 _RELATIVES = 6000
@@ -30,16 +30,17 @@ def first_terms(features: Sequence[Features]) -> IntArray:
 
 def predicted(fit: Regression, count: int) -> Regression:
     """`fit` with the `count` likeliest of its terms and their near relatives."""
-    posterior = fit.posterior
     sizes = np.array([f.basis.size for f in fit.features])
-    strength = (posterior.coefficients[2:] ** 2).mean(axis=1) + posterior.variances[2:]
+    strength = fit.term_sizes + fit.posterior.variances[fit.terms]
     parents = fit.indices[np.argsort(-strength)[: max(_RELATIVES // (2 * len(sizes)), 40)]]
     unit = np.eye(len(sizes), dtype=np.int8)
     steps = np.vstack([unit, 2 * unit])
     children = (parents[:, None] + steps).reshape(-1, len(sizes))
     children = np.vstack([children, 2 * parents, parents + (parents > 0)])
     always = first_terms(fit.features)
-    pool = _distinct(np.vstack([always, fit.indices, children[(children < sizes).all(axis=1)]]))
+    if fit.guides:
+        always = distinct(np.vstack([fit.guides.indices, always]))
+    pool = distinct(np.vstack([always, fit.indices, children[(children < sizes).all(axis=1)]]))
     scores = Prior(fit.features, pool).log_variances(fit.effects)
     scores[: len(always)] = np.inf
     return replace(fit, indices=pool[np.sort(np.argsort(-scores)[: count + len(always)])])
@@ -48,7 +49,7 @@ def predicted(fit: Regression, count: int) -> Regression:
 def deduced(fit: Regression) -> Regression:
     """`fit` with the term, if any, that the runs support far more than its prior does."""
     posterior = fit.posterior
-    design = posterior.design
+    design = posterior.design[fit.terms]
     values = [basis(x) for basis, x in zip(fit.bases, fit.points.T, strict=True)]
     steps = [(i, k) for i, v in enumerate(values) for k in range(1, min(len(v), 3))]
     factors = np.array([values[i][k] / divisor(values[i][0]) for i, k in steps])
@@ -57,8 +58,8 @@ def deduced(fit: Regression) -> Regression:
     # One matrix product correlates the misfit with every term times every simple factor.
     misfit = posterior.dual[:, np.argmax((posterior.white_targets**2).sum(axis=0))]
     weights = 1 / posterior.left_out()[1]
-    match = (design[2:] * misfit) @ factors.T
-    match = match**2 / ((design[2:] ** 2 * weights) @ (factors**2).T + 1e-300)
+    match = (design * misfit) @ factors.T
+    match = match**2 / ((design**2 * weights) @ (factors**2).T + 1e-300)
     match[fit.indices[:, inputs] > 0] = 0
     best = np.argpartition(-match.ravel(), min(_SHORTLIST, match.size - 1))[:_SHORTLIST]
     parent, step = np.unravel_index(best[match.ravel()[best] > 0], match.shape)
@@ -67,7 +68,10 @@ def deduced(fit: Regression) -> Regression:
 
     pool = np.vstack([fit.indices, fresh])
     white = np.hstack(
-        [posterior.white_design[:, 2:], posterior.whitener @ (design[2 + parent] * factors[step]).T]
+        [
+            posterior.white_design[:, fit.terms],
+            posterior.whitener @ (design[parent] * factors[step]).T,
+        ]
     )
     reach = np.einsum("nm,nm->m", white, white) + 1e-300
     ratio = np.maximum(((white.T @ posterior.white_targets) ** 2).mean(axis=1) / reach, 1 + 1e-9)
@@ -77,10 +81,12 @@ def deduced(fit: Regression) -> Regression:
     if gain[chosen] < K("gain", 2.0):
         return fit
     term = pool[chosen : chosen + 1]
-    effects = Prior(fit.features, term).raised(fit.effects, np.log(wanted[chosen : chosen + 1]))
-    return replace(fit, indices=_distinct(np.vstack([fit.indices, term])), effects=effects)
+    prior = Prior(fit.features, term, fit.guides)
+    effects = prior.raised(fit.effects, np.log(wanted[chosen : chosen + 1]))
+    return replace(fit, indices=distinct(np.vstack([fit.indices, term])), effects=effects)
 
 
-def _distinct(indices: IntArray) -> IntArray:
+def distinct(indices: IntArray) -> IntArray:
+    """The terms without repeats, in order."""
     first = np.unique(factor_labels(indices).sum(axis=1), return_index=True)[1]
     return indices[np.sort(first)]

@@ -1,0 +1,188 @@
+"""Cheap models: how much to spend on each, when to drop it, and what it was worth.
+
+A cheap model has a campaign of its own. Its surrogate is then offered to the main model's
+regression, which scales it and fits the correction. The checks stay main-model runs, so a cheap
+model can save runs but cannot vouch for the answer.
+"""
+
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.cut.campaign import Campaign
+from hdmr_plugin.cut.knowledge import Knowledge, finest_tol
+from hdmr_plugin.cut.learner import Guidance, Learner
+from hdmr_plugin.results import SurrogateResult
+from hdmr_plugin.results.assembly import describe_increments
+from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
+from hdmr_plugin.results.result import user_shaped
+from hdmr_plugin.runs import Batch
+from hdmr_plugin.surrogates.guides import Guides
+
+_TRIAL_BUDGET = 3.0  # In main-model runs, shared by the cheap models that have yet to pay.
+_PAYING_SHARE = 0.3  # Of the main model's runs, for each one that does.
+_FINER = 0.2  # A cheap surrogate is good enough at this share of the main one's error.
+_WORTH = 2.0  # Log-evidence that a cheap model must add.
+_RUNS_BEFORE_DROPPING = 10
+_STRIKES = 3
+
+
+@dataclass(eq=False)
+class _Cheap:
+    fidelity: int
+    campaign: Campaign
+    pays: bool = False
+    strikes: int = 0
+    dropped: str = ""
+    """Why it gets no more runs."""
+    exhausted: bool = False
+
+
+class CheapModels:
+    """The campaigns of the cheap models, in the service of the `main` one."""
+
+    def __init__(self, campaigns: Sequence[Campaign], main: Campaign, most_runs: int) -> None:
+        self._models = [_Cheap(k + 1, campaign) for k, campaign in enumerate(campaigns)]
+        self._main, self._most_runs = main, most_runs
+
+    def start(self, cuts: Array) -> Iterator[Batch]:
+        """Run the first cuts on every cheap model."""
+        for cheap in self._models:
+            yield Batch(cheap.campaign.with_checks(cuts, 2), cheap.fidelity)
+            self._digest(cheap)
+
+    def advance(self, costs: Sequence[float]) -> Iterator[Batch]:
+        """Run each cheap model for as long as its own error is what holds the main one back."""
+        for cheap, cost in zip(self._models, costs, strict=True):
+            allowance = _TRIAL_BUDGET / len(self._models)
+            allowance += _PAYING_SHARE * len(self._main.log) if cheap.pays else 0
+            most_runs = min(allowance / cost, self._most_runs)
+            while len(cheap.campaign.log) < most_runs and self._holds_back(cheap):
+                cheap.exhausted = not (
+                    yield from _for_model(cheap.campaign.advance(), cheap.fidelity)
+                )
+                self._digest(cheap)
+        outputs = range(self._main.log.values.shape[1]) if self._models else ()
+        offers = {output: self._guidance(output) for output in outputs}
+        self._main.knowledge.guidance = {k: offer for k, offer in offers.items() if offer}
+
+    def review(self) -> None:
+        """Drop the cheap models that, round after round, explain nothing of the main one."""
+        for cheap in self._models:
+            worths = [_worth(c.learner, cheap.fidelity) for c in self._main.knowledge.channels]
+            cheap.pays = max(worths, default=0) > _WORTH
+            cheap.strikes = 0 if cheap.pays else cheap.strikes + 1
+            if cheap.strikes >= _STRIKES and len(self._main.log) >= _RUNS_BEFORE_DROPPING:
+                cheap.dropped = cheap.dropped or "it did not pay"
+
+    def describe(
+        self,
+        result: SurrogateResult,
+        knowledge: Knowledge,
+        costs: Sequence[float],
+        negligible: Array,
+    ) -> SurrogateResult:
+        """`result` with a report on each cheap model, and the corrections that they needed."""
+        shape, outputs = np.shape(result.mean), range(len(negligible))
+        reports, notes = [], []
+        for cheap, cost in zip(self._models, costs, strict=True):
+            scales, misfits = np.array([self._agreement(cheap, k) for k in outputs]).T
+            runs = len(cheap.campaign.log)
+            used = any(_worth(c.learner, cheap.fidelity) > 0 for c in knowledge.channels)
+            reports.append(
+                FidelityReport(
+                    runs=runs,
+                    cost=runs * cost,
+                    scale=user_shaped(scales, shape),
+                    power_ratio=user_shaped((1 / np.maximum(misfits, 1e-9) - 1) / cost, shape),
+                    used=used,
+                    dropped=cheap.dropped,
+                )
+            )
+            fate = f"was dropped because {cheap.dropped}" if cheap.dropped else "was of no use"
+            fate = "was scaled and corrected" if used and not cheap.dropped else fate
+            notes.append(f"low_fidelity[{cheap.fidelity - 1}] {fate} ({runs} runs).")
+
+        remainders = list(result._expansions)
+        for learner, _ in knowledge.channels:
+            weights = learner.fit.posterior.coefficients.copy()
+            if guides := learner.fit.guides:
+                weights[2 : learner.fit.terms.start][guides.parts == 0] = 0
+            remainders[learner.outputs[0]] = learner.expansion(weights).pruned(
+                0.1 * negligible[learner.outputs]
+            )
+        terms = describe_increments(
+            result._inputs, remainders, result.anchor, shape, negligible, {}, lambda _: "regression"
+        )
+        corrections = tuple(t for t in terms if np.any(t.mean**2 + t.variance > negligible**2))
+        message = " ".join([result.message, *notes])
+        kept = {field.name: getattr(result, field.name) for field in fields(result)}
+        kept["message"] = message
+        return FidelityResult(**kept, fidelities=tuple(reports), corrections=corrections)
+
+    def _digest(self, cheap: _Cheap) -> None:
+        if cheap.campaign.log.reasons:
+            cheap.dropped = "a run of it failed"
+        cheap.campaign.digest()
+
+    def _holds_back(self, cheap: _Cheap) -> bool:
+        if cheap.dropped or cheap.exhausted:
+            return False
+        if cheap.campaign.knowledge.error < finest_tol(self._main.knowledge.checks + 10) / 2:
+            return False
+        for learner, _ in cheap.campaign.knowledge.channels:
+            main = self._main.knowledge.learner_of(learner.outputs[0])
+            wanted = _FINER**2 * min(main.mean_square_error if main else 1, 0.01)
+            if learner.mean_square_error > max(wanted, 1e-10):
+                return True
+        return False
+
+    def _agreement(self, cheap: _Cheap, output: int) -> tuple[float, float]:
+        """The best factor from a cheap surrogate to the main runs, and the share of spread left."""
+        learner = cheap.campaign.knowledge.learner_of(output)
+        points, values = self._main.log.finished()
+        wanted = values.reshape(len(points), -1)[:, output]
+        if learner is None or np.ptp(wanted) == 0:
+            return 0.0, 1.0
+        offered, wanted = learner.expansion()(points)[:, 0], wanted - wanted.mean()
+        offered -= offered.mean()
+        scale = offered @ wanted / (offered @ offered or 1)
+        return scale, float(np.std(wanted - scale * offered) / np.std(wanted))
+
+    def _guidance(self, output: int) -> Guidance | None:
+        """Even a dropped model is offered: its runs are paid for, and the evidence decides."""
+        fits = {
+            cheap: learner.fit
+            for cheap in self._models
+            if (learner := cheap.campaign.knowledge.learner_of(output))
+        }
+        if not fits or len(self._main.log.finished().points) < 2:
+            return None
+        leader = fits[min(fits, key=lambda cheap: self._agreement(cheap, output)[1])]
+        sizes = leader.term_sizes
+        kept = sizes >= min(1e-4 * leader.open_variances.sum(), np.sort(sizes)[-1])
+        functions = {cheap.fidelity: fit.expansion() for cheap, fit in fits.items()}
+        laws = self._main.knowledge.inputs.marginals
+        return Guidance(leader, Guides.of(functions, leader.bases, leader.indices[kept], laws))
+
+
+def _worth(learner: Learner, fidelity: int) -> float:
+    """The log-evidence that the main fit would lose without a cheap model."""
+    guided = learner.forms.get("guided")
+    if not guided or not guided.guides or fidelity not in guided.guides.sources:
+        return 0.0
+    rivals = [form for form in learner.forms.values() if form is not guided]
+    if len((others := guided.guides.without(fidelity)).sources):
+        rivals.append(replace(guided, guides=others))
+    return min(form.cost for form in rivals) - guided.cost
+
+
+def _for_model(rounds: Generator[Array, None, bool], fidelity: int) -> Generator[Batch, None, bool]:
+    while True:
+        try:
+            points = next(rounds)
+        except StopIteration as end:
+            return end.value
+        yield Batch(points, fidelity)

@@ -1,0 +1,57 @@
+"""The result of a study that had cheap models."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.results.surrogate_result import Increment, SurrogateResult
+
+
+@dataclass(frozen=True, eq=False)
+class FidelityReport:
+    """What one cheap model cost, and what it was worth.
+
+    Attributes
+    ----------
+    runs : int
+    cost : float
+        Of all those runs, in main-model runs.
+    scale : float or ndarray, shape (q,)
+        The factor that brings it closest to the main model, apart from a constant.
+    power_ratio : float or ndarray, shape (q,)
+        Accuracy over the cost of a run. Accuracy is the main model's spread over the spread that
+        the scaled cheap model leaves, less one: zero for a model that explains nothing.
+    used : bool
+        Whether the surrogate builds on it.
+    dropped : str
+        Why it was given no more runs; empty if it was not dropped.
+    """
+
+    runs: int
+    cost: float
+    scale: float | Array
+    power_ratio: float | Array
+    used: bool
+    dropped: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FidelityResult(SurrogateResult):
+    """A `SurrogateResult` that also reports on the cheap models. `plot("corrections")` draws it.
+
+    Attributes
+    ----------
+    fidelities : tuple of FidelityReport
+        One for each of `low_fidelity`.
+    corrections : tuple of Increment
+        What the main model's runs added to the scaled cheap models, increment by increment.
+        Increments that are not listed needed no correction.
+    """
+
+    fidelities: tuple[FidelityReport, ...]
+    corrections: tuple[Increment, ...]
+
+    def _plots(self) -> dict[str, Any]:
+        from hdmr_plugin.results import plots
+
+        return super()._plots() | {"corrections": plots.corrections}
