@@ -74,6 +74,63 @@ AWKWARD = {
 }
 
 
+LAWS = [
+    UNIT,
+    UNIT,
+    NORMAL,
+    stats.triang(0.3),
+    stats.lognorm(0.5),
+    stats.gumbel_r(),
+    stats.beta(2, 6),
+]
+SHAPES = [
+    lambda z, a: z + a * z**2 / 3,
+    lambda z, a: np.exp(a * z / 2),
+    lambda z, a: np.sin((1.5 + a) * z + a),
+    lambda z, a: np.tanh(z + a),
+    lambda z, a: np.sqrt(0.3 + (z - a) ** 2),
+    lambda z, a: np.maximum(z - 1.5 * a, 0),
+]
+
+
+def random_model(seed):
+    """Random shapes of 3 to 7 inputs with random laws, and two smaller interactions."""
+    rng = np.random.default_rng([7, seed])
+    size = rng.integers(3, 8)
+    laws = [LAWS[k] for k in rng.integers(len(LAWS), size=size)]
+    centres, spreads = np.transpose([(law.mean(), law.std()) for law in laws])
+    subsets = [[i] for i in range(size)] + [rng.permutation(size)[: 2 + k] for k in (0, seed % 2)]
+    terms = [
+        (
+            rng.lognormal(0, 0.7) / 5 ** (len(subset) - 1),
+            [(i, SHAPES[rng.integers(len(SHAPES))], rng.uniform(-1, 1)) for i in subset],
+        )
+        for subset in subsets
+    ]
+
+    def model(x):
+        z = (x - centres) / spreads
+        return sum(c * np.prod([f(z[:, i], a) for i, f, a in parts], axis=0) for c, parts in terms)
+
+    return model, laws
+
+
+def random_models(count):
+    rows = []
+    for seed in range(count):
+        model, laws = random_model(seed)
+        result = compressed_hdmr(model, laws, tol=TOL, seed=seed)
+        error = pick_freeze(model, laws, 16).error(result)
+        rows.append((result.converged, result.runs, error, result.error_estimate))
+    converged, runs, errors, estimates = map(np.array, zip(*rows, strict=True))
+    print(
+        f"\n{count} random models: {converged.sum()} converged, in a median of "
+        f"{np.median(runs[converged]):.0f} runs and with errors up to "
+        f"{errors[converged].max(initial=0):.4f}; {np.sum(errors > estimates)} of all "
+        "errors exceed their estimate"
+    )
+
+
 def pick_freeze(model, laws, log2_points):
     """True statistics by Jansen's estimators on Sobol' points."""
     unit = qmc.Sobol(2 * len(laws), rng=1).random_base2(log2_points) + 2.0**-31
@@ -123,7 +180,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=5)
     options = parser.parse_args()
     seeds = range(1 if options.quick else options.seeds)
-    names = ["four_sparse", "sparse_additive", *PROBLEMS, *AWKWARD]
+    names = ["four_sparse", "sparse_additive", *PROBLEMS, *AWKWARD, "random"]
     names = options.only or (names[:5] + names[12:15] if options.quick else names)
 
     if "four_sparse" in names:
@@ -138,6 +195,8 @@ def main():
         elif name in AWKWARD:
             model, laws = AWKWARD[name]
             report(name, model, laws, pick_freeze(model, laws, 17), seeds)
+    if "random" in names:
+        random_models(10 * len(seeds))
 
 
 if __name__ == "__main__":

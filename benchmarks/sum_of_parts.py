@@ -95,8 +95,8 @@ def main():
     coverage(
         f"{count // 5} by size", population, seeds, sample_size=count // 5, size=population.proxy
     )
-    coverage("tol=0.05 by size", population, seeds, tol=0.05, size=population.proxy)
     coverage("all of 50", Population(50, options.spread), seeds, sample_size=50)
+    coverage("tol=0.1 by size", population, seeds, tol=0.1, size=population.proxy)
     scaling(count)
 
 

@@ -13,6 +13,8 @@ _FEWEST_TO_RESAMPLE = 10
 _NUMBERS_AT_A_TIME = 2**22
 _MOST_LEVERAGE = 0.75
 _FEWEST_LEADERS = 4
+_UNSEEN_PARTS = 3
+"""A sample with no part of some kind still allows for three, at 95%."""
 
 
 class Estimate:
@@ -54,12 +56,13 @@ class Estimate:
         leverage = np.where(totals[1] > 0, (weights - 1) * self._parts[:, 1:2] / variance, 0.0)
         residuals = weights * terms.mean(axis=1)
         residuals[:, 2:] /= 1 - np.minimum(leverage, _MOST_LEVERAGE)
-        self._unseen = _unseen_tail(self._parts * (weights - 1), terms.mean(axis=1) * (weights - 1))
+        blocks = [block - block.mean(axis=0) for block in np.split(residuals, counts.cumsum()[:-1])]
+        self._unseen = _unseen_tail(
+            (weights - 1) * self._parts, (1 - 1 / weights) * np.vstack(blocks)
+        )
         self._deviations = [
-            (block - block.mean(axis=0)) * np.sqrt((1 - fraction) * len(block) / (len(block) - 1))
-            for block, fraction in zip(
-                np.split(residuals, counts.cumsum()), fractions, strict=False
-            )
+            block * np.sqrt((1 - fraction) * len(block) / (len(block) - 1))
+            for block, fraction in zip(blocks, fractions, strict=True)
             if fraction < 1
         ]
         self.between = np.zeros_like(totals)
@@ -85,6 +88,9 @@ class Estimate:
         probabilities, scores = ndtr(scores), scores[:, None, None]
         student = stdtrit(self.degrees_of_freedom, probabilities[:, None, None])
         high, low = np.split(self._pivots(np.append(probabilities, 1 - probabilities), rng), 2)
+        # Only the bootstrap's skew is news: Student's law already allows for small strata.
+        excess = np.maximum(np.minimum(high, -low) - student, 0)
+        high, low = high - excess, low + excess
         unseen = self._unseen * scores / ndtri(0.975)
         below = np.maximum(student, high) * self.standard_errors + np.maximum(-unseen, 0)
         above = np.maximum(student, -low) * self.standard_errors + np.maximum(unseen, 0)
@@ -132,23 +138,41 @@ class Estimate:
         return float(np.max(self._parts[:, 1] / variance))
 
 
-def _unseen_tail(parts: Array, terms: Array) -> Array:
+def _unseen_tail(parts: Array, residuals: Array) -> Array:
     """How far, and which way, parts larger than any in the sample may move each statistic.
 
-    No resampling can see a tail that the sample missed. Hill's estimator says how large the
-    largest of this many parts should be, and the leading parts say what it would be like.
+    No resampling can see a tail that the sample missed. Both arguments are weighted, and have
+    shape `(parts, statistics, q)`.
     """
-    count = int(np.sqrt(len(parts)))
-    moves = np.zeros(terms.shape[1:])
-    for column, rows in ((0, slice(0, 1)), (1, slice(1, None))) if count >= _FEWEST_LEADERS else ():
-        for output, sizes in enumerate(np.abs(parts[:, column]).T):
-            *leaders, following = np.argsort(-sizes)[: count + 1]
-            if sizes[following] == 0:
-                continue
-            exponent = min(np.mean(np.log(sizes[leaders] / sizes[following])), 1.0)
-            missing = np.full(len(moves), sizes[following] * (np.e * count) ** exponent)
-            # A total has counted its largest part already; a ratio drifts as long as parts grow.
-            missing[:2] = max(missing[0] - sizes.max(), 0)
-            likeness = np.mean(terms[leaders, rows, output] / sizes[leaders, None], axis=0)
-            moves[rows, output] = missing[rows] * likeness
+    moves = np.zeros(parts.shape[1:])
+    for output, (means, variances) in enumerate(parts[:, :2].T):
+        for row, values in enumerate((means, variances)):
+            largest = values[np.argmax(np.abs(values))]
+            missing = max(_expected_largest(np.abs(values)) - abs(largest), 0)
+            moves[row, output] = np.copysign(missing, largest)
+        # If the indices of parts drift with their size, those of larger parts will lie further on.
+        if expected := _expected_largest(variances):
+            large = np.flatnonzero((variances >= np.quantile(variances, 0.75)) & (variances > 0))
+            sizes = np.log(variances[large] / expected)
+            departures = residuals[large, 2:, output] / variances[large, None]
+            moves[2:, output] = _UNSEEN_PARTS * expected * _clear_intercept(sizes, departures)
     return moves
+
+
+def _clear_intercept(x: Array, y: Array) -> Array:
+    """Where straight lines through the columns of `y` meet `x = 0`, less one standard error."""
+    design = np.vander(x, 2)
+    solver = np.linalg.pinv(design)
+    line = solver @ y
+    error = np.linalg.norm(solver[1]) * np.std(y - design @ line, axis=0, ddof=2)
+    return np.sign(line[1]) * np.maximum(np.abs(line[1]) - error, 0)
+
+
+def _expected_largest(sizes: Array) -> float:
+    """The largest of this many, by Hill's estimate of the tail; zero if there are too few."""
+    count = int(np.sqrt(len(sizes)))
+    leaders = np.sort(sizes)[-count - 1 :]
+    if count < _FEWEST_LEADERS or leaders[0] == 0:
+        return 0.0
+    exponent = min(np.mean(np.log(leaders[1:] / leaders[0])), 1.0)
+    return float(leaders[0] * (np.e * count) ** exponent)
