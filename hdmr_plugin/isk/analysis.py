@@ -69,9 +69,10 @@ def analyse(
 
     notes = _notes(table, inputs, estimated, target is not None, report.constant, size)
     if as_printed:
+        normal = " and takes the copula to be Gaussian" if sampled.dependent else ""
         notes.append(
-            "The printed estimator is biased; its intervals are stretched to hold those of the "
-            "corrected one."
+            f"The printed estimator is biased{normal}; its intervals are stretched to hold those "
+            "of the corrected one."
         )
     fields: dict[str, Any] = {
         **report.fields(),
@@ -124,7 +125,7 @@ class _Report:
             else:
                 self._below[name][rows] = self._above[name][rows] = slack * unit * values["std"]
         self._values["mean"][rows] += smoother.centre
-        self._unexplained[rows] = values["unexplained"]
+        self._unexplained[rows] = np.maximum(values["unexplained"], missed)
         self._freedom = estimate.degrees_of_freedom
         self.constant[rows] = False
         if estimate.second_order is not None:
@@ -189,6 +190,6 @@ def _notes(
     if fixed := [name for i, name in enumerate(inputs.names) if i not in table.varying]:
         notes.append(f"The constant columns {fixed} get index 0.")
     if constant.any():
-        which = f"{constant.sum()} of the outputs" if table.output_shape else "The output"
-        notes.append(f"{which}: constant, so there are no indices.")
+        which = f"{constant.sum()} of {len(constant)} outputs" if len(constant) > 1 else "this one"
+        notes.append(f"A constant output has no indices: {which}.")
     return notes
