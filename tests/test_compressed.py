@@ -129,7 +129,8 @@ def test_noise_well_below_the_tolerance_does_no_harm():
 
 def test_outputs_keep_their_own_scales_and_groups_share_an_index():
     def model(x):
-        return np.column_stack([1e9 + x[:, 0] * x[:, 1] + x[:, 2], 1e-9 * x[:, 2], 0 * x[:, 0]])
+        still = np.sin(x[:, 0]) ** 2 + np.cos(x[:, 0]) ** 2  # Constant but for round-off.
+        return np.column_stack([1e9 + x[:, 0] * x[:, 1] + x[:, 2], 1e-9 * x[:, 2], still])
 
     result = hp.compressed_hdmr(model, [UNIT] * 3, groups={"pair": [0, 1], "last": [2]})
     assert result.converged

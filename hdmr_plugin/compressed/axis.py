@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import eval_legendre, ndtr, ndtri
@@ -15,7 +16,7 @@ from hdmr_plugin.surrogates.coordinates import own_units, tamed
 _LEGENDRE_DEGREE = 40
 _OTHER_DEGREE = 20  # Higher Hermite polynomials live almost wholly beyond the last node.
 _OWN_UNITS_DEGREE = 2
-_CANDIDATES = 24
+_CANDIDATES, _MOST_ATOMS = 24, 256
 _TAIL_PROBABILITIES = 0.001, 0.004
 
 
@@ -98,7 +99,7 @@ class Axis:
     def candidates(self, rng: np.random.Generator) -> Array:
         """Values other than the anchor at which the model may be run."""
         if isinstance(self.law, Discrete):
-            return self.atoms
+            return rng.permutation(self.atoms)[:_MOST_ATOMS]
         # One from each of equally likely strata, so that no part of the range is left out.
         unit = (np.arange(_CANDIDATES) + rng.random(_CANDIDATES)) / _CANDIDATES
         if self.legendre:
@@ -110,7 +111,7 @@ class Axis:
         beyond = rng.uniform(*_TAIL_PROBABILITIES, size=1)
         return self.law.quantile(1 - beyond if upper else beyond)
 
-    @property
+    @cached_property
     def atoms(self) -> Array:
         """The values of a discrete input other than the anchor; none for a continuous one."""
         if not isinstance(self.law, Discrete):

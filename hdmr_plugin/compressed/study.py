@@ -116,14 +116,12 @@ class CompressedHDMR(Study[SurrogateResult]):
         self._gave_up = False
 
     def _plan(self) -> Iterator[Array]:
-        anchor = middle = np.array([centre(law) for law in self._inputs.marginals])
-        yield anchor[None]
-        while not np.isfinite(level := self._log.values_at(anchor[None])[0]).all():
-            spread = min(0.1 * len(self._log), 1 - 2 * NODE_TAIL)
-            anchor = self._inputs.from_unit(
-                0.5 + spread * (self._rng.random((1, len(middle))) - 0.5)
-            )[0]
+        for anchor in self._anchors():
             yield anchor[None]
+            if np.isfinite(level := self._log.values_at(anchor[None])[0]).all():
+                break
+        else:
+            return
         self._cuts = cuts = Cuts(self._inputs, anchor, level)
         self._assess(cuts)
 
@@ -137,6 +135,13 @@ class CompressedHDMR(Study[SurrogateResult]):
             self._checks += [point for subset, point, _ in good if subset == _VALIDATE]
             cuts.learn(run for run in good if run[0] != _VALIDATE)
             self._assess(cuts)
+
+    def _anchors(self) -> Iterator[Array]:
+        """The centre and, in case the model fails there, points ever further from it."""
+        yield np.array([centre(law) for law in self._inputs.marginals])
+        for spread in np.linspace(0.1, 1 - 2 * NODE_TAIL, 10):
+            unit = 0.5 + spread * (self._rng.random((1, len(self._inputs))) - 0.5)
+            yield self._inputs.from_unit(unit)[0]
 
     @property
     def _room(self) -> int:
@@ -157,6 +162,9 @@ class CompressedHDMR(Study[SurrogateResult]):
         points = np.reshape(self._checks, (-1, len(self._inputs)))
         values = self._log.values_at(points).reshape(-1, len(cuts.level))
         errors = np.array([part.error for part in cuts.parts.values()])
+        # An output that differs only in its last digits is constant, not a rough function.
+        still = np.all(np.abs(values - cuts.level) <= cuts.round_off, axis=0)
+        values = np.where(still, cuts.level, values)
         self._validation = validate(
             self._expansion, self._inputs.groups, points, values, np.linalg.norm(errors, axis=0)
         )
@@ -169,7 +177,8 @@ class CompressedHDMR(Study[SurrogateResult]):
 
     @property
     def _constant(self) -> bool:
-        return bool(np.ptp(self._log.finished().values, axis=0).max() == 0)
+        """Whether no output has changed in any run."""
+        return bool(np.isinf(self._validation.scale).all())
 
     @property
     def _missing_checks(self) -> int:
@@ -265,8 +274,11 @@ class CompressedHDMR(Study[SurrogateResult]):
         runs, count = len(self._log), len(self._checks)
         estimate = f"the error estimate is {self._bounds.max():.2g}"
         if converged:
-            return f"Converged after {runs} runs, {count} of them for validation: {estimate}."
-        if self._constant and runs > 1:
+            message = f"Converged after {runs} runs, {count} of them for validation: {estimate}."
+            if np.isinf(self._validation.scale).any():
+                message += " An output that was the same in every run has no indices."
+            return message
+        if self._constant and count >= FEWEST:
             return (
                 f"Not converged: the output was the same in all {runs} runs. A constant output "
                 "has no indices; one that changes only in rare events needs another method."
