@@ -125,7 +125,7 @@ class Axes:
         """See `Cut.misplaced`."""
         return sum(cut.misplaced for cut in self.cuts.values())
 
-    def rough_inputs(self, learner: Learner) -> list[int]:
+    def rough_inputs(self, learner: Learner, negligible: float) -> list[int]:
         """The inputs, worst first, whose fine detail is a large part of the surrogate's error."""
         fit = learner.fit
         if fit.guides and learner.checks < _CHECKS_BESIDE_GUIDES:
@@ -134,7 +134,7 @@ class Axes:
         columns = zip(fit.features, fit.indices.T, strict=True)
         levels = np.column_stack([features.levels[column] for features, column in columns])
         detail, whole = sizes @ (levels >= _ROUGH_LEVEL), sizes @ (levels > 0)
-        bar = max(K("bar", 0.1) * fit.open_variances.sum(), 4 * learner.noise)
+        bar = max(K("bar", 0.1) * fit.open_variances.sum(), 4 * learner.noise, negligible)
         rough = (detail > bar) & (
             (detail > K("slow", 1e-3) * whole) | np.isin(range(len(whole)), self._broken)
         )
@@ -177,9 +177,11 @@ class Axes:
                 self._laws[i], coordinate, points[rows, i], along @ direction, self._members, noise
             )
 
-    def unresolved(self, learner: Learner) -> list[Line]:
+    def unresolved(self, learner: Learner, negligible: float) -> list[Line]:
         """Local stopping: the cuts whose error is not yet well within the surrogate's."""
-        bar = max(K("local", 0.03) * min(learner.mean_square_error, 0.01), 4 * learner.noise)
+        bar = max(
+            K("local", 0.03) * min(learner.mean_square_error, 0.01), 4 * learner.noise, negligible
+        )
         return [
             line
             for line in self.lines.values()

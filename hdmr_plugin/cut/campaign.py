@@ -7,7 +7,7 @@ from scipy.stats import qmc
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut import placement
-from hdmr_plugin.cut.knowledge import Knowledge
+from hdmr_plugin.cut.knowledge import CHECKS_PER_DIGIT, Knowledge, finest_tol
 from hdmr_plugin.cut.noise import Twins
 from hdmr_plugin.inputs import NODE_TAIL, Inputs
 from hdmr_plugin.runs import RunLog
@@ -85,9 +85,10 @@ class Campaign:
     def _refine_cuts(self) -> Generator[Array, None, bool]:
         """Resolve the cuts of rough inputs, node by node. Returns whether a refit is due."""
         channels, made = self.knowledge.channels, self.knowledge.checks
-        rough = [
-            c.axes.rough_inputs(c.learner) if made >= _CHECKS_BEFORE_CUTS else [] for c in channels
-        ]
+        # Detail finer than any tol that the checks could soon vouch for can wait.
+        negligible = (finest_tol(made + CHECKS_PER_DIGIT) / 10) ** 2
+        ready = made >= _CHECKS_BEFORE_CUTS
+        rough = [axes.rough_inputs(fit, negligible) if ready else [] for fit, axes in channels]
         if any(rough) or made >= _CHECKS_BEFORE_TWINS:
             yield from self._measure_noise()
         points, values, checks, noise = self._good_runs()
@@ -101,7 +102,7 @@ class Campaign:
         for step in range(_STEPS_ON_CUTS + 1):
             for learner, axes in channels:
                 axes.read(learner, points, values)
-            lines = [line for learner, axes in channels for line in axes.unresolved(learner)]
+            lines = [line for fit, axes in channels for line in axes.unresolved(fit, negligible)]
             share = -(-self._batch_size // max(len(lines), 1))
             wanted = [point for line in lines for point in line.next_points(share)]
             if step == _STEPS_ON_CUTS or all(point in self.log for point in wanted):
@@ -125,9 +126,15 @@ class Campaign:
         """Rounds grow with the runs made, so that the refits between them stay affordable."""
         channels, made = self.knowledge.channels, len(self._check_keys)
         size = max(3, made // 6, len(self._inputs.varying) // 8)
+        if size < CHECKS_PER_DIGIT // 2:  # End a round where a round figure for tol may stop.
+            size = min(size, CHECKS_PER_DIGIT - self.knowledge.checks % CHECKS_PER_DIGIT)
         size += -size % self._batch_size
-        drawn = self._random_checks(_by_law(made + size) - _by_law(made) if channels else size)
+        # Chosen points lie far out, where a noisy model's scatter may be far from its average.
+        choose = channels and not any(learner.noise for learner, _ in channels)
+        drawn = self._random_checks(_by_law(made + size) - _by_law(made) if choose else size)
 
+        if len(drawn) == size:
+            return drawn
         pool = placement.candidates(self._inputs, 256 + 3 * size, len(self.log), self._rng)
         fresh = {point_key(point): row for row, point in enumerate(pool) if point not in self.log}
         pool = pool[[row for key, row in fresh.items() if key not in self._check_keys]]
@@ -144,7 +151,8 @@ class Campaign:
         # One at a time, because the sequence warns of counts that are not powers of two.
         unit = np.array([self._sequence.random(1)[0] for _ in range(count)])
         points = np.clip(self._inputs.from_unit(unit.reshape(-1, len(self._inputs))), *self._reach)
-        return self.count_as_checks(points[[point not in self.log for point in points]])
+        fresh = {point_key(point): row for row, point in enumerate(points) if point not in self.log}
+        return self.count_as_checks(points[list(fresh.values())])
 
 
 def _by_law(checks: int) -> int:

@@ -130,9 +130,12 @@ class CheapModels:
     def _holds_back(self, cheap: _Cheap) -> bool:
         if cheap.dropped or cheap.exhausted:
             return False
-        if cheap.campaign.knowledge.error < finest_tol(self._main.knowledge.checks + 10) / 2:
+        knowledge = cheap.campaign.knowledge
+        if knowledge.channels and knowledge.checks < 10:
+            return True
+        if knowledge.error < finest_tol(self._main.knowledge.checks + 10) / 2:
             return False
-        for learner, _ in cheap.campaign.knowledge.channels:
+        for learner, _ in knowledge.channels:
             main = self._main.knowledge.learner_of(learner.outputs[0])
             wanted = _FINER**2 * min(main.mean_square_error if main else 1, 0.01)
             if learner.mean_square_error > max(wanted, 1e-10):

@@ -15,8 +15,9 @@ from hdmr_plugin.surrogates.expansion import Expansion
 
 SAFETY = 5.0
 """Standard errors in the error estimate. It bounds the worst of many, with heavy tails."""
+CHECKS_PER_DIGIT = 20
+"""Checks needed for each factor of ten by which `tol` is below 0.1."""
 
-_CHECKS_PER_DIGIT = 20
 _SEPARATE_OUTPUTS = 4  # More outputs than this share one prior, at the cost of one.
 _ROUND_OFF = 16 * np.finfo(float).eps
 
@@ -145,7 +146,7 @@ def finest_tol(checks: int) -> float:
 
     What the surrogate lacks may be confined to a small region, and only checks can find that.
     """
-    return 0.1 / 10 ** min(checks / _CHECKS_PER_DIGIT, 20) if checks >= 10 else np.inf
+    return 0.1 / 10 ** min(checks / CHECKS_PER_DIGIT, 20) if checks >= 10 else np.inf
 
 
 def channel_scales(channel: Channel) -> Array:
@@ -153,5 +154,8 @@ def channel_scales(channel: Channel) -> Array:
     learner, axes = channel
     factor = learner.calibration
     misplaced = axes.misplaced / learner.statistics.std
-    variance = (factor * learner.doubt.scatter) ** 2 + (factor**2 * learner.doubt.bias) ** 2
+    # The margin is for a prior that misjudges the model. Errors from noise need less of it.
+    from_noise = learner.noise / (learner.noise + learner.mean_square_error)
+    scatter = (1 - 0.35 * from_noise) * factor * learner.doubt.scatter
+    variance = scatter**2 + (factor**2 * learner.doubt.bias) ** 2
     return np.sqrt(variance + misplaced**2 / 3)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut.accuracy import Doubt, assess
+from hdmr_plugin.cut.placement import possible_points
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.decomposition import Decomposition, Statistics
 from hdmr_plugin.surrogates import selection
@@ -65,6 +66,7 @@ class Learner:
         self.forms: dict[str, Regression] = {}
         self._groups = list(inputs.groups.values())
         self._sample = sample
+        self._possible_points = possible_points(inputs)
         self._updates = 0
         self._surprises = np.empty((0, len(outputs)))
 
@@ -116,6 +118,10 @@ class Learner:
         best = min(forms, key=lambda name: forms[name].cost)
         if self._updates % 3 == 1 and best != "guided":
             forms[best] = _best_coordinates(forms[best], options)
+        if len(points) == self._possible_points:  # Nothing is left to predict: interpolate.
+            exact = replace(forms[best], log_nugget=np.log(_FINEST_NUGGET))
+            if np.abs(exact.expansion()(points) - exact.targets).max() < 1e-4:
+                forms[best] = exact
         self.forms, self.fit = forms, forms[best]
         # The nugget measures noise better than a few twins do, as long as the two agree.
         self.noise = min(self.fit.posterior.nugget, 3 * measured)

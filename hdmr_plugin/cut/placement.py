@@ -1,13 +1,15 @@
 """Where to run away from the axes."""
 
+import math
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.inputs import NODE_TAIL, Inputs
+from hdmr_plugin.inputs import NODE_TAIL, Continuous, Inputs, Marginal
 from hdmr_plugin.surrogates.prior import K
 from hdmr_plugin.surrogates.regression import Regression
 
@@ -27,12 +29,25 @@ class Goal(NamedTuple):
     weight: float
 
 
+def possible_points(inputs: Inputs) -> float:
+    """How many different runs there can be: infinity unless all inputs are discrete."""
+    if any(isinstance(law, Continuous) for law in inputs.marginals):
+        return math.inf
+    return math.prod(float(len(_runnable_atoms(law))) for law in inputs.marginals)
+
+
+def _runnable_atoms(law: Marginal) -> Array:
+    return np.unique(law.nearest(law.quadrature().nodes))
+
+
 def candidates(inputs: Inputs, count: int, runs: int, rng: np.random.Generator) -> Array:
     """Random points to choose from. The tails open up only as the runs grow in number."""
+    if possible_points(inputs) <= 4 * count:
+        return np.array(list(product(*(map(_runnable_atoms, inputs.marginals)))))
     scores = rng.standard_normal((count, len(inputs)))
     scores[::2] *= _STRETCH
     tail = max(NODE_TAIL, 0.1 * runs**-1.5)
-    return inputs.from_unit(tail + (1 - 2 * tail) * ndtr(scores))
+    return inputs.independent().from_unit(tail + (1 - 2 * tail) * ndtr(scores))
 
 
 def most_informative(goals: Sequence[Goal], taken: Array, pool: Array, count: int) -> IntArray:

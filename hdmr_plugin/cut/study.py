@@ -75,7 +75,7 @@ class CutHDMR(Study[SurrogateResult]):
         members = None if interpolants is None else read_members(interpolants)
         self._cuts = first_cuts(described)
         # With cheap models the cuts are theirs, and the main model starts on checks.
-        self._opening = (self._cuts[:0], 4) if self._low_fidelity else (self._cuts, 2)
+        self._opening = (self._cuts[:0], 3) if self._low_fidelity else (self._cuts, 2)
         if self._max_runs < (needed := len(self._opening[0]) or self._opening[1]):
             raise ValueError(
                 f"max_runs={self._max_runs} is too small to start: with "
@@ -129,7 +129,7 @@ class CutHDMR(Study[SurrogateResult]):
             return "converged"
         for channel in knowledge.channels:
             at_best = SAFETY * channel_scales(channel).max() * math.sqrt(runs / self._max_runs)
-            if channel.learner.mean_square_error < channel.learner.noise / 2 and at_best > 2 * tol:
+            if channel.learner.mean_square_error < channel.learner.noise and at_best > 1.5 * tol:
                 return "noise"
         return None
 

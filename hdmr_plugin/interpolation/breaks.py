@@ -1,5 +1,6 @@
 """Finding jumps and kinks in the values along one input."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ def find_breaks(nodes: Array, values: Array, negligible: float) -> list[Bracket]
         # A side must not reach across a break that is already known.
         trials = [
             (*_examine(nodes[start:end], values[start:end], gap, negligible), start + gap + 1)
-            for start, end in zip(edges, edges[1:], strict=False)
+            for start, end in pairwise(edges)
             for gap in range(1, end - start - 2)
         ]
         clarity, bracket, edge = max(trials, default=(0.0, None, 0))
@@ -72,9 +73,8 @@ def _examine(nodes: Array, values: Array, gap: int, negligible: float) -> tuple[
 
 def _side(nodes: Array, values: Array, beyond: Array) -> tuple[Curve, float]:
     """The continuation of the nodes nearest a gap, and by how much its last node moves it."""
-    options = []
-    for count in range(min(len(nodes), 3), min(len(nodes), _SIDE_NODES) + 1):
-        curve = lagrange(nodes[:count], values[:count])
-        simpler = lagrange(nodes[: count - 1], values[: count - 1])
-        options.append((curve, float(np.abs(curve(beyond) - simpler(beyond))[0])))
-    return min(options, key=lambda option: option[1])
+    counts = range(1, min(len(nodes), _SIDE_NODES) + 1)
+    curves = [lagrange(nodes[:count], values[:count]) for count in counts]
+    moves = np.abs(np.diff([curve(beyond)[0] for curve in curves]))
+    # The last move can vanish by chance, as at an inflection; the one before guards against that.
+    return curves[-1], float(moves[-1] + (0.05 * moves[-2] if len(moves) > 2 else 0))

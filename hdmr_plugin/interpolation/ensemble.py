@@ -40,7 +40,7 @@ class Ensemble:
             for column, member in enumerate(joined):
                 if member.joins_at <= k:
                     curve = _fit(member, nodes[:k], values[:k])
-                    errors[row, column] = np.ravel(curve(nodes[k : k + 1]))[0] - values[k]
+                    errors[row, column] = curve(nodes[k : k + 1])[0] - values[k]
 
         weights = _global_weights(errors)
         kept = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
@@ -63,12 +63,21 @@ class Ensemble:
 
     def predictions(self, t: Array) -> Array:
         """Each kept member's values, `(members, n)`."""
-        return np.array([np.ravel(curve(t)) for curve in self._curves])
+        return np.array([curve(t) for curve in self._curves])
 
 
 def _fit(member: Member, nodes: Array, values: Array) -> Curve:
     order = np.argsort(nodes)
-    return member.fit(nodes[order], values[order])
+    curve = member.fit(nodes[order], values[order])
+
+    def defined_everywhere(t: Array) -> Array:
+        """Some interpolants give NaN beyond their nodes: those are held level there."""
+        found = np.ravel(curve(t))
+        if np.isfinite(found).all():
+            return found
+        return np.where(np.isfinite(found), found, np.interp(t, nodes[order], values[order]))
+
+    return defined_everywhere
 
 
 def _global_weights(errors: Array) -> Array:
@@ -78,7 +87,7 @@ def _global_weights(errors: Array) -> Array:
         if not (present := np.isfinite(row)).any():
             continue
         # Eq. 6.6, scaled by the best error so that one wild member cannot flatter the others.
-        score = np.exp(-row[present] / (2 * row[present].min() + 1e-300))
+        score = np.exp(-row[present] / (2 * row[present].min() + 1e-14))
         scores[present] += np.exp(-age) * score / score.mean()
         seen[present] += np.exp(-age)
     weights = scores / np.where(seen > 0, seen, np.inf) if seen.any() else np.ones(len(seen))

@@ -84,21 +84,19 @@ def _cardinal_functions(nodes: Array) -> PPoly:
     before, after = (np.clip(np.arange(count) + step, 0, count - 1) for step in (-1, 1))
     slopes = (unit[after] - unit[before]) / (nodes[after] - nodes[before])[:, None]  # eq. 7.8
 
-    coefficients = np.zeros((6, count - 1, count))
-    for piece, width in enumerate(np.diff(nodes)):
-        local = (nodes - nodes[piece]) / width
-        for centre, hat in ((piece, (1, -1)), (piece + 1, (0, 1))):
-            ends = [before[centre], after[centre]]
-            through = sorted({centre, *ends})
-            powers = np.arange(len(through) + 2)
-            system = np.vstack(
-                [
-                    local[through, None] ** powers,
-                    powers * local[ends, None] ** np.maximum(powers - 1, 0),
-                ]
-            )
-            polynomial = np.linalg.solve(system, np.vstack([unit[through], width * slopes[ends]]))
-            for shift, factor in enumerate(hat):
-                coefficients[shift : shift + len(powers), piece] += factor * polynomial
-        coefficients[:, piece] /= width ** np.arange(6.0)[:, None]
-    return PPoly(coefficients[::-1], nodes)
+    pieces, widths, powers = np.arange(count - 1), np.diff(nodes), np.arange(5)
+    coefficients = np.zeros((count - 1, 6, count))
+    for centre, hat in ((pieces, (1, -1)), (pieces + 1, (0, 1))):
+        # The polynomial of the node at one end of each piece, in a variable from 0 to 1 there.
+        near = np.column_stack([centre, before[centre], after[centre]])
+        local = ((nodes[near] - nodes[:-1, None]) / widths[:, None])[:, :, None]
+        system = np.hstack([local**powers, powers * local[:, 1:] ** np.maximum(powers - 1, 0)])
+        known = np.hstack([unit[near], widths[:, None, None] * slopes[near[:, 1:]]])
+        # An end node is its own neighbour. It has one condition fewer, and so a cubic.
+        at_end = (near[:, 1:] == near[:, :1]).any(axis=1)
+        system[at_end, 0], known[at_end, 0] = powers == 4, 0
+        polynomials = np.linalg.solve(system, known)
+        coefficients[:, :-1] += hat[0] * polynomials
+        coefficients[:, 1:] += hat[1] * polynomials
+    coefficients /= widths[:, None, None] ** np.arange(6.0)[:, None]
+    return PPoly(coefficients.transpose(1, 0, 2)[::-1], nodes)

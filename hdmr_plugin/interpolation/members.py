@@ -45,9 +45,12 @@ def kriging(nodes: Array, values: Array) -> Curve:
     weights = np.linalg.solve(correlations, values - mean)
     spread = np.maximum(weights @ (values - mean), 1e-300)
     best = np.argmin(len(nodes) * np.log(spread) + np.linalg.slogdet(correlations)[1])
-    return lambda t: (
-        mean + np.exp(-0.5 * ((t[:, None] - nodes) / lengths[best]) ** 2) @ weights[best]
-    )
+
+    def smooth(t: Array) -> Array:
+        return mean + np.exp(-0.5 * ((t[:, None] - nodes) / lengths[best]) ** 2) @ weights[best]
+
+    left_over = values - smooth(nodes)  # by the small nugget that keeps the matrix invertible
+    return lambda t: smooth(t) + np.interp(t, nodes, left_over)
 
 
 BUILT_IN = (

@@ -83,9 +83,9 @@ class Regression:
         """The mean square error that the posterior expects, shared out among the terms."""
         posterior = self.posterior
         own = (posterior.variances * np.maximum(1 - posterior.determined, 0))[self.terms]
-        if not self.guides:
+        if not (self.guides or self.product):
             return own
-        # Guides lie in the span of the terms, so their errors largely cancel the terms' own.
+        # The mixes overlap the terms, so their errors partly cancel the terms' own.
         mixes, spread = self._mixes, posterior.variances[1 : self.terms.start, None]
         explained = posterior.white_design[:, 1 : self.terms.start] @ (spread * mixes)
         explained[:, 1:] += posterior.white_design[:, self.terms] * posterior.variances[self.terms]
@@ -94,7 +94,7 @@ class Regression:
             [b.means[k] for b, k in zip(self.bases, self._all_indices.T, strict=True)], 0
         )
         of_mean = posterior.variance_at(self.pull_back(means[:, None], np.zeros(1)))[0]
-        return own * np.clip((squares - (explained**2).sum() - of_mean) / own.sum(), 1e-6, 1)
+        return own * np.clip((squares - (explained**2).sum() - of_mean) / own.sum(), 1e-12, 1)
 
     def design(self, points: Array) -> Array:
         """The regressors at `(n, d)` points, `(regressors, n)`."""
