@@ -1,0 +1,23 @@
+"""Algorithms that stand where those of OpenTURNS stood, and return its own types.
+
+They are plain classes, because OpenTURNS never calls a method overridden in Python.
+"""
+
+from .._common import require
+
+require("openturns")
+
+from ._metamodel import CompressedHDMRAlgorithm, CutHDMRAlgorithm  # noqa: E402
+from ._sensitivity import (  # noqa: E402
+    CompressedHDMRSensitivityAlgorithm,
+    CutHDMRSensitivityAlgorithm,
+    ISKSensitivityAlgorithm,
+)
+
+__all__ = [
+    "CompressedHDMRAlgorithm",
+    "CompressedHDMRSensitivityAlgorithm",
+    "CutHDMRAlgorithm",
+    "CutHDMRSensitivityAlgorithm",
+    "ISKSensitivityAlgorithm",
+]
