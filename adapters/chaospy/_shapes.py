@@ -1,0 +1,30 @@
+"""From chaospy's shapes to those of `hdmr_plugin`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs.libraries import comes_from
+
+
+def check_distribution(dist: Any) -> None:
+    """Refuse anything that chaospy could not take the moments of."""
+    if not (comes_from("chaospy", dist) and hasattr(dist, "mom")):
+        raise TypeError(f"dist must be a chaospy distribution, got a {type(dist).__name__}")
+
+
+def read_runs(nodes: ArrayLike, evals: ArrayLike, dist: Any) -> tuple[Array, Array]:
+    """Nodes `(d, n)` or `(n,)` and their evaluations, as `(n, d)`, and `(n,)` or `(n, q)`."""
+    points, values = np.atleast_2d(np.asarray(nodes, dtype=float)).T, np.asarray(evals, dtype=float)
+    if values.ndim not in (1, 2):
+        raise ValueError(f"evals must have shape (n,) or (n, q), got {values.shape}")
+    expected = (len(values), points.shape[1] if dist is None else len(dist))
+    if points.shape != expected:
+        shape = f"({'d' if dist is None else len(dist)}, {len(values)})"
+        raise ValueError(
+            f"the points must have shape {shape}, a column for each evaluation, "
+            f"got {np.shape(nodes)}"
+        )
+    return points, values
