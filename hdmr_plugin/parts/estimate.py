@@ -13,8 +13,8 @@ _FEWEST_TO_RESAMPLE = 10
 _NUMBERS_AT_A_TIME = 2**22
 _MOST_LEVERAGE = 0.75
 _FEWEST_LEADERS = 4
-_UNSEEN_PARTS = 3
-"""A sample with no part of some kind still allows for three, at 95%."""
+_UNSEEN_PARTS = 3.7
+"""The upper end of a 95% interval for a Poisson mean, when none was seen."""
 
 
 class Estimate:
@@ -56,15 +56,15 @@ class Estimate:
         leverage = np.where(totals[1] > 0, (weights - 1) * self._parts[:, 1:2] / variance, 0.0)
         residuals = weights * terms.mean(axis=1)
         residuals[:, 2:] /= 1 - np.minimum(leverage, _MOST_LEVERAGE)
-        blocks = [block - block.mean(axis=0) for block in np.split(residuals, counts.cumsum()[:-1])]
-        self._unseen = _unseen_tail(
-            (weights - 1) * self._parts, (1 - 1 / weights) * np.vstack(blocks)
-        )
+        starts = counts.cumsum()[:-1]
         self._deviations = [
-            block * np.sqrt((1 - fraction) * len(block) / (len(block) - 1))
-            for block, fraction in zip(blocks, fractions, strict=True)
+            (block - block.mean(axis=0)) * np.sqrt((1 - fraction) * len(block) / (len(block) - 1))
+            for block, fraction in zip(np.split(residuals, starts), fractions, strict=True)
             if fraction < 1
         ]
+        departures = np.vstack([_departures(block) for block in np.split(self._parts, starts)])
+        self._unseen = _unseen_tail((weights - 1) * self._parts, departures)
+        self._unseen[2:] /= np.where(totals[1] > 0, totals[1], np.inf)
         self.between = np.zeros_like(totals)
         for block in self._deviations:
             squares = np.sum(block**2, axis=0)
@@ -138,11 +138,20 @@ class Estimate:
         return float(np.max(self._parts[:, 1] / variance))
 
 
-def _unseen_tail(parts: Array, residuals: Array) -> Array:
-    """How far, and which way, parts larger than any in the sample may move each statistic.
+def _departures(parts: Array) -> Array:
+    """Each part's own indices less those of its stratum, `(parts, 2 * groups, q)`."""
+    own, together = (
+        table[..., 2:, :] / np.where(table[..., 1:2, :] > 0, table[..., 1:2, :], np.inf)
+        for table in (parts, parts.sum(axis=0))
+    )
+    return own - together
 
-    No resampling can see a tail that the sample missed. Both arguments are weighted, and have
-    shape `(parts, statistics, q)`.
+
+def _unseen_tail(parts: Array, departures: Array) -> Array:
+    """How far, and which way, parts larger than any in the sample may move each total.
+
+    No resampling can see a tail that the sample missed. `parts` is weighted by the number of
+    unsampled parts that each stands for.
     """
     moves = np.zeros(parts.shape[1:])
     for output, (means, variances) in enumerate(parts[:, :2].T):
@@ -152,10 +161,10 @@ def _unseen_tail(parts: Array, residuals: Array) -> Array:
             moves[row, output] = np.copysign(missing, largest)
         # If the indices of parts drift with their size, those of larger parts will lie further on.
         if expected := _expected_largest(variances):
-            large = np.flatnonzero((variances >= np.quantile(variances, 0.75)) & (variances > 0))
-            sizes = np.log(variances[large] / expected)
-            departures = residuals[large, 2:, output] / variances[large, None]
-            moves[2:, output] = _UNSEEN_PARTS * expected * _clear_intercept(sizes, departures)
+            kept = np.flatnonzero(variances > 1e-6 * expected)  # Nearly constant parts mislead.
+            sizes = np.log(variances[kept] / expected)
+            drift = _clear_intercept(sizes, departures[kept, :, output])
+            moves[2:, output] = _UNSEEN_PARTS * expected * drift
     return moves
 
 
