@@ -122,6 +122,12 @@ def test_laws_whose_own_polynomials_drift():
     assert truth.error(chaos_statistics(fitted(function, laws).getResult())) < TOL
 
 
+def test_a_law_with_few_moments():
+    chaos = fitted(lambda x: x[:, 0], ot.Student(3), CompressedHDMRAlgorithm).getResult()
+    assert chaos_statistics(chaos).std == pytest.approx(np.sqrt(3), rel=TOL)
+    assert chaos.getMetaModel()([2.0])[0] == pytest.approx(2, abs=TOL * np.sqrt(3))
+
+
 def test_discrete_fixed_and_offset_inputs():
     laws = ot.JointDistribution(
         [ot.Binomial(4, 0.5), ot.Dirac(2), ot.Poisson(3), ot.Normal(1e6, 2)]

@@ -73,13 +73,12 @@ def _assemble(distribution: Any, basis: Any, ranks: list[int], coefficients: Any
     inputs.setDescription(distribution.getDescription())
     outputs = ot.Sample(0, coefficients.getDimension())
     outputs.setDescription(coefficients.getDescription())
-    to_standard = ot.DistributionTransformation(distribution, basis.getMeasure())
     chaos = ot.FunctionalChaosResult(
         inputs,
         outputs,
         distribution,
-        to_standard,
-        to_standard.inverse(),
+        _transformation(distribution, basis.getMeasure()),
+        _transformation(basis.getMeasure(), distribution),
         basis,
         ranks,
         coefficients,
@@ -92,6 +91,21 @@ def _assemble(distribution: Any, basis: Any, ranks: list[int], coefficients: Any
     metamodel.setOutputDescription(outputs.getDescription())
     chaos.setMetaModel(metamodel)
     return chaos
+
+
+def _transformation(source: Any, target: Any) -> Any:
+    """The `ot.Function` that carries one law to another."""
+    if not (source.hasIndependentCopula() and target.hasIndependentCopula()):
+        return ot.DistributionTransformation(source, target)
+    # DistributionTransformation takes the map from a Student law to a normal for the identity.
+    inputs = range(source.getDimension())
+    by_input = ot.MarginalTransformationEvaluation(
+        [source.getMarginal(i) for i in inputs], [target.getMarginal(i) for i in inputs]
+    )
+    function = ot.Function(by_input)
+    function.setGradient(ot.MarginalTransformationGradient(by_input))
+    function.setHessian(ot.MarginalTransformationHessian(by_input))
+    return function
 
 
 def _rank(enumerate_function: Any, degrees: IntArray) -> int | None:
@@ -107,7 +121,7 @@ def _in_standard_space(
 ) -> tuple[hp.SurrogateResult, Any]:
     """The surrogate refitted in independent normal variables, which a chaos needs."""
     normal = ot.JointDistribution([ot.Normal()] * distribution.getDimension())
-    to_physical = ot.DistributionTransformation(normal, distribution)
+    to_physical = _transformation(normal, distribution)
 
     def surrogate(points: Array) -> Array:
         return result.surrogate(np.array(to_physical(points)))
@@ -125,7 +139,7 @@ class _Family:
     """How far from orthonormal they may be. None for a classical family, which is exact."""
 
     def __call__(self, rule: Quadrature) -> Iterator[Array]:
-        to_measure = ot.DistributionTransformation(self.law, self.factory.getMeasure())
+        to_measure = _transformation(self.law, self.factory.getMeasure())
         z = np.ravel(to_measure(rule.nodes[:, None]))
         rows = [np.zeros(len(z)), np.ones(len(z))]
         for degree in count():
