@@ -25,8 +25,9 @@ def cut_hdmr_quadrature(
     """Nodes and weights of a cut-HDMR design, in the shapes of `chaospy.generate_quadrature`.
 
     The nodes are a cut through the centre along each input, and then Sobol' points. The weights
-    are the closest to equal ones that integrate exactly every sum of one-input quadratics, and
-    every polynomial up to the total `degree`. Some may be negative.
+    are those of a plain mean over the latter, changed as little as it takes to integrate exactly
+    every sum of one-input quadratics, and every polynomial up to the total `degree`. Some may be
+    negative.
 
     Parameters
     ----------
