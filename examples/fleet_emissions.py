@@ -4,6 +4,9 @@ After Allaire and Willcox (2010). Every segment of every flight has its own six 
 that paper's laws, which makes about three million inputs in six groups. NOx comes from Boeing's
 fuel-flow method 2. What differs from the paper: the flights and the three engines are synthetic,
 the atmosphere is the standard one, and a flight has only 6 to 12 segments, none at idle.
+
+The leading inputs rank as in the paper, but the emission index has about 0.63 of the variance, not
+its 0.94. Here that index is 11.5 times fuel burn's, which is the ratio of their laws' variances.
 """
 
 import warnings

@@ -163,18 +163,9 @@ def _unseen_tail(parts: Array, departures: Array) -> Array:
         if expected := _expected_largest(variances):
             kept = np.flatnonzero(variances > 1e-6 * expected)  # Nearly constant parts mislead.
             sizes = np.log(variances[kept] / expected)
-            drift = _clear_intercept(sizes, departures[kept, :, output])
+            _, drift = np.linalg.lstsq(np.vander(sizes, 2), departures[kept, :, output])[0]
             moves[2:, output] = _UNSEEN_PARTS * expected * drift
     return moves
-
-
-def _clear_intercept(x: Array, y: Array) -> Array:
-    """Where straight lines through the columns of `y` meet `x = 0`, less one standard error."""
-    design = np.vander(x, 2)
-    solver = np.linalg.pinv(design)
-    line = solver @ y
-    error = np.linalg.norm(solver[1]) * np.std(y - design @ line, axis=0, ddof=2)
-    return np.sign(line[1]) * np.maximum(np.abs(line[1]) - error, 0)
 
 
 def _expected_largest(sizes: Array) -> float:
