@@ -62,9 +62,9 @@ def from_random_runs(name, runs, seed):
     }
 
 
-def sequential(name, seed):
+def sequential(name):
     problem = PROBLEMS[name]
-    result = isk_sequential(problem.model, problem.inputs, tol=1e-2, batch_size=64, seed=seed)
+    result = isk_sequential(problem.model, problem.inputs, tol=1e-2, batch_size=64)
     error = problem.truth.error(result)
     return {"problem": name, "runs": result.runs, "error": error, "converged": result.converged}
 
@@ -82,11 +82,9 @@ def main():
     summary = {name: "mean" if "covered" in name else "median" for name in rows.columns[2:]}
     print(by_case.agg(summary).to_string(float_format="{:.4f}".format))
 
-    print("\nisk_sequential at tol=0.01: median runs, largest error, share converged")
-    names = list(PROBLEMS)[: 2 if quick else None]
-    rows = pd.DataFrame([sequential(name, seed) for name in names for seed in seeds])
-    summary = {"runs": "median", "error": "max", "converged": "mean"}
-    print(rows.groupby("problem", sort=False).agg(summary).round(4).to_string())
+    print("\nisk_sequential at tol=0.01")
+    names = [name for name in PROBLEMS if name != "wide"][: 2 if quick else None]
+    print(pd.DataFrame(map(sequential, names)).round(4).to_string(index=False))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 """Accuracy and coverage of `isk_gsa` on dependent inputs, on Markov chains and through time.
 
 No case is given its `inputs` unless it says so. Errors are the worst absolute error of any index
-with a known value, median over seeds; coverage is the share of 95% intervals that hold it.
+with a known value, median of five seeds; coverage is the share of 95% intervals that hold it.
 """
 
 import argparse
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -138,30 +139,31 @@ def through_time(correlation, given, seed):
     return scored(isk_gsa(X, coupled(X), inputs=inputs), truth, slice(None, None, 10))
 
 
+def from_table(case, seed):
+    X, y, truth = case(np.random.default_rng(seed))
+    return scored(isk_gsa(X, y), truth)
+
+
 def main():
+    trials = {name: partial(from_table, case) for name, case in CASES.items()}
+    for label, correlation in (("coupled", 0), ("coupled-correlated", -0.5)):
+        trials[label] = partial(through_time, correlation, False)
+        trials[f"{label}-inputs"] = partial(through_time, correlation, True)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one seed")
-    quick = parser.parse_args().quick
+    parser.add_argument("--only", nargs="+", choices=trials, default=list(trials))
+    options = parser.parse_args()
     warnings.simplefilter("ignore")
-    rows = []
-    for name, case in CASES.items():
-        for seed in range(1 if quick else 40 if name in ("linear", "portfolio") else 10):
-            X, y, truth = case(np.random.default_rng(seed))
-            rows.append({"case": name, "seed": seed, **scored(isk_gsa(X, y), truth)})
-    for correlation in (0, -0.5):
-        for given in (True, False):
-            name = f"coupled, r={correlation}" + ", inputs, 1000 rows" * given
-            for seed in range(1 if quick else 5):
-                rows.append({"case": name, "seed": seed, **through_time(correlation, given, seed)})
-    table = pd.DataFrame(rows)
-    summary = table.groupby("case", sort=False).agg(
-        seeds=("seed", "size"),
-        error=("error", "median"),
-        covered=("covered", "mean"),
-        converged=("converged", "mean"),
-    )
-    summary.insert(1, "error, 5 seeds", table[table.seed < 5].groupby("case").error.median())
-    print(summary.round(4).to_string())
+    print(f"{'case':26} error covered converged seeds")
+    for name in options.only:
+        seeds = 1 if options.quick else 20 if name in ("linear", "portfolio") else 5
+        rows = pd.DataFrame(map(trials[name], range(seeds)))
+        error, covered, converged = (
+            rows.error[:5].median(),
+            rows.covered.mean(),
+            rows.converged.mean(),
+        )
+        print(f"{name:25} {error:.4f} {covered:7.2f} {converged:9.2f} {seeds:5}", flush=True)
 
 
 if __name__ == "__main__":

@@ -119,7 +119,8 @@ def _fit(table: Table, laws: Sequence[Marginal], plain: tuple[Basis, ...], targe
     errors = best.errors.copy()
     for i, places in jumps.items():
         order = np.argsort(table.points[:, i])
-        beside = order[np.searchsorted(table.points[order, i], places)[:, None] - [0, 1]]
+        after = np.searchsorted(table.points[order, i], places)
+        beside = order[np.append(after - 1, after)]
         errors[beside] = without.errors[beside]
     return replace(best, errors=errors)
 
