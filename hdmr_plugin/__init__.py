@@ -4,12 +4,12 @@ from hdmr_plugin import problems
 from hdmr_plugin.compressed import compressed_hdmr
 from hdmr_plugin.cut import CutHDMR, cut_hdmr
 from hdmr_plugin.interpolation import IPI
-from hdmr_plugin.isk import isk_gsa
-from hdmr_plugin.parts import sum_of_parts
+from hdmr_plugin.isk import IskResult, isk_gsa, isk_sequential
+from hdmr_plugin.parts import PartsResult, sum_of_parts
 from hdmr_plugin.reference import reference_sobol
 from hdmr_plugin.results import Increment, Result, SurrogateResult
 from hdmr_plugin.results.storage import load
-from hdmr_plugin.runs import Batch, Command, Fidelity, ModelError, pointwise
+from hdmr_plugin.runs import Batch, Command, Fidelity, ModelError, pointwise, read_runs
 
 __all__ = [
     "IPI",
@@ -18,15 +18,19 @@ __all__ = [
     "CutHDMR",
     "Fidelity",
     "Increment",
+    "IskResult",
     "ModelError",
+    "PartsResult",
     "Result",
     "SurrogateResult",
     "compressed_hdmr",
     "cut_hdmr",
     "isk_gsa",
+    "isk_sequential",
     "load",
     "pointwise",
     "problems",
+    "read_runs",
     "reference_sobol",
     "sum_of_parts",
 ]

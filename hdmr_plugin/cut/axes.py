@@ -10,16 +10,16 @@ from hdmr_plugin.cut.axis import Cut
 from hdmr_plugin.cut.learner import Learner
 from hdmr_plugin.inputs import Discrete, Inputs, Marginal
 from hdmr_plugin.interpolation.members import BUILT_IN, Member
+from hdmr_plugin.runs import RunLog
 from hdmr_plugin.surrogates.basis import Polynomials
 from hdmr_plugin.surrogates.coordinates import own_units, tamed
 from hdmr_plugin.surrogates.features import Features
-from hdmr_plugin.surrogates.prior import K
 
 _FEW_ATOMS = 8  # Polynomials tell so few values apart without any help.
 _FEWEST_NODES = 7
-_ROUGH_LEVEL = 4
+_CLUES = 2
+_ROUGH_LEVEL = 5
 _CHECKS_BESIDE_GUIDES = 80
-_SMOOTH_MEMBERS = {"lagrange", "kriging"}  # Where these lead, plain polynomials do as well.
 
 
 def first_nodes(law: Marginal) -> Array:
@@ -63,6 +63,9 @@ class Line:
         Nodes that it must have, however good its error estimate is.
     shaped : bool
         Whether its interpolant is the input's leading feature.
+    clues : tuple of float
+        The input's values in the runs that the surrogate explains worst. If the input is to
+        blame, its cut shows that there, however narrow the feature is.
     """
 
     i: int
@@ -72,15 +75,29 @@ class Line:
     cut: Cut | None = None
     shaped: bool = False
     in_features: Cut | None = None
+    clues: tuple[float, ...] = ()
 
     @property
     def explored(self) -> bool:
-        return bool(self.cut and len(self.cut.nodes) >= self.fewest and self.cut.reaches_ends)
+        cut = self.cut
+        return bool(cut and len(cut.nodes) >= self.fewest and cut.reaches_ends and not self.clues)
 
-    def next_points(self, count: int) -> Array:
-        """Up to `count` new runs, `(k, d)`."""
-        nodes = self.cut.next_nodes(count, explore=not self.explored) if self.cut else np.empty(0)
-        return on_line(self.base, self.i, nodes)
+    def next_points(self, count: int, log: RunLog) -> Array:
+        """Up to `count` new runs, `(k, d)`. The clues come first, and are used up."""
+        if not self.cut:
+            return on_line(self.base, self.i, np.empty(0))
+        nodes = np.setdiff1d(self.clues, self.cut.nodes)
+        self.clues = ()
+        if not len(nodes):
+            nodes = self.cut.next_nodes(count, explore=not self.explored)
+        points = on_line(self.base, self.i, nodes)
+        for point in points:
+            # A new node that is in the log has failed there: step aside, a few times at most.
+            nearest = self.cut.nodes[np.argmin(np.abs(self.cut.nodes - point[self.i]))]
+            for _ in range(3):
+                if point in log:
+                    point[self.i] = self.cut.law.nearest(0.9 * point[self.i] + 0.1 * nearest)
+        return points
 
 
 class Axes:
@@ -121,9 +138,12 @@ class Axes:
         return [i for i, line in sorted(self.lines.items()) if np.any(line.base != self._anchor)]
 
     @property
-    def misplaced(self) -> float:
-        """See `Cut.misplaced`."""
-        return sum(cut.misplaced for cut in self.cuts.values())
+    def unseen_error(self) -> float:
+        """A standard error that the regression cannot see, because it takes the cuts as given."""
+        shapes = [cut.mean_square_error for i, cut in self.cuts.items() if self.lines[i].shaped]
+        return float(
+            np.sqrt(sum(cut.misplaced for cut in self.cuts.values()) ** 2 / 3 + sum(shapes) / 4)
+        )
 
     def rough_inputs(self, learner: Learner, negligible: float) -> list[int]:
         """The inputs, worst first, whose fine detail is a large part of the surrogate's error."""
@@ -134,9 +154,9 @@ class Axes:
         columns = zip(fit.features, fit.indices.T, strict=True)
         levels = np.column_stack([features.levels[column] for features, column in columns])
         detail, whole = sizes @ (levels >= _ROUGH_LEVEL), sizes @ (levels > 0)
-        bar = max(K("bar", 0.1) * fit.open_variances.sum(), 4 * learner.noise, negligible)
+        bar = max(0.1 * fit.open_variances.sum(), 4 * learner.noise, negligible)
         rough = (detail > bar) & (
-            (detail > K("slow", 1e-3) * whole) | np.isin(range(len(whole)), self._broken)
+            (detail > 1e-3 * whole) | np.isin(range(len(whole)), self._broken)
         )
         # A refined cut may have missed something: it gets another look once the runs have doubled.
         due = {i for i in self._refinable if i not in self.lines}
@@ -144,7 +164,7 @@ class Axes:
         return [i for i in np.argsort(-detail).tolist() if rough[i] and i in due]
 
     def open(self, i: int, learner: Learner, others: Array) -> None:
-        """Refine input `i` through the anchor, or through one of `others` if it shows little there."""
+        """Refine input `i`: through the anchor, or one of `others` if it shows little there."""
         fit, line = learner.fit, self.lines.get(i)
         expansion = fit.expansion()
         if line:
@@ -154,12 +174,16 @@ class Axes:
         nodes = self._laws[i].quantile((np.arange(12) + 0.5) / 12)
         values = expansion(np.vstack([on_line(base, i, nodes) for base in bases]))
         shown = values.reshape(len(bases), len(nodes), -1).var(axis=1).sum(axis=1)
-        if shown[0] < K("move", 0.1) * shown.mean() and i not in self._broken:
+        if shown[0] < 0.1 * shown.mean() and i not in self._broken:
             self.lines[i] = Line(i, bases[np.argmax(shown)], len(fit.points))
         elif line and line.cut:
             line.opened_at, line.fewest = len(fit.points), len(line.cut.nodes) * 3 // 2
         else:
             self.lines[i] = Line(i, bases[0], len(fit.points))
+        misses = np.abs(fit.posterior.left_out()[0]).max(axis=1)
+        misses *= fit.points[:, i] != self._anchor[i]
+        worst = np.argsort(-misses)[:_CLUES]
+        self.lines[i].clues = tuple(fit.points[worst[misses[worst] > 5 * np.median(misses)], i])
 
     def read(self, learner: Learner, points: Array, values: Array) -> None:
         """Bring the cuts up to date with the runs."""
@@ -179,9 +203,7 @@ class Axes:
 
     def unresolved(self, learner: Learner, negligible: float) -> list[Line]:
         """Local stopping: the cuts whose error is not yet well within the surrogate's."""
-        bar = max(
-            K("local", 0.03) * min(learner.mean_square_error, 0.01), 4 * learner.noise, negligible
-        )
+        bar = max(0.03 * min(learner.mean_square_error, 1e-3), 4 * learner.noise, negligible)
         return [
             line
             for line in self.lines.values()
@@ -193,9 +215,7 @@ class Axes:
         for i, line in self.lines.items():
             if not (cut := line.cut) or cut is line.in_features or len(cut.nodes) < _FEWEST_NODES:
                 continue
-            useful = self._imposed or cut.breaks or not set(cut.leaders) <= _SMOOTH_MEMBERS
-            if K("shape", 1) == 0:
-                useful = bool(cut.breaks)
+            useful = self._imposed or cut.breaks or not cut.smooth
             line.in_features, line.shaped = cut, bool(useful) and not noisy
             self.options[i] = self._plain[i]
             if line.shaped or cut.breaks:

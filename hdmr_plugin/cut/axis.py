@@ -67,6 +67,11 @@ class Cut:
         return tuple(dict.fromkeys(next(iter(piece.weights)) for piece in self._pieces if piece))
 
     @property
+    def smooth(self) -> bool:
+        """Whether global interpolants lead between the breaks, so that polynomials do as well."""
+        return set(self.leaders) <= {"lagrange", "kriging"}
+
+    @property
     def mean_square_error(self) -> float:
         """Estimated from the latest change of the interpolant and from the breaks' brackets."""
         return float(self._gap_errors[1].sum())
@@ -133,6 +138,15 @@ class Cut:
             return float(self.law.probabilities[(t > low) & (t < high)].sum())
         return float(np.ptp(self.law.cdf(self.coordinate.inverse(np.array([low, high])))))
 
+    def _unsteady_bends(self) -> Array:
+        """For each gap, the squared distance at its middle between the parabolas on either side."""
+        order = np.argsort(self._t)
+        t, piece = self._t[order], self._piece_of[order]
+        bends = np.diff(np.diff(self._values[order]) / np.diff(t)) / (t[2:] - t[:-2])
+        bends = np.pad(np.where(piece[2:] == piece[:-2], bends, np.nan), 1)
+        apart = np.diff(bends) * np.diff(t) ** 2 / 4
+        return np.pad(np.where(np.isnan(apart), 0, apart) ** 2 / 4, 1)
+
     def _bare_ends(self) -> list[float]:
         ends = self.law.quantile([_EDGE / 2, 1 - _EDGE / 2])
         inner = self.law.quantile([_EDGE, 1 - _EDGE])
@@ -165,6 +179,11 @@ class Cut:
         weighted = change.reshape(t.shape) * distance / (distance.max(axis=1)[:, None] + 1e-300)
         nodes = x[np.arange(len(x)), np.argmax(weighted + 1e-20 * distance, axis=1)]
         errors = weighted.mean(axis=1) * masses
+        if not self.smooth:
+            # Local interpolants change only beside the latest node, so each gap speaks for itself.
+            bends = self._unsteady_bends()
+            nodes = np.where(bends * masses > errors, x[:, 0], nodes)
+            errors = np.maximum(errors, bends * masses)
 
         for bracket in self._brackets:
             gap = np.searchsorted(np.sort(self._t), bracket.high)

@@ -12,9 +12,8 @@ from hdmr_plugin.cut.noise import Twins
 from hdmr_plugin.inputs import NODE_TAIL, Inputs
 from hdmr_plugin.runs import RunLog
 from hdmr_plugin.runs.log import point_key
-from hdmr_plugin.surrogates.prior import K
 
-_CHECKS_BEFORE_CUTS = 8
+_CHECKS_BEFORE_CUTS = 12
 _CHECKS_BEFORE_TWINS = 24
 _CUTS_OPENED_AT_A_TIME = 2
 _STEPS_ON_CUTS = 12
@@ -78,7 +77,7 @@ class Campaign:
         if not noise.any():
             # Then a twin says nothing new, and would pass for proof that nothing is unresolved.
             twins = {point_key(point) for point in self._twins.points} - self._check_keys
-            good &= [point_key(point) not in twins for point in points]
+            good &= np.array([point_key(point) not in twins for point in points])
         checks = np.array([point_key(point) in self._check_keys for point in points[good]])
         return points[good], values[good], checks, noise
 
@@ -104,7 +103,7 @@ class Campaign:
                 axes.read(learner, points, values)
             lines = [line for fit, axes in channels for line in axes.unresolved(fit, negligible)]
             share = -(-self._batch_size // max(len(lines), 1))
-            wanted = [point for line in lines for point in line.next_points(share)]
+            wanted = [point for line in lines for point in line.next_points(share, self.log)]
             if step == _STEPS_ON_CUTS or all(point in self.log for point in wanted):
                 break
             yield self.with_checks(np.array(wanted), 0)
@@ -125,19 +124,23 @@ class Campaign:
     def _next_checks(self) -> Array:
         """Rounds grow with the runs made, so that the refits between them stay affordable."""
         channels, made = self.knowledge.channels, len(self._check_keys)
-        size = max(3, made // 6, len(self._inputs.varying) // 8)
+        size = max(3, made // 8, len(self._inputs.varying) // 8)
         if size < CHECKS_PER_DIGIT // 2:  # End a round where a round figure for tol may stop.
             size = min(size, CHECKS_PER_DIGIT - self.knowledge.checks % CHECKS_PER_DIGIT)
         size += -size % self._batch_size
         # Chosen points lie far out, where a noisy model's scatter may be far from its average.
-        choose = channels and not any(learner.noise for learner, _ in channels)
-        drawn = self._random_checks(_by_law(made + size) - _by_law(made) if choose else size)
-
+        noisy = any(learner.noise for learner, _ in channels)
+        drawn = self._random_checks(size if noisy else _by_law(made + size) - _by_law(made))
         if len(drawn) == size:
             return drawn
+        if self.knowledge.error < finest_tol(self.knowledge.checks + CHECKS_PER_DIGIT) / 10:
+            # The fit has no questions left, so the checks look where no run has been.
+            seen = np.vstack([self.log.points, drawn])
+            fillers = placement.gap_fillers(self._inputs, seen, size - len(drawn), self._rng)
+            if len(fillers := self._fresh(fillers)):
+                return np.vstack([drawn, self.count_as_checks(fillers)])
         pool = placement.candidates(self._inputs, 256 + 3 * size, len(self.log), self._rng)
-        fresh = {point_key(point): row for row, point in enumerate(pool) if point not in self.log}
-        pool = pool[[row for key, row in fresh.items() if key not in self._check_keys]]
+        pool = self._fresh(pool)
         goals = [
             placement.Goal(learner.fit, learner.gradients, float(np.mean(learner.calibration**2)))
             for learner, _ in channels
@@ -151,8 +154,12 @@ class Campaign:
         # One at a time, because the sequence warns of counts that are not powers of two.
         unit = np.array([self._sequence.random(1)[0] for _ in range(count)])
         points = np.clip(self._inputs.from_unit(unit.reshape(-1, len(self._inputs))), *self._reach)
-        fresh = {point_key(point): row for row, point in enumerate(points) if point not in self.log}
-        return self.count_as_checks(points[list(fresh.values())])
+        return self.count_as_checks(self._fresh(points))
+
+    def _fresh(self, points: Array) -> Array:
+        """Those that have been neither run nor planned, once each."""
+        rows = {point_key(point): row for row, point in enumerate(points) if point not in self.log}
+        return points[[row for key, row in rows.items() if key not in self._check_keys]]
 
 
 def _by_law(checks: int) -> int:
@@ -160,4 +167,4 @@ def _by_law(checks: int) -> int:
 
     A model that takes many runs is not smooth, and then chosen points would bias the fit.
     """
-    return checks // 4 + int(K("late", 0.5) * max(checks - K("latefrom", 100), 0))
+    return checks // 4 + int(0.5 * max(checks - 100, 0))

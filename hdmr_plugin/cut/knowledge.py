@@ -153,9 +153,8 @@ def channel_scales(channel: Channel) -> Array:
     """Calibrated standard errors of one learner's statistics."""
     learner, axes = channel
     factor = learner.calibration
-    misplaced = axes.misplaced / learner.statistics.std
     # The margin is for a prior that misjudges the model. Errors from noise need less of it.
     from_noise = learner.noise / (learner.noise + learner.mean_square_error)
     scatter = (1 - 0.35 * from_noise) * factor * learner.doubt.scatter
     variance = scatter**2 + (factor**2 * learner.doubt.bias) ** 2
-    return np.sqrt(variance + misplaced**2 / 3)
+    return np.sqrt(variance + (axes.unseen_error / learner.statistics.std) ** 2)

@@ -16,14 +16,14 @@ from hdmr_plugin.surrogates.effects import Effects
 from hdmr_plugin.surrogates.expansion import Expansion
 from hdmr_plugin.surrogates.features import Features
 from hdmr_plugin.surrogates.guides import Guides
-from hdmr_plugin.surrogates.prior import K
 from hdmr_plugin.surrogates.product_form import Product, best_strength
 from hdmr_plugin.surrogates.regression import Regression
 
-_MOST_TERMS = int(K("most", 1500))
+_MOST_TERMS = 1500
 _HOPELESS = 40.0  # A form this far behind in log-evidence is only tried now and then.
-_FINEST_NUGGET = 1e-12
-_NUGGET_SHARE = 0.004
+_HUGE = 12.0  # In standard errors.
+_FINEST_NUGGET = 1e-14
+_NUGGET_SHARE = 0.001
 
 Options = Sequence[Sequence[Features]]
 """For each input, the alternative features, the likeliest first."""
@@ -69,6 +69,7 @@ class Learner:
         self._possible_points = possible_points(inputs)
         self._updates = 0
         self._surprises = np.empty((0, len(outputs)))
+        self._checked = np.empty(0, dtype=int)
 
     def update(
         self,
@@ -96,6 +97,7 @@ class Learner:
             and (fresh := checks & (np.arange(len(points)) >= len(self.fit.points))).any()
         ):
             self._score(points[fresh], values[fresh])
+            self._checked = np.append(self._checked, np.flatnonzero(fresh))
         self.centre, self.scale = values.mean(axis=0), values.std(axis=0)
         measured = float(np.mean((noise[self.outputs] / self.scale) ** 2))
         self._updates += 1
@@ -105,7 +107,7 @@ class Learner:
         # Runs on the cuts can be matched exactly for the wrong reasons. A nugget tied to the error
         # elsewhere keeps such coincidences from outweighing the rest.
         left_out = min(forms.values(), key=_cost).posterior.left_out()[0]
-        misfit = np.mean(left_out[checks if checks.any() else slice(None)] ** 2)
+        misfit = float(np.mean(left_out[checks if checks.any() else slice(None)] ** 2))
         floor = np.log(max(_NUGGET_SHARE * min(misfit, 1), min(measured, 1) / 4, _FINEST_NUGGET))
 
         for name in ("sum", "guided"):
@@ -137,8 +139,14 @@ class Learner:
         """By what factor, `(q,)`, the later checks missed by more than the fit expected."""
         sizes = np.mean(self.fit.posterior.white_targets**2, axis=0)
         least = sizes / sizes.mean()  # One, unless outputs share a prior that suits some better.
-        later = self._surprises[-max(20, self.checks // 2) :]
-        return np.sqrt(np.maximum(np.mean(later**2, axis=0), least) if len(later) else 9 * least)
+        if not self.checks:
+            return 3 * np.sqrt(least)
+        window = slice(-max(20, self.checks // 2), None)
+        # A huge surprise counts in full only for as long as the other runs cannot explain it.
+        misses = np.abs(self.fit.posterior.left_out()[0][self._checked[window]])
+        claimed = np.sqrt(self.fit.open_variances.sum() + self.fit.posterior.nuggets.max())
+        surprises = np.minimum(np.abs(self._surprises[window]), np.maximum(misses / claimed, _HUGE))
+        return np.sqrt(np.maximum(np.mean(surprises**2, axis=0), least))
 
     @property
     def mean_square_error(self) -> float:

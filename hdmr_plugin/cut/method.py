@@ -52,6 +52,7 @@ def cut_hdmr(
         A file that keeps every finished run. Calling again resumes from it.
     on_failure : {"raise", "skip"}
         Whether a run that raises or returns NaN ends the study, or is worked around.
+        With "skip", the model gets one point at a time, so that each failure is known exactly.
     interpolants : list, optional
         The members of the ensemble that shapes each input's cut: any of "lagrange", "pchip",
         "spline", "ipi" and "kriging", or callables that map increasing `nodes` and their `values`,

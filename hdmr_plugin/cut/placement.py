@@ -6,19 +6,15 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import NODE_TAIL, Continuous, Inputs, Marginal
-from hdmr_plugin.surrogates.prior import K
 from hdmr_plugin.surrogates.regression import Regression
 
-_STRETCH = K(
-    "wide", 2.0
-)  # Polynomials are pinned down best from further out than the inputs' own law.
-_SURROGATE_WEIGHT = K(
-    "imse", 0.1
-)  # Of the surrogate's mean square error, beside that of the statistics.
+_STRETCH = 2.4  # Polynomials are pinned down best from further out than the inputs' own law.
+_GAP_STRETCH = 1.3
+_SURROGATE_WEIGHT = 0.1  # Of the surrogate's mean square error, beside that of the statistics.
 
 
 class Goal(NamedTuple):
@@ -48,6 +44,19 @@ def candidates(inputs: Inputs, count: int, runs: int, rng: np.random.Generator) 
     scores[::2] *= _STRETCH
     tail = max(NODE_TAIL, 0.1 * runs**-1.5)
     return inputs.independent().from_unit(tail + (1 - 2 * tail) * ndtr(scores))
+
+
+def gap_fillers(inputs: Inputs, points: Array, count: int, rng: np.random.Generator) -> Array:
+    """Points that halve the widest gaps which `points` leave along each input, tails included."""
+    unit = np.empty((count, len(inputs)))
+    for law, x, column in zip(inputs.marginals, points.T, unit.T, strict=True):
+        edges = np.union1d(ndtr(ndtri(law.cdf(x).clip(0, 1)) / _GAP_STRETCH), [0, 1])
+        for row in rng.permutation(count):
+            gap = np.argmax(np.diff(edges))
+            column[row] = edges[gap] + rng.uniform(0.4, 0.6) * (edges[gap + 1] - edges[gap])
+            edges = np.insert(edges, gap + 1, column[row])
+    unit = np.clip(ndtr(_GAP_STRETCH * ndtri(unit)), NODE_TAIL, 1 - NODE_TAIL)
+    return inputs.independent().from_unit(unit)
 
 
 def most_informative(goals: Sequence[Goal], taken: Array, pool: Array, count: int) -> IntArray:

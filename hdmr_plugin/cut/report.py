@@ -5,11 +5,14 @@ from typing import Literal
 import numpy as np
 
 from hdmr_plugin.cut.knowledge import Knowledge
-from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs import Inputs, Marginal
 
-Stop = Literal["converged", "constant", "noise", "exhausted", "budget", "unfinished", "fixed"]
+Stop = Literal[
+    "converged", "constant", "noise", "precision", "exhausted", "budget", "unfinished", "fixed"
+]
 
 _REGRESSION = "regression"
+_BREAKS = ("a jump", "a kink")
 _MOST_LISTED = 6
 
 
@@ -48,6 +51,11 @@ def _verdict(stop: Stop, checks: int, runs: int, error: float, tol: float) -> st
             f"Not converged: the model's noise does not allow tol={tol:g} within max_runs. After "
             f"{runs} runs {estimate}, and tol would take about {runs * (error / tol) ** 2:.1g} "
             "runs. Raise tol or max_runs, or make the model less noisy."
+        )
+    if stop == "precision":
+        return (
+            f"Not converged: after {runs} runs {estimate}, which is as fine as this method's "
+            f"arithmetic goes. Raise tol={tol:g} to that, or try compressed_hdmr."
         )
     if stop == "exhausted":
         return f"Every likely combination of the inputs has been run ({runs} runs); {estimate}."
@@ -88,7 +96,7 @@ def _findings(knowledge: Knowledge, inputs: Inputs) -> list[str]:
             )
         moved += [inputs.names[i] for i in axes.moved]
         breaks += [
-            f"a {('jump', 'kink')[derivative]} at {inputs.names[i]}={position:.6g}"
+            f"{_BREAKS[derivative]} at {inputs.names[i]}={_rounded(position, cut.law):.15g}"
             for i, cut in axes.cuts.items()
             for position, derivative in cut.breaks
         ]
@@ -101,6 +109,12 @@ def _findings(knowledge: Knowledge, inputs: Inputs) -> list[str]:
             f"{constant} output(s) were constant in all runs and have no indices (NaN)."
         )
     return findings
+
+
+def _rounded(value: float, law: Marginal) -> float:
+    """To about a ten-thousandth of the input's spread."""
+    spread = np.ptp(law.quantile([0.01, 0.99])) or 1
+    return round(value, 3 - int(np.floor(np.log10(spread)))) + 0.0
 
 
 def _listed(items: list[str]) -> str:

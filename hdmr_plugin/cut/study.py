@@ -23,6 +23,7 @@ from hdmr_plugin.runs import Batch, Fidelity, RunLog, Study
 _CHECKS_OF_A_CONSTANT = 60  # A region of 5% probability escapes these one time in twenty.
 _INTERVAL_SCALE = 1.3  # With the next line, the errors' measured spread in standard errors.
 _DEGREES_OF_FREEDOM = 5.0
+_PRECISION = 1e-5  # Below this, round-off in the regression is what is left of the error.
 _LEFT_FOR_INTEGRATION = 1.05  # Statistics under a dependent law are integrated to tol / 4.
 
 
@@ -120,13 +121,15 @@ class CutHDMR(Study[SurrogateResult]):
             return None
         if not knowledge.channels:
             return "constant" if self._main.good_checks >= _CHECKS_OF_A_CONSTANT else None
-        if self._tol < finest_tol(knowledge.checks):
+        if max(self._tol, _PRECISION / 10) < finest_tol(knowledge.checks):
             return None
         # The latest fit has not been checked yet, so the one before it must have been close too.
         tol = self._tol / self._amplification()
         (_, before), (runs, error) = self._history[-2:]
         if error <= tol and before <= 1.5 * tol:
             return "converged"
+        if tol < error < _PRECISION and error > before / 1.1:
+            return "precision"
         for channel in knowledge.channels:
             at_best = SAFETY * channel_scales(channel).max() * math.sqrt(runs / self._max_runs)
             if channel.learner.mean_square_error < channel.learner.noise and at_best > 1.5 * tol:

@@ -43,7 +43,7 @@ class Ensemble:
                     errors[row, column] = curve(nodes[k : k + 1])[0] - values[k]
 
         weights = _global_weights(errors)
-        kept = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        kept = np.argsort(-weights.round(2), kind="stable")[: np.count_nonzero(weights)]
         self.weights = {joined[k].name: float(weights[k]) for k in kept}
         self._global = weights[kept]
         self._curves = [_fit(joined[k], nodes, values) for k in kept]
@@ -87,7 +87,7 @@ def _global_weights(errors: Array) -> Array:
         if not (present := np.isfinite(row)).any():
             continue
         # Eq. 6.6, scaled by the best error so that one wild member cannot flatter the others.
-        score = np.exp(-row[present] / (2 * row[present].min() + 1e-14))
+        score = np.exp(-row[present] / (2 * row[present].min() + 1e-9))
         scores[present] += np.exp(-age) * score / score.mean()
         seen[present] += np.exp(-age)
     weights = scores / np.where(seen > 0, seen, np.inf) if seen.any() else np.ones(len(seen))

@@ -27,11 +27,14 @@ class Posterior:
         scaled = design * np.sqrt(variances)[:, None]
         covariance = blas.dsyrk(1.0, scaled.T, lower=True)
         diagonal = np.diag(covariance).copy()
-        # The second part keeps the matrix positive definite in floating point.
-        self.nuggets = nugget + 1e-14 * diagonal * np.sqrt(len(diagonal))
-        np.fill_diagonal(covariance, diagonal + self.nuggets)
-        root, failed = lapack.dpotrf(covariance, lower=True, overwrite_a=True)
-        if failed:
+        # A little more than round-off keeps the matrix positive definite in floating point.
+        for margin in 10.0 ** np.arange(-15, -4, 2):
+            self.nuggets = nugget + margin * diagonal * np.sqrt(len(diagonal))
+            np.fill_diagonal(covariance, diagonal + self.nuggets)
+            root, failed = lapack.dpotrf(covariance, lower=True)
+            if not failed:
+                break
+        else:
             raise np.linalg.LinAlgError("the covariance of the runs is not positive definite")
         self._log_determinant = 2 * np.log(np.diag(root)).sum()
         self.whitener = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]

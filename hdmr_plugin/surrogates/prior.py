@@ -5,7 +5,6 @@ of their smoothness, of its order, of its subset of inputs. So one term's size p
 relatives', and inputs or interactions that the runs do not support fade away together.
 """
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,26 +17,19 @@ from hdmr_plugin.surrogates.expansion import factor_labels
 from hdmr_plugin.surrogates.features import MOST_FEATURES, Features
 from hdmr_plugin.surrogates.guides import Guides
 
-
-def K(name, default):
-    return float(os.environ.get(name, default))
-
-
 # The spread of each kind of effect, in natural logarithms of a variance.
 _SPREADS = {
     "overall": 3.0,
     "decay": 1.5,  # with the level, for all inputs
-    "curvature": K(
-        "curv", 1.5
-    ),  # slows that decay for rough models, speeds it for very smooth ones
+    "curvature": 1.5,  # slows that decay for rough models, speeds it for very smooth ones
     "interaction": 2.0,  # for each further input in a term
     "order": 1.5,
-    "total level": K("tot", 1.0),
+    "total level": 1.0,
     "input": 2.5,
-    "input decay": K("idecay", 1.0),
-    "input interaction": 1.5,
+    "input decay": 1.0,
+    "input interaction": 2.0,
     "feature": 1.0,
-    "subset": 1.5,
+    "subset": 2.0,
     "term": 1.0,
     "source": 2.0,  # of a guide and all its parts
     "parts": 3.0,
@@ -63,7 +55,9 @@ class Prior:
         self.baseline, links = _term_links(features, indices)
         self._own_keys = _keys("term", links["term"][1])
         self.terms = slice(len(guides.sources) if guides else 0, None)
-        links = {kind: (row + self.terms.start, *rest) for kind, (row, *rest) in links.items()}  # type: ignore[misc]
+        links = {
+            kind: (row + self.terms.start, label, w) for kind, (row, label, w) in links.items()
+        }
         if guides:
             rows, is_part = np.arange(len(guides.sources)), guides.parts > 0
             links["source"] = rows, guides.sources, 1.0
@@ -121,7 +115,7 @@ def _term_links(features: Sequence[Features], indices: IntArray) -> tuple[Array,
         "order": (terms, order, 1.0),
         "total level": (terms, (excess + order).astype(int), 1.0),
         "input": (term_of, input_of, 1.0),
-        "input decay": (term_of, input_of, (level_of - 1.0) ** K("decpow", 1)),
+        "input decay": (term_of, input_of, level_of - 1),
         "input interaction": (term_of, input_of, order[term_of] > 1),
         "feature": (term_of, input_of * MOST_FEATURES + feature_of, 1.0),
         "subset": (terms, factor_labels(indices > 0).sum(axis=1), 1.0),

@@ -13,12 +13,12 @@ from hdmr_plugin.surrogates.expansion import Expansion, term_values
 from hdmr_plugin.surrogates.features import Features
 from hdmr_plugin.surrogates.guides import Guides
 from hdmr_plugin.surrogates.posterior import Posterior
-from hdmr_plugin.surrogates.prior import K, Prior, penalty
+from hdmr_plugin.surrogates.prior import Prior, penalty
 from hdmr_plugin.surrogates.product_form import Product
 
 _CONSTANT_VARIANCE = 4.0
 _LARGEST_LOG_VARIANCE = 6.0
-_STEPS = int(K("steps", 15))
+_STEPS = 20
 _REMEMBERED = 0.85  # Each tuning starts a little nearer the plain prior, so that it can relearn.
 
 

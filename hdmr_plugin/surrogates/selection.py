@@ -13,7 +13,7 @@ import numpy as np
 from hdmr_plugin._types import IntArray
 from hdmr_plugin.surrogates.expansion import divisor, factor_labels
 from hdmr_plugin.surrogates.features import Features
-from hdmr_plugin.surrogates.prior import K, Prior
+from hdmr_plugin.surrogates.prior import Prior
 from hdmr_plugin.surrogates.regression import Regression
 
 _RELATIVES = 6000
@@ -78,7 +78,7 @@ def deduced(fit: Regression) -> Regression:
     # Tipping and Faul (2003): the best extra variance for a term, and the evidence it gains.
     wanted, gain = (ratio - 1) / reach, (ratio - 1 - np.log(ratio)) / 2
     chosen = int(np.argmax(gain))
-    if gain[chosen] < K("gain", 2.0):
+    if gain[chosen] < 2.0:
         return fit
     term = pool[chosen : chosen + 1]
     prior = Prior(fit.features, term, fit.guides)
