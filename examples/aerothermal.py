@@ -77,13 +77,17 @@ def posterior_totals(X, Y):
 def report(title, result, first_order, total, axis):
     """Draw and print the indices beside their reference, and return the largest gap."""
     for k, group in enumerate(GROUPS):
-        for kind, style, check in (("first_order", "-", first_order), ("total", "--", total)):
+        for kind, line, mark, check in (
+            ("first_order", "-", "o", first_order),
+            ("total", "--", "x", total),
+        ):
             label = f"{group}, {kind.replace('_', ' ')}"
-            axis.plot(TIMES, getattr(result, kind)[:, k], f"C{k}{style}", label=label)
+            axis.plot(TIMES, getattr(result, kind)[:, k], f"C{k}{line}", label=label)
             low, high = result.interval(kind)
             axis.fill_between(TIMES, low[:, k], high[:, k], color=f"C{k}", alpha=0.12)
-            axis.plot(TIMES[2::5], check[2::5, k], f"C{k}.", markeredgecolor="k", markersize=8)
-    axis.plot([], "w.", markeredgecolor="k", markersize=8, label="reference")
+            axis.plot(TIMES[2::5], check[2::5, k], f"C{k}{mark}", markersize=5)
+    axis.plot([], "ko", markersize=5, label="reference, first order")
+    axis.plot([], "kx", markersize=5, label="reference, total")
     verdict = "" if result.converged else ": not converged"
     axis.set(title=title + verdict, xlabel="time, s", ylabel="Sobol' index", ylim=(-0.05, 1.05))
     gap = np.abs([result.first_order - first_order, result.total - total]).max()
@@ -122,7 +126,7 @@ def main():
             # The reference divides by the chain's variance, and has its sampling error.
             assert gap < 3 * totals[own].max() * np.sqrt(2 / posterior.effective_sample_size)
         else:
-            assert own == TEMPERATURES
+            assert own == TEMPERATURES, "only the temperature is known to be out of reach"
     figure.legend(*above.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig("aerothermal.png", dpi=130)
 

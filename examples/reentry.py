@@ -56,7 +56,7 @@ def error(result, reference):
 
 
 def study(entry):
-    result = hp.cut_hdmr(impact, inputs(entry), tol=TOL, max_runs=400)
+    result = hp.cut_hdmr(impact, inputs(entry), tol=TOL, max_runs=200)
     reference = hp.reference_sobol(impact, inputs(entry), n=2**12)
     print(f"{entry}: {result.runs} runs, error {error(result, reference):.4f}. {result.message}")
     for k, output in enumerate(OUTPUTS):
@@ -75,7 +75,7 @@ def main():
     figure, axes = plt.subplots(2, 3, figsize=(12, 6.5), layout="constrained")
     for entry, (above, below) in zip(PATH_ANGLES, axes.T, strict=True):
         result, reference = study(entry)
-        above.hexbin(*result.sample(50_000).T, gridsize=45, mincnt=1, bins="log", cmap="Blues")
+        above.hexbin(*result.sample(20_000).T, gridsize=35, mincnt=1, bins="log", cmap="Blues")
         above.set(xlabel="downrange, km", ylabel="crossrange, km")
         above.set_title(f"{entry.capitalize()} entry, from {result.runs} runs")
         leading = np.sort(np.argsort(result.total.max(axis=0))[-4:])
@@ -84,7 +84,7 @@ def main():
             below.bar(places, result.total[k, leading], 0.4, label=output)
             label = "reference_sobol" if k else None
             below.plot(places, reference.total[k, leading], "k_", markersize=14, label=label)
-        below.set_xticks(range(4), np.array(result.names)[leading], fontsize="small")
+        below.set_xticks(range(4), [result.names[i].replace(" ", "\n", 1) for i in leading])
         below.set(ylim=(0, 1.05), ylabel="total Sobol' index")
     figure.legend(*below.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig("reentry.png", dpi=130)

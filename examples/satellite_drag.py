@@ -91,7 +91,7 @@ def main():
     middle.legend()
     right.plot(reference.total, list(INPUTS), "k|", markersize=16, label="reference_sobol")
     right.set(xlabel="total Sobol' index")
-    right.legend()
+    right.legend(loc="center right", markerscale=0.6)
     figure.savefig("satellite_drag.png", dpi=130)
 
 
