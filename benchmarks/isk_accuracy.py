@@ -12,7 +12,7 @@ import openturns as ot
 import pandas as pd
 from SALib.analyze import delta, rbd_fast
 
-from hdmr_plugin.isk import isk_gsa, isk_sequential
+from hdmr_plugin import isk_gsa, isk_sequential
 from hdmr_plugin.problems import PROBLEMS
 
 KINDS = ("first_order", "total")

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 from scipy import signal, stats
 
-from hdmr_plugin.isk import isk_gsa
+from hdmr_plugin import isk_gsa
 
 ROWS = 4000
 LINEAR = np.array([[1, -0.5, 0.2], [-0.5, 1, -0.7], [0.2, -0.7, 1]])

@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from scipy.special import ndtr
 
-from hdmr_plugin.isk import isk_gsa
+from hdmr_plugin import isk_gsa
 from hdmr_plugin.problems import PROBLEMS
 
 # rows, outputs, and the correlation of neighbouring inputs

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import hdmr_plugin as hp
-from hdmr_plugin.runs import read_runs
+from hdmr_plugin import read_runs
 
 PROBLEM = hp.problems.PROBLEMS["piston"]
 BUDGET = {"tol": 0, "max_runs": 160}

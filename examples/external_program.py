@@ -10,7 +10,7 @@ from pathlib import Path
 from scipy import stats
 
 import hdmr_plugin as hp
-from hdmr_plugin.runs import read_runs
+from hdmr_plugin import read_runs
 
 SHOT = Path(__file__).parent / "shot"
 

@@ -54,6 +54,7 @@ def test_known_problems_converge_within_tol_and_count_every_run(name, tol, most_
     assert result.converged
     assert problem.truth.error(result) <= tol
     assert result.runs == len(model.points) == len(np.unique(model.points, axis=0)) <= most_runs
+    assert np.array_equal(result.points, model.points)
     for law, column in zip(problem.inputs.values(), model.points.T, strict=True):
         assert np.minimum(law.cdf(column), law.sf(column)).min() > 0.99e-6
 
@@ -200,6 +201,7 @@ def test_dependent_inputs_get_four_indices():
     result = hp.cut_hdmr(lambda x: x.sum(axis=1), chaospy.MvNormal([0, 0, 0], correlation))
     assert result.converged
     assert result.std == pytest.approx(1, abs=1e-2)
+    assert not hasattr(result, "propagate")
     for name in ("first_order", "total_full"):
         assert getattr(result, name) == pytest.approx([0.490, 0.040, 0.250], abs=1e-2)
     for name in ("total", "first_order_independent"):

@@ -79,3 +79,11 @@ def test_a_cheap_model_of_the_wrong_shape_costs_no_main_run():
             BOREHOLE.inputs,
             low_fidelity=[hp.Fidelity(lambda x: x.T, 0.01)],
         )
+
+
+def test_dependent_inputs_keep_the_reports():
+    joint = stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]])
+    cheap = hp.Fidelity(lambda x: 2 * x.sum(axis=1), cost=0.01)
+    result = hp.cut_hdmr(lambda x: x.sum(axis=1), joint, low_fidelity=[cheap])
+    assert result.total_full == pytest.approx([0.75, 0.75], abs=1e-2)
+    assert result.fidelities[0].scale == pytest.approx(0.5)

@@ -47,7 +47,7 @@ def to_chaos(result: hp.SurrogateResult, distribution: Any, allowed: float) -> C
     values = ot.Sample(coefficients[[row for _, row in rows]])
     values.setDescription(list(result.output_names))
     basis = _basis(factories, enumerate_function)
-    chaos = _assemble(distribution, basis, [rank for rank, _ in rows], values)
+    chaos = _assemble(result, distribution, basis, [rank for rank, _ in rows], values)
 
     # The loss is exact but trusts the polynomials; the misfit trusts nothing but is sampled.
     metamodel = chaos.getMetaModel()
@@ -68,10 +68,12 @@ def _basis(factories: list[Any], enumerate_function: Any) -> Any:
     return ot.OrthogonalProductFunctionFactory(functions, enumerate_function)
 
 
-def _assemble(distribution: Any, basis: Any, ranks: list[int], coefficients: Any) -> Any:
-    inputs = ot.Sample(0, distribution.getDimension())
+def _assemble(
+    result: hp.SurrogateResult, distribution: Any, basis: Any, ranks: list[int], coefficients: Any
+) -> Any:
+    inputs = ot.Sample(np.array(result.points))
     inputs.setDescription(distribution.getDescription())
-    outputs = ot.Sample(0, coefficients.getDimension())
+    outputs = ot.Sample(np.array(result.values).reshape(len(inputs), -1))
     outputs.setDescription(coefficients.getDescription())
     chaos = ot.FunctionalChaosResult(
         inputs,

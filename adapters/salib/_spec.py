@@ -42,7 +42,7 @@ class ProblemSpec(SALib.ProblemSpec):
         Returns
         -------
         ProblemSpec
-            With its `analysis` set, and no `samples` or `results`.
+            With its `analysis` set, and the runs as its `samples` and `results`.
 
         Warns
         -----
@@ -87,7 +87,7 @@ class ProblemSpec(SALib.ProblemSpec):
             for output in range(np.size(result.mean))
         ]
         outputs = self._name_outputs(len(analyses))
-        self._samples = self._results = None
+        self._samples, self._results = np.array(result.points), np.array(result.values)
         self._analysis = (
             dict(zip(outputs, analyses, strict=True)) if len(outputs) > 1 else analyses[0]
         )

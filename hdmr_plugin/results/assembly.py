@@ -69,7 +69,6 @@ def surrogate_result(
         groups = inputs.groups.values()
         statistics = Statistics.joined(Decomposition(e).statistics(groups) for e in expansions)
     runs = Counter(tuple(np.flatnonzero(moved).tolist()) for moved in log.points != anchor)
-    good = log.finished().points
     return result_type(
         **statistic_fields(statistics, scales, degrees_of_freedom, shape),
         names=tuple(inputs.groups),
@@ -87,7 +86,7 @@ def surrogate_result(
         _expansions=tuple(expansions),
         _tol=float(tol),
         _misfit=misfit,
-        _span=np.array([good.min(axis=0), good.max(axis=0)]) if len(good) else None,
+        **log.finished()._asdict(),
         **{"cost": float(len(log)), **extra},
     )
 

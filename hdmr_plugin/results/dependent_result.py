@@ -9,6 +9,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.results.fidelity_result import FidelityResult
 from hdmr_plugin.results.joint_indices import FOUR_INDICES, joint_statistics
 from hdmr_plugin.results.result import Uncertainty, user_shaped
 from hdmr_plugin.results.surrogate_result import Increment, SurrogateResult
@@ -16,16 +17,19 @@ from hdmr_plugin.results.surrogate_result import Increment, SurrogateResult
 _INCREMENT_POINTS = 2**12
 
 
-class _NoSecondOrder:
+class _IndependentOnly:
     """Takes an inherited member away, from the class as well as from its instances."""
 
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
     def __get__(self, instance: Any, owner: Any = None) -> NoReturn:
-        raise AttributeError("second_order is not defined for dependent inputs")
+        raise AttributeError(f"{self._name} is not defined for dependent inputs")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class DependentResult(SurrogateResult):
-    """A `SurrogateResult` under a joint law. It has four indices, and no `second_order`.
+    """A `SurrogateResult` under a joint law: four indices, and no `second_order` or `propagate`.
 
     `first_order` and `total_full` credit an input with all that it explains in the others;
     `first_order_independent` and `total` only with what the others do not explain in it.
@@ -39,7 +43,13 @@ class DependentResult(SurrogateResult):
     total_full: Array
 
     _INDICES: ClassVar[tuple[str, ...]] = FOUR_INDICES
-    second_order: ClassVar[Any] = _NoSecondOrder()
+    second_order: ClassVar[Any] = _IndependentOnly()
+    propagate: ClassVar[Any] = _IndependentOnly()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DependentFidelityResult(DependentResult, FidelityResult):
+    """A `DependentResult` from a study that had cheap models."""
 
 
 def under_joint_law(
@@ -71,7 +81,7 @@ def under_joint_law(
             else f"it shrinks the output's spread {growth.max():.2g}-fold; lower tol by as much"
         )
         message += f" There the error estimate is {error:.2g}, above tol, because {cause}."
-    kept = {field.name: getattr(result, field.name) for field in fields(SurrogateResult)}
+    kept = {field.name: getattr(result, field.name) for field in fields(result)}
     changed: dict[str, Any] = {
         **{name: user_shaped(value, shape) for name, value in values.items()},
         "converged": result.converged and error <= tol,
@@ -84,7 +94,8 @@ def under_joint_law(
             result._uncertainty.degrees_of_freedom,
         ),
     }
-    return DependentResult(**kept | changed)
+    kind = DependentFidelityResult if isinstance(result, FidelityResult) else DependentResult
+    return kind(**kept | changed)
 
 
 def _shared(scales: Array, inputs: Inputs) -> Array:

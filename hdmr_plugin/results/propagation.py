@@ -150,10 +150,12 @@ def _errors(fitted: SurrogateResult, inputs: Inputs, std: Array) -> tuple[Array,
         errors[:] = np.inf
 
     # However well it fits the runs, a surrogate is a guess beyond the last of them.
-    unseen = np.zeros(len(laws))
-    if fitted._span is not None:
-        for i, ((old, new), span) in enumerate(zip(laws, fitted._span.T, strict=True)):
-            unseen[i] = max(_beyond(new, span) - max(3 * _beyond(old, span), 0.1), 0)
+    unseen = np.array(
+        [
+            max(_beyond(new, column) - max(3 * _beyond(old, column), 0.1), 0)
+            for (old, new), column in zip(laws, fitted.points.T, strict=True)
+        ]
+    )
     if unseen.sum() > errors.max():
         name = inputs.names[np.argmax(unseen)]
         doubt = f"Much of the new law of {name!r} lies beyond the last run"
@@ -173,8 +175,8 @@ def _mean_square_ratio(old: Marginal, new: Marginal) -> float:
     return 1 + float(np.sum((after - before) ** 2 / np.maximum(before, NODE_TAIL / 10)))
 
 
-def _beyond(law: Marginal, span: Array) -> float:
-    return float(law.cdf(np.nextafter(span[0], -np.inf)) + 1 - law.cdf(span[1]))
+def _beyond(law: Marginal, runs: Array) -> float:
+    return float(law.cdf(np.nextafter(runs.min(), -np.inf)) + 1 - law.cdf(runs.max()))
 
 
 def _within(law: Marginal, value: float) -> float:

@@ -17,6 +17,7 @@ TYPES = {
     "dependent result": "results.dependent_result:DependentResult",
     "fidelity result": "results.fidelity_result:FidelityResult",
     "fidelity report": "results.fidelity_result:FidelityReport",
+    "dependent fidelity result": "results.dependent_result:DependentFidelityResult",
     "isk result": "isk.result:IskResult",
     "independent isk result": "isk.result:IndependentIskResult",
     "skewed uncertainty": "isk.result:SkewedUncertainty",

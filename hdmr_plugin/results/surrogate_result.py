@@ -62,19 +62,23 @@ class SurrogateResult(Result):
         The point through which the cuts pass.
     history : tuple of (runs, error_estimate)
         How the error estimate fell.
+    points : ndarray, shape (n, d)
+        Where the main model was run, without the runs that failed.
+    values : ndarray, shape (n,) or (n, q)
+        What it returned there.
     """
 
     increments: tuple[Increment, ...]
     anchor: Array
     history: tuple[Progress, ...]
+    points: Array
+    values: Array
     _inputs: Inputs
     _expansions: tuple[Expansion, ...]
     """Each covers the next one or more outputs."""
     _tol: float = 0.0
     _misfit: Array | None = None
     """The surrogate's root mean square error, `(q,)`, if the method estimates it."""
-    _span: Array | None = None
-    """The least and the greatest value at which each input was run, `(2, d)`."""
     _fitted: "SurrogateResult | None" = None
     """The result that this one was propagated from. Its surrogate covers the whole range."""
 

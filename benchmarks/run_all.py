@@ -1,0 +1,41 @@
+"""Reproduce every measured figure in the docs: `python benchmarks/run_all.py [--quick]`."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+BENCHMARKS = [
+    "yardstick.py runs",
+    "yardstick.py trust",
+    "yardstick.py trust --more --tol 0.01",
+    "yardstick.py noise",
+    "overhead.py",
+    "multi_fidelity.py",
+    "isk_accuracy.py",
+    "isk_dependent.py",
+    "isk_speed.py",
+    "dependent_inputs.py",
+    "compressed_sensing.py",
+    "sum_of_parts.py",
+    "adapter_exports.py",
+    "resume.py",
+    "crashes.py",
+    "workers.py",
+]
+CASE_STUDIES = ["reentry", "satellite_drag", "turbine_blade", "aerothermal", "fleet_emissions"]
+
+
+def main(quick):
+    commands = [line.split() + ["--quick"] * quick for line in BENCHMARKS]
+    commands += [] if quick else [[f"../examples/{name}.py"] for name in CASE_STUDIES]
+    failed = []
+    for script, *options in commands:
+        print(f"\n== {script}", *options, flush=True)
+        if subprocess.run([sys.executable, FOLDER / script, *options]).returncode:
+            failed.append(script)
+    sys.exit(f"Failed: {failed}" if failed else 0)
+
+
+if __name__ == "__main__":
+    main("--quick" in sys.argv)
