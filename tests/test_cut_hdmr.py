@@ -100,7 +100,7 @@ def test_kinks_that_the_anchor_hides_are_found():
     result = hp.cut_hdmr(problem.model, problem.inputs)
     assert result.converged
     assert problem.truth.error(result) < 1e-2
-    for finding in ("kink at x2=0.5", "moved", "multiplied"):
+    for finding in ("kink at x2=0.5", "moved", "Multiplying"):
         assert finding in result.message
 
 

@@ -315,3 +315,20 @@ def test_a_sequence_passes_over_failed_runs():
     result = isk_sequential(model, BOX, on_failure="skip")
     assert result.failures
     assert result.total == pytest.approx(TOTAL, abs=0.01)
+
+
+def test_a_coarse_grid_does_not_give_narrow_intervals():
+    problem = PROBLEMS["ishigami"]
+    points = np.random.default_rng(0).choice(np.linspace(-np.pi, np.pi, 4), (200, 3))
+    with pytest.warns(match="does not agree"):
+        result = isk_gsa(points, problem.model(points), inputs=problem.inputs)
+    low, high = result.interval("total")
+    assert np.all((low <= problem.truth.total) & (problem.truth.total <= high))
+
+
+def test_a_joint_law_that_misses_a_curved_dependence_is_reported():
+    a, b, e = np.random.default_rng(0).normal(size=(3, 1000))
+    points = np.column_stack([a, b, a + b + 0.1 * a * b + 0.1 * e])
+    normal = stats.multivariate_normal(points.mean(axis=0), np.cov(points.T))
+    with pytest.warns(match="joint law in inputs is off"):
+        assert not isk_gsa(points, a + e, inputs=normal).converged

@@ -22,9 +22,10 @@ from hdmr_plugin.runs import Batch
 from hdmr_plugin.surrogates.guides import Guides
 
 _TRIAL_BUDGET = 3.0  # In main-model runs, shared by the cheap models that have yet to pay.
-_PAYING_SHARE = 0.3  # Of the main model's runs, for each one that does.
+_PAYING_SHARE = 0.2  # Of the main model's runs, for each one that does.
 _FINER = 0.2  # A cheap surrogate is good enough at this share of the main one's error.
-_WORTH = 2.0  # Log-evidence that a cheap model must add.
+_WORTH = 2.0  # Log-evidence that a cheap model must add: in all, and for each main run.
+_WORTH_PER_RUN = 0.2
 _RUNS_BEFORE_DROPPING = 10
 _STRIKES = 3
 
@@ -72,7 +73,7 @@ class CheapModels:
         """Drop the cheap models that, round after round, explain nothing of the main one."""
         for cheap in self._models:
             worths = [_worth(c.learner, cheap.fidelity) for c in self._main.knowledge.channels]
-            cheap.pays = max(worths, default=0) > _WORTH
+            cheap.pays = max(worths, default=0) > max(_WORTH, _WORTH_PER_RUN * len(self._main.log))
             cheap.strikes = 0 if cheap.pays else cheap.strikes + 1
             if cheap.strikes >= _STRIKES and len(self._main.log) >= _RUNS_BEFORE_DROPPING:
                 cheap.dropped = cheap.dropped or "it did not pay"

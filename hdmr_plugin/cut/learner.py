@@ -108,7 +108,7 @@ class Learner:
         # elsewhere keeps such coincidences from outweighing the rest.
         left_out = min(forms.values(), key=_cost).posterior.left_out()[0]
         misfit = float(np.mean(left_out[checks if checks.any() else slice(None)] ** 2))
-        floor = np.log(max(_NUGGET_SHARE * min(misfit, 1), min(measured, 1) / 4, _FINEST_NUGGET))
+        floor = np.log(max(_NUGGET_SHARE * min(misfit, 1), 0.6 * min(measured, 1), _FINEST_NUGGET))
 
         for name in ("sum", "guided"):
             if name in forms and name not in resting:

@@ -81,11 +81,10 @@ def _findings(knowledge: Knowledge, inputs: Inputs) -> list[str]:
             axis=0
         ) / learner.statistics.std**2
         if fit.product:
-            findings.append("The cuts are multiplied, which fits the runs better than adding them.")
+            findings.append("Multiplying the cuts fits the runs better than adding them.")
         if share.max() > 0.01:
             findings.append(
-                "The cuts alone do not explain the model, so its interactions were fitted to "
-                "space-filling runs."
+                "The interactions that the cuts leave out were fitted to space-filling runs."
             )
         if learner.noise:
             level = np.sqrt(learner.noise) * learner.scale

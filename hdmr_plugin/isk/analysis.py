@@ -33,15 +33,22 @@ def analyse(
     *,
     as_printed: bool,
     rng: np.random.Generator,
+    drawn_here: bool = False,
 ) -> Analysis:
-    """The indices under `target`, or without one under the `law` that the rows follow."""
+    """The indices under `target`, or without one under the `law` that the rows follow.
+
+    Rows that were `drawn_here` can disagree with that law only by being too few.
+    """
     estimated = isinstance(law, EstimatedLaw)
     sampled = law.inputs if isinstance(law, EstimatedLaw) else law
     inputs = target or sampled
     shares, unseen = importance_weights(table, sampled, target) if target else (table.shares, None)
     size = table.effective_size(shares)
     warnings = diagnostics.size_warnings(table, size, unseen)
-    if not estimated and (faults := disagreements(table, sampled)):
+    faults = [] if estimated else disagreements(table, sampled)
+    if faults and drawn_here:
+        warnings.append(f"The runs so far stand poorly for the inputs: {'; '.join(faults)}.")
+    elif faults:
         warnings.append(
             f"X does not agree with inputs: {'; '.join(faults)}. The indices are not those of the "
             "law of the rows, and may rest on extrapolation; leave inputs out to use that law."
@@ -57,11 +64,13 @@ def analyse(
         estimate = diagnostics.with_tail_doubt(smoother, table, shares, estimate)
         missed = diagnostics.missed_shares(smoother, table, shares, estimate)
         warnings += diagnostics.fit_warnings(smoother, table, missed)
-        if estimated and target is None:
-            warnings += diagnostics.law_warnings(smoother, table, estimate)
+        if target is None and (estimated or inputs.dependent):
+            warnings += diagnostics.law_warnings(smoother, table, estimate, estimated)
         room = diagnostics.headroom(smoother, table, inputs, missed)
         # Beyond the runs nothing is known; the share that any sample leaves there is allowed for.
         blind = max((unseen or 0) - 2 * len(table.varying) / len(shares), 0)
+        if faults:
+            blind = min(blind + diagnostics.uncovered(table, inputs), 1)
         report.enter(smoother, estimate, room, missed, blind)
         if as_printed:
             printed = paper_indices(table, smoother.targets, sampled, not estimated, shares)

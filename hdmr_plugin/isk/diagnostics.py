@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs import Continuous, Inputs
 from hdmr_plugin.isk.estimates import Estimate
 from hdmr_plugin.isk.smoother import Smoother
 from hdmr_plugin.isk.table import Table
@@ -82,6 +82,20 @@ def headroom(smoother: Smoother, table: Table, inputs: Inputs, missed: Array) ->
     return room
 
 
+def uncovered(table: Table, inputs: Inputs) -> float:
+    """The probability in each continuous input's widest gap between rows, summed.
+
+    Cross-validation cannot see what the model does there, as between the levels of a grid.
+    """
+    usual = (np.log(len(table.points)) + 3) / len(table.points)
+    gaps = [
+        np.diff(law.cdf(np.unique(column)), prepend=0, append=1).max()
+        for law, column in zip(inputs.marginals, table.points.T, strict=True)
+        if isinstance(law, Continuous)
+    ]
+    return float(np.maximum(np.array(gaps) - usual, 0).sum())
+
+
 def fit_warnings(smoother: Smoother, table: Table, missed: Array) -> list[str]:
     """Whether the rows can support total indices, and a variance at all."""
     found = []
@@ -105,18 +119,23 @@ def fit_warnings(smoother: Smoother, table: Table, missed: Array) -> list[str]:
     return found
 
 
-def law_warnings(smoother: Smoother, table: Table, estimate: Estimate) -> list[str]:
-    """Whether a law estimated from the rows gives the outputs the spread that they have there."""
+def law_warnings(
+    smoother: Smoother, table: Table, estimate: Estimate, estimated: bool
+) -> list[str]:
+    """Whether the input law gives the outputs the spread that they have there."""
     squares = smoother.targets**2
     modelled = estimate.values["std"] ** 2 / (1 + smoother.scatter)
     doubt = np.hypot(squares.std(axis=0) / np.sqrt(table.effective_size()), estimate.errors["std"])
     gap = np.abs(modelled - 1)
     if not (odd := gap > 4 * doubt + 0.05).any():
         return []
+    law, advice = "The joint law in inputs", "check it, or leave it out"
+    if estimated:
+        law, advice = "The input law estimated from X", "give inputs if the law is known exactly"
     return [
-        f"The input law estimated from X is off: it misses the variance of Y by "
-        f"{gap[odd].max():.0%}{_where(smoother, table, odd, gap * odd)}. The inputs may depend on "
-        "one another in a way that it does not capture; give inputs if the law is known."
+        f"{law} is off: it misses the variance{_where(smoother, table, odd, gap * odd)} by "
+        f"{gap[odd].max():.0%}. The inputs may depend on one another in a way that it does not "
+        f"capture; {advice}."
     ]
 
 

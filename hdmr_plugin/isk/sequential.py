@@ -103,7 +103,7 @@ class _Sequence(Study[IskResult]):
         table = replace(read_table(points, values, skip=True), names=self._inputs.names)
         table = replace(table, output_names=self._output_names or table.output_names)
         rng = np.random.default_rng(self._seed)
-        now = analyse(table, self._inputs, None, as_printed=False, rng=rng)
+        now = analyse(table, self._inputs, None, as_printed=False, rng=rng, drawn_here=True)
         # Settling alone proves nothing, and the intervals alone trust the kernel: both must hold.
         change = _change(self._latest.result, now.result) if self._latest else np.inf
         self._latest, self._error = now, max(now.result.error_estimate, change)

@@ -87,6 +87,7 @@ def convergence(result: "SurrogateResult", output: int) -> Figure:
     figure, axes = plt.subplots(layout="constrained")
     axes.semilogy(runs, np.maximum(errors, np.finfo(float).eps), marker=".")
     axes.set(xlabel="model runs", ylabel="error estimate")
+    axes.locator_params(axis="x", integer=True)
     axes.grid(alpha=0.3)
     return figure
 

@@ -194,7 +194,7 @@ class Result:
             [
                 self.message,
                 moments.to_string(float_format="{:.6g}".format, max_rows=20),
-                indices.to_string(float_format="{:.4f}".format, max_rows=120),
+                indices.to_string(float_format="{:.4f}".format, max_rows=120, line_width=100),
             ]
         )
 
