@@ -85,3 +85,9 @@ def test_a_break_is_bracketed_and_classified(position, derivative):
 def test_a_smooth_curve_has_no_break(frequency, count):
     nodes = np.linspace(-1, 1, count)
     assert find_breaks(nodes, np.sin(frequency * nodes + 1), 1e-6) == []
+
+
+def test_a_member_that_rings_is_left_out_whatever_its_record():
+    nodes = np.concatenate([[-1, 1], 0.01 * np.arange(8)])
+    values = np.append([0, 0], 1e-2 * np.sin(200 * nodes[2:]))
+    assert np.abs(Ensemble(nodes, values, BUILT_IN)(np.linspace(-1, 1, 99))).max() < 0.1

@@ -113,13 +113,18 @@ class Campaign:
         return len(self.log) > before
 
     def _measure_noise(self) -> Iterator[Array]:
-        """One twin tells whether there is noise. If there is, more of them say how much."""
+        """A twin tells whether there is noise, unless by chance. If there is, more say how much."""
         for _ in range(2):
             points, _, checks, noise = self._good_runs()
-            wanted = 6 + len(points) // 25 if noise.any() else 1
+            wanted = 6 + len(points) // 25 if noise.any() else 1 + self._may_be_noise()
             if len(self._twins) < wanted:
                 originals = points[checks][len(self._twins) : wanted]
                 yield self.with_checks(self._twins.add(originals), 0)
+
+    def _may_be_noise(self) -> bool:
+        """Whether the surrogate stays so far from the runs that a second opinion is worth a run."""
+        stuck = self.knowledge.error > finest_tol(self.knowledge.checks)
+        return stuck and self.knowledge.checks >= _CHECKS_BEFORE_TWINS + 12
 
     def _next_checks(self) -> Array:
         """Rounds grow with the runs made, so that the refits between them stay affordable."""

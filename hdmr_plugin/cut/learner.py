@@ -110,13 +110,18 @@ class Learner:
         misfit = float(np.mean(left_out[checks if checks.any() else slice(None)] ** 2))
         floor = np.log(max(_NUGGET_SHARE * min(misfit, 1), 0.6 * min(measured, 1), _FINEST_NUGGET))
 
+        if measured and len(self.outputs) == 1:
+            slant = _best_slant(min(forms.values(), key=_cost), floor)
+            forms = {name: replace(form, slant=slant) for name, form in forms.items()}
+
         for name in ("sum", "guided"):
             if name in forms and name not in resting:
-                forms[name] = _improved(forms[name], floor)
+                forms[name] = _improved(forms[name], floor, measured > 0)
         if len(self.outputs) == 1 and "product" not in resting:
             start = forms.get("product", forms["sum"])
             start = replace(start, product=self._product_of(min(start, forms["sum"], key=_cost)))
-            forms["product"] = _improved(replace(start, product=self._product_of(start)), floor)
+            start = replace(start, product=self._product_of(start))
+            forms["product"] = _improved(start, floor, measured > 0)
         best = min(forms, key=lambda name: forms[name].cost)
         if self._updates % 3 == 1 and best != "guided":
             forms[best] = _best_coordinates(forms[best], options)
@@ -165,8 +170,12 @@ class Learner:
 
     def _score(self, points: Array, values: Array) -> None:
         posterior, design = self.fit.posterior, self.fit.design(points)
-        errors = (values - self.centre) / self.scale - design.T @ posterior.coefficients
-        expected = np.sqrt(posterior.variance_at(design) + posterior.nuggets.max())
+        predicted = design.T @ posterior.coefficients
+        errors = (values - self.centre) / self.scale - predicted
+        nugget = posterior.nugget * self.fit.noise_profile(predicted)
+        expected = np.sqrt(
+            posterior.variance_at(design) + np.maximum(nugget, posterior.nuggets.min())
+        )
         self._surprises = np.vstack([self._surprises, errors / expected[:, None]])
 
     def _resting(self) -> set[str]:
@@ -220,13 +229,20 @@ def _cost(fit: Regression) -> float:
     return fit.cost
 
 
-def _improved(fit: Regression, floor: float) -> Regression:
+def _improved(fit: Regression, floor: float, noisy: bool = False) -> Regression:
     fit = selection.predicted(fit, min(150 + 4 * len(fit.points), _MOST_TERMS))
     for _ in range(3):
-        if (richer := selection.deduced(fit)) is fit:
+        if (richer := selection.deduced(fit, noisy)) is fit:
             break
         fit = richer
     return fit.tuned(floor)
+
+
+def _best_slant(fit: Regression, floor: float) -> float:
+    """Noise is often a share of the output. Unless that is allowed for, it is fitted where large."""
+    fit = replace(fit, log_nugget=max(fit.log_nugget, floor))
+    slants = np.clip(fit.slant + np.array([0, -0.05, 0.05, -0.2, 0.2]), -1, 1).tolist()
+    return min((replace(fit, slant=slant) for slant in slants), key=_cost).slant
 
 
 def _best_coordinates(fit: Regression, options: Options) -> Regression:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.interpolation.members import Curve, Member, lagrange
+from hdmr_plugin.interpolation.members import Curve, Member
 
 _REMEMBERED = 4  # Older runs would weigh less than exp(-4) in eq. 6.10.
 _DROP_BELOW = 1 / 2.1  # Of an even share, eq. 6.12.
+_STRAIGHT_LINES = Member("linear", lambda nodes, values: lambda t: np.interp(t, nodes, values), 1)
 
 
 class Ensemble:
@@ -31,10 +32,13 @@ class Ensemble:
 
     def __init__(self, nodes: Array, values: Array, members: Sequence[Member]) -> None:
         tested = range(max(len(nodes) - _REMEMBERED, 2), len(nodes))
-        joined = [m for m in members if m.joins_at <= max(len(nodes) - 1, 2)]
+        joined = [m for m in members if m.joins_at < len(nodes)]
         joined = joined or [m for m in members if m.joins_at <= len(nodes)]
-        if not joined or len(nodes) < 2:
-            joined = [Member("lagrange", lagrange, 1)]
+        curves = [_fit(member, nodes, values) for member in joined]
+        if not (sound := [k for k, curve in enumerate(curves) if not _rings(curve, nodes, values)]):
+            joined, sound = [_STRAIGHT_LINES], [0]
+            curves = [_fit(_STRAIGHT_LINES, nodes, values)]
+        joined, curves = [joined[k] for k in sound], [curves[k] for k in sound]
         errors = np.full((len(tested), len(joined)), np.nan)
         for row, k in enumerate(tested):
             for column, member in enumerate(joined):
@@ -46,7 +50,7 @@ class Ensemble:
         kept = np.argsort(-weights.round(2), kind="stable")[: np.count_nonzero(weights)]
         self.weights = {joined[k].name: float(weights[k]) for k in kept}
         self._global = weights[kept]
-        self._curves = [_fit(joined[k], nodes, values) for k in kept]
+        self._curves = [curves[k] for k in kept]
 
         # Local weights are known at the tested nodes, and fade to nothing at the others.
         local = np.zeros((len(nodes), len(kept)))
@@ -78,6 +82,13 @@ def _fit(member: Member, nodes: Array, values: Array) -> Curve:
         return np.where(np.isfinite(found), found, np.interp(t, nodes[order], values[order]))
 
     return defined_everywhere
+
+
+def _rings(curve: Curve, nodes: Array, values: Array) -> bool:
+    """Whether a curve swings far outside the values, as a polynomial does on crowded nodes."""
+    ordered = np.sort(nodes)
+    swing = np.abs(curve((ordered[1:] + ordered[:-1]) / 2) - values.mean())
+    return bool(swing.max(initial=0) > 3 * np.ptp(values) + 1e-9)
 
 
 def _global_weights(errors: Array) -> Array:

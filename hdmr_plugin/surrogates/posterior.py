@@ -20,16 +20,25 @@ class Posterior:
     nugget : float
         Variance of what the terms do not explain.
     targets : ndarray, shape (n, q)
+    profile : float or ndarray, shape (n,)
+        Each run's share of the nugget; 1 on average.
     """
 
-    def __init__(self, design: Array, variances: Array, nugget: float, targets: Array) -> None:
+    def __init__(
+        self,
+        design: Array,
+        variances: Array,
+        nugget: float,
+        targets: Array,
+        profile: Array | float = 1.0,
+    ) -> None:
         self.design, self.variances, self.targets = design, variances, targets
         scaled = design * np.sqrt(variances)[:, None]
         covariance = blas.dsyrk(1.0, scaled.T, lower=True)
         diagonal = np.diag(covariance).copy()
         # A little more than round-off keeps the matrix positive definite in floating point.
         for margin in 10.0 ** np.arange(-15, -4, 2):
-            self.nuggets = nugget + margin * diagonal * np.sqrt(len(diagonal))
+            self.nuggets = nugget * profile + margin * diagonal * np.sqrt(len(diagonal))
             np.fill_diagonal(covariance, diagonal + self.nuggets)
             root, failed = lapack.dpotrf(covariance, lower=True)
             if not failed:
@@ -42,7 +51,7 @@ class Posterior:
         self.white_targets = self.whitener @ targets
         self._pull = self.white_design.T @ self.white_targets
         self.coefficients = variances[:, None] * self._pull
-        self.nugget = nugget
+        self.nugget, self._profile = nugget, profile
 
     @property
     def surprise(self) -> float:
@@ -57,7 +66,7 @@ class Posterior:
     def gradient(self) -> tuple[Array, float]:
         """Of `surprise`, with respect to the log-variances and the log-nugget."""
         fitted = self.variances * (self._pull**2).mean(axis=1)
-        unfitted = self._precisions.sum() - (self.dual**2).sum(axis=0).mean()
+        unfitted = np.sum(self._profile * (self._precisions - (self.dual**2).mean(axis=1)))
         return (self.determined - fitted) / 2, self.nugget * unfitted / 2
 
     @cached_property

@@ -39,6 +39,8 @@ class Regression:
     product : Product or None
         What the terms are corrections to; None for a plain sum.
     guides : Guides or None
+    slant : float
+        How fast the noise grows with the first output; see `noise_profile`.
     """
 
     points: Array
@@ -49,6 +51,7 @@ class Regression:
     log_nugget: float
     product: Product | None = None
     guides: Guides | None = None
+    slant: float = 0.0
 
     @property
     def terms(self) -> slice:
@@ -95,6 +98,13 @@ class Regression:
         )
         of_mean = posterior.variance_at(self.pull_back(means[:, None], np.zeros(1)))[0]
         return own * np.clip((squares - (explained**2).sum() - of_mean) / own.sum(), 1e-12, 1)
+
+    def noise_profile(self, targets: Array) -> Array:
+        """The noise variance `(n,)` at `(n, q)` outputs, relative to its average over the runs."""
+        at_runs, wanted = (
+            np.maximum(1 + self.slant * t[:, 0], 0.2) ** 2 for t in (self.targets, targets)
+        )
+        return wanted / at_runs.mean()
 
     def design(self, points: Array) -> Array:
         """The regressors at `(n, d)` points, `(regressors, n)`."""
@@ -182,4 +192,5 @@ class Regression:
         lead = 2 * self.product.amplitude**2 if self.product and not self.guides else 0.0
         variances = np.exp(np.clip(log_variances, -80, _LARGEST_LOG_VARIANCE))
         variances = np.concatenate([[_CONSTANT_VARIANCE, lead], variances])
-        return Posterior(self._at_runs, variances, np.exp(log_nugget), self.targets)
+        profile = self.noise_profile(self.targets) if self.slant else 1.0
+        return Posterior(self._at_runs, variances, np.exp(log_nugget), self.targets, profile)

@@ -18,6 +18,7 @@ from hdmr_plugin.surrogates.regression import Regression
 
 _RELATIVES = 6000
 _SHORTLIST = 100
+_LEAST_GAIN = 2.0
 
 
 def first_terms(features: Sequence[Features]) -> IntArray:
@@ -46,7 +47,7 @@ def predicted(fit: Regression, count: int) -> Regression:
     return replace(fit, indices=pool[np.sort(np.argsort(-scores)[: count + len(always)])])
 
 
-def deduced(fit: Regression) -> Regression:
+def deduced(fit: Regression, noisy: bool) -> Regression:
     """`fit` with the term, if any, that the runs support far more than its prior does."""
     posterior = fit.posterior
     design = posterior.design[fit.terms]
@@ -78,7 +79,8 @@ def deduced(fit: Regression) -> Regression:
     # Tipping and Faul (2003): the best extra variance for a term, and the evidence it gains.
     wanted, gain = (ratio - 1) / reach, (ratio - 1 - np.log(ratio)) / 2
     chosen = int(np.argmax(gain))
-    if gain[chosen] < 2.0:
+    # Among so many terms, noise alone gives one a gain of about the logarithm of their number.
+    if gain[chosen] < _LEAST_GAIN + noisy * np.log(len(pool)):
         return fit
     term = pool[chosen : chosen + 1]
     prior = Prior(fit.features, term, fit.guides)
