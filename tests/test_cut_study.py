@@ -133,3 +133,11 @@ def test_importing_loads_no_optional_library():
         "print(*{'matplotlib', 'openturns', 'chaospy', 'dask'} & set(sys.modules), end='')"
     )
     assert subprocess.check_output([sys.executable, "-c", code]) == b""
+
+
+def test_the_cuts_alone_give_a_fair_answer_and_no_false_certainty():
+    problem = PROBLEMS["borehole"]
+    assert problem.truth.error(hp.cut_hdmr(problem.model, problem.inputs, max_runs=17)) < 0.1
+    problem = PROBLEMS["hidden_triple"]
+    flat = hp.cut_hdmr(problem.model, problem.inputs, max_runs=7)
+    assert (flat.converged, flat.error_estimate) == (False, np.inf)

@@ -117,7 +117,8 @@ class Learner:
         for name in ("sum", "guided"):
             if name in forms and name not in resting:
                 forms[name] = _improved(forms[name], floor, measured > 0)
-        if len(self.outputs) == 1 and "product" not in resting:
+        # On the cuts alone a product and a sum cannot be told apart.
+        if len(self.outputs) == 1 and checks.any() and "product" not in resting:
             start = forms.get("product", forms["sum"])
             start = replace(start, product=self._product_of(min(start, forms["sum"], key=_cost)))
             start = replace(start, product=self._product_of(start))

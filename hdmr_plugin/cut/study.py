@@ -156,6 +156,8 @@ class CutHDMR(Study[SurrogateResult]):
             history.append((len(self._log), knowledge.error))
         error, std, misfit = knowledge.error, knowledge.std, knowledge.misfit
         stop = self._stop or ("unfinished" if self._waiting else "budget")
+        if not knowledge.channels and stop not in ("constant", "exhausted"):
+            error = np.inf  # Flat cuts and a few checks do not show that a model is constant.
         scales = _INTERVAL_SCALE * knowledge.scales()
         first_order, total = np.split(scales[2:].T, 2, axis=1)
         negligible = np.maximum(misfit, max(0.1 * self._tol, 1e-6) * std)
