@@ -17,6 +17,7 @@ from hdmr_plugin.surrogates.features import Break
 
 _REACH = 1e-4  # Probability left beyond the outermost nodes.
 _EDGE = 0.02  # A cut is not resolved until it has a node this close to each end.
+_WITHIN_GAP = np.append(0.5, np.arange(1, 16, 2) / 16)  # The middle first, so that it wins ties.
 _TABLE_NODES = (chebyshev.chebpts1(8) + 1) / 2
 _TO_POWERS = np.linalg.inv(np.vander(_TABLE_NODES))
 
@@ -160,20 +161,11 @@ class Cut:
         After Kubicek 2017, eqs. 3.2 to 3.7: the change between successive interpolants, times
         the distance to the nearest node, times the density.
         """
-        ordered = np.sort(self.nodes)
-        edges = np.concatenate([[_REACH], self.law.cdf(ordered), [1 - _REACH]])
+        edges = np.concatenate([[_REACH], self.law.cdf(np.sort(self.nodes)), [1 - _REACH]])
         edges = np.maximum.accumulate(edges)
-        fractions = np.arange(1, 16, 2) / 16
-        fractions = np.append(0.5, fractions)
-        x = self.law.quantile(edges[:-1, None] + np.diff(edges)[:, None] * fractions)
+        x = self.law.quantile(edges[:-1, None] + np.diff(edges)[:, None] * _WITHIN_GAP)
         t = self.coordinate(x)
-        now = self._curve(self._pieces, t.ravel())
-        before = self._curve(self._ensembles(len(self.nodes) - 1), t.ravel())
-        change = (now - before) ** 2 / 4
-        piece_of = np.searchsorted(self._positions, t.ravel())
-        for k, piece in enumerate(self._pieces):
-            if piece and (rows := piece_of == k).any():
-                change[rows] += np.var(piece.predictions(t.ravel()[rows]), axis=0)
+        change = self._squared_change(t.ravel())
         distance = np.abs(t[:, :, None] - self._t).min(axis=2)
         masses = np.diff(edges) * (distance.max(axis=1) > 1e-9)
         weighted = change.reshape(t.shape) * distance / (distance.max(axis=1)[:, None] + 1e-300)
@@ -187,19 +179,25 @@ class Cut:
 
         for bracket in self._brackets:
             gap = np.searchsorted(np.sort(self._t), bracket.high)
-            mass, width = self._mass(bracket.low, bracket.high), bracket.high - bracket.low
+            mass = self._mass(bracket.low, bracket.high)
+            at_stake = bracket.height**2 * mass
             if bracket.derivative == 0:
                 # Moments feel a misplaced jump in proportion to the gap, not to its square root.
-                nodes[gap], errors[gap] = (
-                    x[gap, 0],
-                    bracket.height**2 * mass * min(1, 10 * mass) / 4,
-                )
-            else:
-                # A run at the meeting point confirms a kink; a narrow gap there needs no more.
-                inset = min(bracket.position - bracket.low, bracket.high - bracket.position) / width
-                errors[gap] += bracket.height**2 * mass * inset**2
-                if inset > 0.02:
-                    nodes[gap] = self.law.nearest(
-                        self.coordinate.inverse(np.array(bracket.position))
-                    )
+                nodes[gap], errors[gap] = x[gap, 0], at_stake * min(1, 10 * mass) / 4
+                continue
+            # A run at the meeting point confirms a kink; one that meets at a node needs no more.
+            share = (bracket.position - bracket.low) / (bracket.high - bracket.low)
+            errors[gap] += at_stake * min(share, 1 - share) ** 2
+            if min(share, 1 - share) > 0.02:
+                nodes[gap] = self.law.nearest(self.coordinate.inverse(np.array(bracket.position)))
         return nodes, errors, masses
+
+    def _squared_change(self, t: Array) -> Array:
+        """How far the latest node moved the interpolant, and how far its members differ."""
+        before = self._curve(self._ensembles(len(self.nodes) - 1), t)
+        change = (self._curve(self._pieces, t) - before) ** 2 / 4
+        piece_of = np.searchsorted(self._positions, t)
+        for k, piece in enumerate(self._pieces):
+            if piece and (rows := piece_of == k).any():
+                change[rows] += np.var(piece.predictions(t[rows]), axis=0)
+        return change

@@ -240,7 +240,7 @@ def _improved(fit: Regression, floor: float, noisy: bool = False) -> Regression:
 
 
 def _best_slant(fit: Regression, floor: float) -> float:
-    """Noise is often a share of the output. Unless that is allowed for, it is fitted where large."""
+    """Noise is often a share of the output. Unless allowed for, it is fitted where it is large."""
     fit = replace(fit, log_nugget=max(fit.log_nugget, floor))
     slants = np.clip(fit.slant + np.array([0, -0.05, 0.05, -0.2, 0.2]), -1, 1).tolist()
     return min((replace(fit, slant=slant) for slant in slants), key=_cost).slant

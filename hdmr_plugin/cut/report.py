@@ -30,11 +30,9 @@ def interpolant(knowledge: Knowledge, subset: tuple[int, ...]) -> str:
 def message(stop: Stop, knowledge: Knowledge, inputs: Inputs, runs: int, tol: float) -> str:
     """Why the study stopped, what to do next, and how it changed course."""
     if not knowledge.channels:
-        doubt = (
-            "" if stop in ("constant", "exhausted") else "Not converged: max_runs is too small. "
-        )
-        return (
-            f"{doubt if tol else ''}The output is constant in all {runs} runs, so its standard deviation is zero and it "
+        unproven = tol > 0 and stop not in ("constant", "exhausted")
+        return ("Not converged: there are too few runs to be sure. " if unproven else "") + (
+            f"The output is constant in all {runs} runs, so its standard deviation is zero and it "
             "has no indices (NaN). If it should vary, check that the model reads its inputs; "
             "a rare event would need more runs to be seen (tol=0 and max_runs)."
         )

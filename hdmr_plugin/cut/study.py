@@ -176,8 +176,7 @@ class CutHDMR(Study[SurrogateResult]):
             degrees_of_freedom=_DEGREES_OF_FREEDOM,
             interpolant=lambda subset: report.interpolant(knowledge, subset),
             negligible=negligible,
-            converged=stop in ("converged", "constant")
-            or (stop == "exhausted" and error <= self._tol),
+            converged=stop in ("converged", "constant", "exhausted") and error <= self._tol,
             error_estimate=error,
             message=report.message(stop, knowledge, self._inputs, len(self._log), self._tol),
             history=history,
