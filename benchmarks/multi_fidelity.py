@@ -50,16 +50,14 @@ def main(quick):
         compare(
             "borehole", PROBLEMS["borehole"], hp.Fidelity(borehole_low_fidelity, 0.003), tol, seeds
         )
-    ratios = {1e-2: []} if quick else {1e-2: [], 1e-3: []}
-    for label, (model, cheap, laws) in PAIRS.items():
+    ratios = []
+    for label, (model, cheap, laws) in list(PAIRS.items())[-1 if quick else 0 :]:
         mean, std, first, total, error = true_statistics(model, laws, log_size=12 if quick else 15)
         problem = Problem(model, laws, Truth(mean, std, np.array(first), np.array(total), error))
-        for tol, found in ratios.items():
-            found.append(compare(label, problem, hp.Fidelity(cheap, 0.01), tol, seeds))
+        ratios.append(compare(label, problem, hp.Fidelity(cheap, 0.01), 1e-2, seeds))
     for label, cheap in BAD_MODELS.items():
         compare(label, PROBLEMS["borehole"], hp.Fidelity(cheap, 0.01), 1e-2, seeds)
-    for tol, found in ratios.items():
-        print(f"Three pairs at tol={tol:g}: geometric mean cost {np.exp(np.log(found).mean()):.2f}")
+    print(f"The pairs cost {np.exp(np.log(ratios).mean()):.2f} in the geometric mean.")
 
 
 if __name__ == "__main__":
