@@ -42,7 +42,7 @@ def sparse_chaos(problem, runs, seed):
     for norm in (1.0, 0.6):
         order = ot.HyperbolicAnisotropicEnumerateFunction(size, norm)
         basis = ot.OrthogonalProductPolynomialFactory(families, order)
-        for degree in (2, 3, 4, 6, 8, 10, 14):
+        for degree in (2, 3, 5, 8, 14):
             if norm == 1 and comb(size + degree, degree) > MOST_TERMS:
                 break
             if (terms := order.getBasisSizeFromTotalDegree(degree)) > MOST_TERMS:

@@ -49,7 +49,7 @@ def our_errors(problem, seed, last):
 
 def chaos_errors(problem, seed, last):
     if len(problem.inputs) <= 20:  # Beyond that a fit takes many minutes.
-        for rung in ladder(16, min(last, 512)):
+        for rung in ladder(16, min(last, 256)):
             yield rung, problem.truth.error(peers.sparse_chaos(problem, rung, seed))
 
 
@@ -61,6 +61,7 @@ def sampling_errors(problem, seed, last):
 
 
 METHODS = {"cut_hdmr": our_errors, "OpenTURNS": chaos_errors, "SALib": sampling_errors}
+SEEDS = {"cut_hdmr": 5, "OpenTURNS": 1, "SALib": 3}  # OpenTURNS takes minutes for each.
 
 
 def median_curve(job):
@@ -87,7 +88,7 @@ def geometric_mean(values):
 
 def runs(names, pool, quick, alone):
     methods = list(METHODS)[: 1 if alone else None]
-    seeds = {method: range(1 if quick else 5 if method == "cut_hdmr" else 3) for method in methods}
+    seeds = {method: range(1 if quick else SEEDS[method]) for method in methods}
     keys = list(product(names, methods))
     jobs = [(name, method, seeds[method], 96 if quick else MOST_RUNS) for name, method in keys]
     curves = dict(zip(keys, pool.map(median_curve, jobs), strict=True))
