@@ -161,6 +161,8 @@ class _Family:
 
 def _families(law: Any, aim: float) -> list[_Family]:
     """The law's own polynomials while they stay orthonormal, and two that always are."""
+    if law.isDiscrete() and law.getSupport().getSize() == 1:
+        return [_Family(law, ot.LegendreFactory())]  # A fixed input needs only the constant.
     own = _Family(law, ot.StandardDistributionPolynomialFactory(law), drift=aim / 10)
     if law.isDiscrete():
         return [own]

@@ -36,6 +36,10 @@ def propagate(result: SurrogateResult, description: Any) -> SurrogateResult:
     statistics = Statistics.joined(Decomposition(e).statistics(groups) for e in expansions)
 
     errors, doubt = _errors(fitted, inputs, statistics.std)
+    beyond = _spread_beyond_runs(fitted, changed, statistics.std)
+    if beyond.max() > errors.max():
+        doubt = "Much of the spread now comes from beyond the last run"
+    errors = errors + beyond
     estimate = float(errors.max())
     converged = fitted.converged and estimate <= max(fitted._tol, fitted.error_estimate * 1.001)
     message = (
@@ -163,6 +167,26 @@ def _errors(fitted: SurrogateResult, inputs: Inputs, std: Array) -> tuple[Array,
         name = inputs.names[np.argmax(ratios)]
         doubt = f"The new laws, above all that of {name!r}, can magnify the surrogate's error"
     return errors + unseen.sum(), doubt
+
+
+def _spread_beyond_runs(fitted: SurrogateResult, laws: list[Marginal | None], std: Array) -> Array:
+    """How much more of each output's variance comes from beyond the runs than it did, `(q,)`.
+
+    Polynomials grow fast there, so a tail of little probability can hold much of it.
+    """
+
+    def share(laws: list[Marginal | None], std: Array) -> Array:
+        held = list(laws)
+        for i, (law, runs) in enumerate(zip(laws, fitted.points.T, strict=True)):
+            if law is not None and not np.isfinite(law.upper - law.lower):
+                nodes, weights = law.quadrature()
+                held[i] = Discrete.from_masses(np.clip(nodes, runs.min(), runs.max()), weights)
+        parts = [Decomposition(rebased(e, held)).variance for e in fitted._expansions]
+        ratio = np.divide(np.concatenate(parts), std**2, out=np.ones_like(std), where=std > 0)
+        return np.abs(1 - ratio)
+
+    before = [old if new else None for old, new in zip(fitted._inputs.marginals, laws, strict=True)]
+    return np.maximum(share(laws, std) - share(before, np.ravel(fitted.std)), 0)
 
 
 def _mean_square_ratio(old: Marginal, new: Marginal) -> float:
