@@ -92,7 +92,7 @@ def test_the_metamodel_validates_and_survives_pickling(ishigami):
 def test_leave_one_out_validation_refuses_rather_than_reports_nonsense(ishigami):
     chaos = ishigami[1].getResult()
     assert not chaos.isLeastSquares()
-    with pytest.raises(TypeError, match="least.squares"):
+    with pytest.raises(TypeError, match=r"least.squares"):
         ot.FunctionalChaosValidation(chaos)
 
 
