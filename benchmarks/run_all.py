@@ -8,7 +8,7 @@ FOLDER = Path(__file__).parent
 BENCHMARKS = [
     "yardstick.py runs",
     "yardstick.py trust",
-    "yardstick.py trust --more --tol 0.01",
+    "yardstick.py trust --more --tol 0.01 --seeds 2",
     "yardstick.py noise",
     "overhead.py",
     "multi_fidelity.py",
