@@ -9,7 +9,7 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut import placement
 from hdmr_plugin.cut.knowledge import CHECKS_PER_DIGIT, Knowledge, finest_tol
 from hdmr_plugin.cut.noise import Twins
-from hdmr_plugin.inputs import NODE_TAIL, Inputs
+from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs import RunLog
 from hdmr_plugin.runs.log import point_key
 
@@ -36,7 +36,6 @@ class Campaign:
         self.log, self.knowledge = log, knowledge
         self._inputs, self._batch_size, self._rng = inputs, batch_size, rng
         self._sequence = qmc.Sobol(len(inputs), rng=rng)
-        self._reach = np.array([m.quantile([NODE_TAIL, 1 - NODE_TAIL]) for m in inputs.marginals]).T
         self._twins = Twins(inputs)
         self._check_keys: set[bytes] = set()
 
@@ -158,7 +157,9 @@ class Campaign:
     def _random_checks(self, count: int) -> Array:
         # One at a time, because the sequence warns of counts that are not powers of two.
         unit = np.array([self._sequence.random(1)[0] for _ in range(count)])
-        points = np.clip(self._inputs.from_unit(unit.reshape(-1, len(self._inputs))), *self._reach)
+        points = np.clip(
+            self._inputs.from_unit(unit.reshape(-1, len(self._inputs))), *self._inputs.reach
+        )
         return self.count_as_checks(self._fresh(points))
 
     def _fresh(self, points: Array) -> Array:

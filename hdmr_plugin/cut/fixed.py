@@ -10,7 +10,7 @@ from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.cut.axes import first_cuts
 from hdmr_plugin.cut.study import CutHDMR
-from hdmr_plugin.inputs import NODE_TAIL, as_inputs
+from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.runs.log import point_key
 
@@ -22,8 +22,7 @@ def fixed_design(inputs: Any, n: int, *, seed: int = 0) -> Array:
     if (n := whole_number("n", n, 1)) < len(cuts):
         raise ValueError(f"{n} runs are too few: the first cuts alone take {len(cuts)}")
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    reach = np.array([law.quantile([NODE_TAIL, 1 - NODE_TAIL]) for law in described.marginals]).T
-    points = np.vstack([cuts, np.clip(described.sobol_points(n, rng), *reach)])
+    points = np.vstack([cuts, np.clip(described.sobol_points(n, rng), *described.reach)])
     return np.array(list({point_key(point): point for point in points}.values())[:n])
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from hdmr_plugin.inputs import libraries
 from hdmr_plugin.inputs.copulas import Copula
 from hdmr_plugin.inputs.groups import Groups, read_groups
 from hdmr_plugin.inputs.joint_laws import tabulate_joint
-from hdmr_plugin.inputs.marginals import Marginal
+from hdmr_plugin.inputs.marginals import NODE_TAIL, Marginal
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,11 @@ class Inputs:
         """The first `n` points of a scrambled Sobol' sequence under the inputs' law."""
         unit = qmc.Sobol(len(self), rng=rng).random_base2((n - 1).bit_length())
         return self.from_unit(unit[:n])
+
+    @cached_property
+    def reach(self) -> Array:
+        """The least and the greatest value at which each input may be run, `(2, d)`."""
+        return np.array([law.quantile([NODE_TAIL, 1 - NODE_TAIL]) for law in self.marginals]).T
 
     def describe(self, point: Array) -> str:
         """A point with its input names, for messages."""
