@@ -13,7 +13,7 @@ import numpy as np
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal, Quadrature
-from hdmr_plugin.results.rebasing import fine_rule
+from hdmr_plugin.surrogates.basis import fine_rule
 from hdmr_plugin.surrogates.expansion import Expansion
 
 Family = Callable[[Quadrature], Iterator[Array]]

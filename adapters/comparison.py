@@ -64,7 +64,7 @@ def compare(
             f"the truth must be for one output and {len(inputs.groups)} inputs, "
             f"but its indices have shape {np.shape(known.total)}"
         )
-    truth = Truth(known.mean, known.std, known.first_order, known.total)
+    truth = Truth.of(known)
     rows = []
     for method in chosen:
         if method in LIBRARIES:

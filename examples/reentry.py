@@ -48,17 +48,10 @@ def inputs(entry):
     }
 
 
-def error(result, reference):
-    """What `tol` bounds."""
-    moments = np.array([result.mean - reference.mean, result.std - reference.std]) / reference.std
-    indices = [result.first_order - reference.first_order, result.total - reference.total]
-    return max(np.abs(moments).max(), np.abs(indices).max())
-
-
 def study(entry):
     result = hp.cut_hdmr(impact, inputs(entry), tol=TOL, max_runs=200)
-    reference = hp.reference_sobol(impact, inputs(entry), n=2**12)
-    print(f"{entry}: {result.runs} runs, error {error(result, reference):.4f}. {result.message}")
+    reference = hp.problems.Truth.of(hp.reference_sobol(impact, inputs(entry), n=2**12))
+    print(f"{entry}: {result.runs} runs, error {reference.error(result):.4f}. {result.message}")
     for k, output in enumerate(OUTPUTS):
         leader = result.total[k].argmax()
         print(
@@ -67,7 +60,7 @@ def study(entry):
             f"total index of {result.names[leader]} {result.total[k, leader]:.3f}"
         )
     assert result.converged
-    assert error(result, reference) < TOL
+    assert reference.error(result) < TOL
     return result, reference
 
 

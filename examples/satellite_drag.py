@@ -38,13 +38,6 @@ def solver(particles, rng):
     return hp.pointwise(lambda x: particle_drag(x, particles, rng))
 
 
-def error(result, reference):
-    """What `tol` bounds."""
-    moments = np.array([result.mean - reference.mean, result.std - reference.std]) / reference.std
-    indices = [result.first_order - reference.first_order, result.total - reference.total]
-    return max(np.abs(moments).max(), np.abs(indices).max())
-
-
 def sweep_side_slip(axis, rng):
     """Draw both solvers about the closed form, and check that they scatter without bias."""
     X = np.tile([law.mean() for law in INPUTS.values()], (41, 1))
@@ -63,7 +56,7 @@ def main():
     rng = np.random.default_rng(0)
     figure, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
     sweep_side_slip(left, rng)
-    reference = hp.reference_sobol(exact_drag, INPUTS, n=2**13)
+    reference = hp.problems.Truth.of(hp.reference_sobol(exact_drag, INPUTS, n=2**13))
     print(f"Without noise: mean {reference.mean:.4f}, std {reference.std:.4f}.")
     X = np.column_stack([law.rvs(50_000, random_state=rng) for law in INPUTS.values()])
     _, bins, _ = middle.hist(exact_drag(X), 50, density=True, color="0.85", label="closed form")
@@ -78,10 +71,10 @@ def main():
         print(
             f"{label}: {result.runs} fine and {sum(result.low_fidelity_runs)} coarse runs, cost "
             f"{result.cost:.1f}, mean {result.mean:.4f}, std {result.std:.4f}, side-slip's index "
-            f"{result.first_order[1]:.3f}, error {error(result, reference):.4f}. {result.message}"
+            f"{result.first_order[1]:.3f}, error {reference.error(result):.4f}. {result.message}"
         )
         assert result.converged
-        assert error(result, reference) < TOL
+        assert reference.error(result) < TOL
         label += f", cost {result.cost:.0f}"
         middle.hist(
             result.sample(50_000), bins, density=True, histtype="step", color=f"C{k}", label=label

@@ -33,13 +33,6 @@ INPUTS = {
 DESIGN = [law.mean() for law in INPUTS.values()]
 
 
-def error(result, reference):
-    """What `tol` bounds."""
-    moments = np.array([result.mean - reference.mean, result.std - reference.std]) / reference.std
-    indices = [result.first_order - reference.first_order, result.total - reference.total]
-    return max(np.abs(moments).max(), np.abs(indices).max())
-
-
 def draw(section, results, reference):
     figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
     mesh = (*(1e3 * section.mesh.p), section.mesh.t.T)
@@ -74,15 +67,15 @@ def main():
         "cut-HDMR": hp.cut_hdmr(model, INPUTS, **options),
         "with a coarse mesh": hp.cut_hdmr(model, INPUTS, low_fidelity=[cheap], **options),
     }
-    reference = hp.reference_sobol(model, INPUTS, n=2**10)
-    print(reference)
+    reference = hp.problems.Truth.of(hp.reference_sobol(model, INPUTS, n=2**10))
+    print("First order, by reference_sobol:", reference.first_order.round(3))
     for label, result in results.items():
         print(
             f"{label}: {result.runs} fine and {sum(result.low_fidelity_runs)} coarse runs, cost "
-            f"{result.cost:.1f}, error {error(result, reference):.4f}. {result.message}"
+            f"{result.cost:.1f}, error {reference.error(result):.4f}. {result.message}"
         )
         assert result.converged
-        assert error(result, reference) < TOL
+        assert reference.error(result) < TOL
     draw(fine, results, reference)
 
 

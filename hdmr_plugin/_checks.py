@@ -23,3 +23,17 @@ def tolerance(value: Any) -> float:
     if not 0 <= float(value) < math.inf:
         raise ValueError(f"tol must be finite and not negative, got {value}")
     return float(value)
+
+
+def probability(name: str, value: float) -> float:
+    """Return a confidence level as a float, or raise an error that names the argument."""
+    if not 0 < value < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, got {value}")
+    return float(value)
+
+
+def failure_policy(value: Any) -> str:
+    """Return `on_failure`, or raise an error that names it."""
+    if value not in ("raise", "skip"):
+        raise ValueError(f"on_failure must be 'raise' or 'skip', got {value!r}")
+    return value

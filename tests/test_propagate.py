@@ -9,10 +9,10 @@ import hdmr_plugin as hp
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.problems import Truth
 from hdmr_plugin.results.decomposition import Decomposition
-from hdmr_plugin.results.rebasing import rebased
 from hdmr_plugin.surrogates.basis import Basis, Piecewise, Polynomials
 from hdmr_plugin.surrogates.coordinates import Coordinate
 from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.rebasing import rebased
 
 UNIT = stats.uniform(-1, 2)
 NARROWER = [stats.uniform(0, 1), stats.uniform(-0.5, 1)]

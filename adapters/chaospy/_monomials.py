@@ -9,8 +9,7 @@ import numpy as np
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Quadrature
-from hdmr_plugin.results.rebasing import fine_rule
-from hdmr_plugin.surrogates.basis import Polynomials
+from hdmr_plugin.surrogates.basis import Polynomials, fine_rule
 from hdmr_plugin.surrogates.coordinates import own_units
 
 from .._projection import Terms, is_dependent, marginals, misfit, project, substituted, units

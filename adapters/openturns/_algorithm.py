@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import openturns as ot
 
 import hdmr_plugin as hp
-from hdmr_plugin._checks import tolerance, whole_number
+from hdmr_plugin._checks import failure_policy, tolerance, whole_number
 
 from .._common import warn_unless_converged
 from ._fields import flat_model
@@ -37,9 +37,7 @@ class Algorithm:
 
     def setOnFailure(self, policy: str) -> None:
         """Say whether a failed run is an error ("raise") or is worked around ("skip")."""
-        if policy not in ("raise", "skip"):
-            raise ValueError(f"the policy must be 'raise' or 'skip', got {policy!r}")
-        self._set("on_failure", policy)
+        self._set("on_failure", failure_policy(policy))
 
     def getOnFailure(self) -> str:
         """What a failed run leads to."""

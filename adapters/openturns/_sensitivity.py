@@ -8,8 +8,9 @@ import openturns as ot
 import pandas as pd
 
 import hdmr_plugin as hp
-from hdmr_plugin._checks import whole_number
+from hdmr_plugin._checks import probability, whole_number
 from hdmr_plugin._types import Array
+from hdmr_plugin.results.result import weighted_by_variance
 
 from ._algorithm import AdaptiveAlgorithm, Algorithm, CutAlgorithm
 from ._fields import flat_values
@@ -63,9 +64,7 @@ class _SobolIndices(Algorithm, ABC):
 
     def setConfidenceLevel(self, level: float) -> None:
         """Set the probability that an interval holds its index. It costs no new runs."""
-        if not 0 < level < 1:
-            raise ValueError(f"the confidence level must lie between 0 and 1, got {level}")
-        self._level = float(level)
+        self._level = probability("the confidence level", level)
 
     def getConfidenceLevel(self) -> float:
         """The confidence level."""
@@ -106,10 +105,7 @@ class _SobolIndices(Algorithm, ABC):
         return np.array(values[int(output)] if np.ndim(result.mean) else values)
 
     def _aggregated(self, indices: Array) -> Array:
-        std, rows = np.ravel(self.getHDMRResult().std), np.atleast_2d(indices)
-        if not (varying := std > 0).any():
-            return np.full(rows.shape[1], np.nan)
-        return np.average(rows[varying], axis=0, weights=(std[varying] / std.max()) ** 2)
+        return weighted_by_variance(indices, self.getHDMRResult().std)
 
     def _interval(self, name: str, output: int | None = None) -> Any:
         # Averaging the bounds takes the outputs' errors to move together: the cautious case.

@@ -36,12 +36,6 @@ class SobolResult(ResultDict):
         return tables
 
 
-def check_level(conf_level: float) -> None:
-    """Refuse a bad level before any work is done."""
-    if not 0 < conf_level < 1:
-        raise ValueError(f"conf_level must lie between 0 and 1, got {conf_level}")
-
-
 def one_output(Y: Any) -> Array:
     """`Y` as `(n,)`. A `ProblemSpec` with one output hands over `(n, 1)`."""
     values = np.asarray(Y, dtype=float)

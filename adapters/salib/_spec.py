@@ -7,10 +7,11 @@ import numpy as np
 import SALib
 
 import hdmr_plugin as hp
+from hdmr_plugin._checks import probability
 
 from .._common import warn, warn_unless_converged
 from . import cut_hdmr, isk
-from ._results import check_level, to_salib
+from ._results import to_salib
 
 
 class ProblemSpec(SALib.ProblemSpec):
@@ -71,7 +72,7 @@ class ProblemSpec(SALib.ProblemSpec):
         seed: int | None = None,
         **options: Any,
     ) -> Self:
-        check_level(conf_level)
+        probability("conf_level", conf_level)
         if "groups" in options:
             raise TypeError("give the groups in the problem, where SALib's plots look for them")
         result = method(func, self, seed=seed or 0, **options)

@@ -8,11 +8,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from hdmr_plugin._checks import probability
 from hdmr_plugin._types import Array
 from hdmr_plugin.cut import analyse_design, fixed_design
 
 from .._common import warn_unless_converged
-from ._results import SobolResult, check_level, one_output, to_salib
+from ._results import SobolResult, one_output, to_salib
 
 __all__ = ["analyze", "sample"]
 
@@ -77,7 +78,7 @@ def analyze(
     RuntimeWarning
         If the runs do not show that the error is within `tol`.
     """
-    check_level(conf_level)
+    probability("conf_level", conf_level)
     result = analyse_design(problem, X, one_output(Y), tol=tol, seed=seed or 0)
     warn_unless_converged(result)
     return to_salib(

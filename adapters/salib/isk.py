@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import hdmr_plugin as hp
+from hdmr_plugin._checks import probability
 
-from ._results import SobolResult, check_level, one_output, to_salib
+from ._results import SobolResult, one_output, to_salib
 
 __all__ = ["analyze"]
 
@@ -50,7 +51,7 @@ def analyze(
         `S1`, `ST`, shape (d,), and `S2`, shape (d, d), each with its `_conf` half-width, and
         `names`. With groups, `d` counts groups. The attribute `result` is the full result.
     """
-    check_level(conf_level)
+    probability("conf_level", conf_level)
     names = list(problem["names"])
     if np.ndim(X) != 2 or np.shape(X)[1] != len(names):
         raise ValueError(f"X must have shape (n, {len(names)}), got {np.shape(X)}")

@@ -9,8 +9,7 @@ from scipy.special import eval_legendre, ndtr, ndtri
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import NODE_TAIL, Discrete, Marginal
-from hdmr_plugin.results.rebasing import fine_rule
-from hdmr_plugin.surrogates.basis import Basis, Polynomials
+from hdmr_plugin.surrogates.basis import Basis, Polynomials, fine_rule
 from hdmr_plugin.surrogates.coordinates import own_units, tamed
 
 _LEGENDRE_DEGREE = 40

@@ -12,8 +12,7 @@ from hdmr_plugin.compressed.axis import Axis
 from hdmr_plugin.compressed.subfunction import Interaction, Single, Subfunction
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.increments import Subset
-from hdmr_plugin.surrogates.basis import Basis, Polynomials
-from hdmr_plugin.surrogates.coordinates import own_units
+from hdmr_plugin.surrogates.basis import Basis
 from hdmr_plugin.surrogates.expansion import Expansion
 
 _ROUND_OFF = 64 * np.finfo(float).eps
@@ -51,9 +50,7 @@ class Cuts:
         self.parts: dict[Subset, Subfunction] = {(i,): part for i, part in self.singles.items()}
         self._interactions: dict[Subset, Interaction] = {}
         self._bases = tuple(
-            self.singles[i].axis.basis
-            if i in self.singles
-            else Basis.orthonormalise(law, [Polynomials(own_units(law), np.empty(0), np.empty(0))])
+            self.singles[i].axis.basis if i in self.singles else Basis.constant(law)
             for i, law in enumerate(inputs.marginals)
         )
 

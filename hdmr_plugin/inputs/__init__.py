@@ -1,6 +1,15 @@
 """Any library's distributions, turned into one `Inputs` type."""
 
-from hdmr_plugin.inputs.description import Inputs, as_inputs
+from hdmr_plugin.inputs.description import Inputs, as_inputs, default_names
 from hdmr_plugin.inputs.marginals import NODE_TAIL, Continuous, Discrete, Marginal, Quadrature
 
-__all__ = ["NODE_TAIL", "Continuous", "Discrete", "Inputs", "Marginal", "Quadrature", "as_inputs"]
+__all__ = [
+    "NODE_TAIL",
+    "Continuous",
+    "Discrete",
+    "Inputs",
+    "Marginal",
+    "Quadrature",
+    "as_inputs",
+    "default_names",
+]

@@ -96,7 +96,7 @@ def as_inputs(description: Any, groups: Any = None, *, allow_dependent: bool = F
         raise ValueError("inputs is empty: give at least one distribution")
     if joint.dependent_map is not None and not allow_dependent:
         raise refusal
-    names = tuple(map(str, joint.names or (f"x{i + 1}" for i in range(len(joint.laws)))))
+    names = tuple(map(str, joint.names or default_names(len(joint.laws))))
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"inputs: the name {repeated[0]!r} is used more than once")
 
@@ -119,6 +119,11 @@ def as_inputs(description: Any, groups: Any = None, *, allow_dependent: bool = F
     except (ValueError, TypeError, RuntimeError, AssertionError) as error:
         raise ValueError(f"inputs: this joint law cannot be used: {error}") from error
     return Inputs(names, marginals, groups, copulas)
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    """`x1, x2, ...`, for inputs that have no names of their own."""
+    return tuple(f"x{i + 1}" for i in range(count))
 
 
 def _take_apart(description: Any) -> libraries.Joint:

@@ -21,9 +21,9 @@ def basis_for(
     Reinsch 1975), so the coefficients of a smooth effect fall quickly. Unlike polynomials, they
     follow a kink without swinging in the tails. A step at each of `jumps` comes before them.
     """
-    units = own_units(law)
     if law.lower == law.upper or np.ptp(column) == 0:
-        return Basis((Polynomials(units, np.empty(0), np.empty(0)),), np.eye(1), np.ones(1))
+        return Basis.constant(law)
+    units = own_units(law)
     if categorical and isinstance(law, Discrete):
         return Basis.orthonormalise(law, [_steps(units, (law.atoms[1:] + law.atoms[:-1]) / 2)])
 

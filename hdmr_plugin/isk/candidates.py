@@ -6,7 +6,8 @@ import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.isk.factors import Factors
-from hdmr_plugin.isk.prior import Prior, row_labels
+from hdmr_plugin.isk.prior import Prior
+from hdmr_plugin.surrogates.expansion import term_labels
 
 _MOST_PARENTS = 150
 _MOST_LIKELY = 1000
@@ -72,5 +73,5 @@ def _surprises(
 
 
 def _new(terms: IntArray, known: IntArray) -> IntArray:
-    labels, first = np.unique(row_labels(terms), return_index=True)
-    return terms[first[~np.isin(labels, row_labels(known))]]
+    labels, first = np.unique(term_labels(terms), return_index=True)
+    return terms[first[~np.isin(labels, term_labels(known))]]

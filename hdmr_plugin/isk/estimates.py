@@ -15,11 +15,11 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.isk.factors import Factors
 from hdmr_plugin.isk.laws import EstimatedLaw
 from hdmr_plugin.isk.predictor import Predictor
-from hdmr_plugin.isk.prior import row_labels
 from hdmr_plugin.isk.regression import Fit
 from hdmr_plugin.isk.smoother import Smoother
 from hdmr_plugin.isk.table import Table
 from hdmr_plugin.results.joint_indices import FOUR_INDICES, joint_statistics, quick_statistics
+from hdmr_plugin.surrogates.expansion import term_labels
 
 Statistics = dict[str, Array]
 
@@ -165,12 +165,12 @@ def _law_moves(fit: Fit, table: Table, factors: Array) -> Iterator[Array]:
     An input's functions then have the Gram matrix I + H. Making them orthonormal again multiplies
     the coefficients along that input by the upper triangle of H, with its diagonal halved.
     """
-    labels = row_labels(fit.terms)
+    labels = term_labels(fit.terms)
     batches = [np.flatnonzero(table.batches == b) for b in range(factors.shape[1])]
     rows, columns, entries = [], [], []
     for i, basis in enumerate(fit.bases):
         own = fit.terms[:, i]
-        rest = labels - row_labels(fit.terms * (np.arange(len(fit.bases)) == i))
+        rest = labels - term_labels(fit.terms * (np.arange(len(fit.bases)) == i))
         holders = np.flatnonzero(own)
         lower, upper = np.nonzero((rest[:, None] == rest[holders]) & (own[:, None] <= own[holders]))
         upper = holders[upper]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.surrogates.basis import Basis, Block, Piecewise
+from hdmr_plugin.surrogates.basis import Basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Factors:
         starts = np.cumsum([0] + [basis.size for basis in bases])
         values = np.empty((starts[-1], len(points)))
         for basis, x, start in zip(bases, np.ascontiguousarray(points.T), starts, strict=False):
-            raw = np.vstack([_raw_values(block, x) for block in basis.blocks])
+            raw = np.vstack([block(x) for block in basis.blocks])
             np.matmul(basis.mixing, raw, out=values[start : start + basis.size])
         return cls(values, starts)
 
@@ -39,18 +39,3 @@ class Factors:
                 break
             products[involved] *= self.values[column[involved]]
         return products
-
-
-def _raw_values(block: Block, x: Array) -> Array:
-    """`block(x)`, by Horner's rule on all functions at once: several times faster than `PPoly`."""
-    if not isinstance(block, Piecewise):
-        return block(x)
-    t = block.coordinate(x)
-    piece = np.searchsorted(block.knots[1:-1], t, side="right")
-    t -= block.knots[piece]
-    by_power = block.coefficients.transpose(0, 2, 1)
-    values = by_power[0].take(piece, axis=1)
-    for coefficients in by_power[1:]:
-        values *= t
-        values += coefficients.take(piece, axis=1)
-    return values

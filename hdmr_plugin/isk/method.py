@@ -7,14 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hdmr_plugin._checks import whole_number
-from hdmr_plugin.inputs import Inputs, as_inputs
+from hdmr_plugin._checks import failure_policy, whole_number
+from hdmr_plugin._threads import single_threaded
+from hdmr_plugin.inputs import Inputs, as_inputs, default_names
 from hdmr_plugin.inputs.groups import read_groups
 from hdmr_plugin.isk.analysis import analyse
 from hdmr_plugin.isk.laws import EstimatedLaw
 from hdmr_plugin.isk.result import IskResult
 from hdmr_plugin.isk.table import read_table
-from hdmr_plugin.runs.study import single_threaded
 
 
 def isk_gsa(
@@ -65,16 +65,15 @@ def isk_gsa(
     """
     if estimator not in ("corrected", "paper"):
         raise ValueError(f'estimator must be "corrected" or "paper", got {estimator!r}')
-    if on_failure not in ("raise", "skip"):
-        raise ValueError(f'on_failure must be "raise" or "skip", got {on_failure!r}')
+    skip = failure_policy(on_failure) == "skip"
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     with single_threaded():
-        table = read_table(X, Y, skip=on_failure == "skip")
+        table = read_table(X, Y, skip=skip)
         size = table.points.shape[1]
         given = _read_law("inputs", inputs, table.names, size)
         wanted = _read_law("target", target, table.names or (given.names if given else None), size)
         described = given or wanted
-        names = described.names if described else table.names or _default_names(size)
+        names = described.names if described else table.names or default_names(size)
         members = described.groups if described and groups is None else read_groups(groups, names)
         law = (
             replace(given, groups=members) if given else EstimatedLaw.of(table, names, members, rng)
@@ -84,10 +83,6 @@ def isk_gsa(
     for fault in faults:
         warnings.warn(fault, stacklevel=2)
     return result
-
-
-def _default_names(size: int) -> tuple[str, ...]:
-    return tuple(f"x{i + 1}" for i in range(size))
 
 
 def _read_law(

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import minimize
 
-from hdmr_plugin._types import Array, BoolArray, IntArray
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.surrogates.expansion import term_labels
 
 _TAIL = 4.0  # Degrees of freedom of a coefficient about the size that its relatives predict.
 _SUBSET_SPREAD = 2.0
@@ -47,7 +48,7 @@ class Prior:
         variance `blur` (Tipping and Faul 2003). Each subset of inputs gets an effect of its own.
         """
         baseline, design = self._design(terms)
-        subset = _subset_numbers(terms > 0)
+        subset = np.unique(term_labels(terms > 0), return_inverse=True)[1]
         by_subset = (np.full(len(terms), _SUBSET_SPREAD), (np.arange(len(terms)), subset))
         design = sparse.hstack([design, sparse.csr_array(by_subset)], format="csr")
         transposed = design.T.tocsr()
@@ -103,13 +104,3 @@ class Prior:
         return baseline.astype(float), sparse.csr_array(
             (weights, (np.tile(term, len(parts)), columns)), shape
         )
-
-
-def row_labels(terms: IntArray | BoolArray) -> IntArray:
-    """A 64-bit number for each row, linear in it, that in practice tells all rows apart."""
-    keys = np.random.default_rng(0).integers(2**64, size=terms.shape[1], dtype=np.uint64)
-    return terms.astype(np.uint64) @ keys
-
-
-def _subset_numbers(involved: BoolArray) -> IntArray:
-    return np.unique(row_labels(involved), return_inverse=True)[1]

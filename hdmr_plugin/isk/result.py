@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from hdmr_plugin._types import Array
 from hdmr_plugin.results.joint_indices import FOUR_INDICES
-from hdmr_plugin.results.result import Result, Uncertainty
+from hdmr_plugin.results.result import Result, Uncertainty, weighted_by_variance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,7 +67,7 @@ class IskResult(Result):
         """
         if name not in FOUR_INDICES:
             raise ValueError(f"name must be one of {FOUR_INDICES}, got {name!r}")
-        return self._averaged(getattr(self, name))
+        return weighted_by_variance(getattr(self, name), self.std)
 
     def aggregated_interval(self, name: str, level: float = 0.95) -> tuple[Array, Array]:
         """The range of `aggregated(name)`, taking all outputs' errors to move together.
@@ -85,15 +83,7 @@ class IskResult(Result):
         """
         self.aggregated(name)
         low, high = self.interval(name, level)
-        return self._averaged(low), self._averaged(high)
-
-    def _averaged(self, indices: Array) -> Array:
-        varying = ~np.ravel(self.constant).astype(bool)
-        if not varying.any():
-            return np.full(len(self.names), np.nan)
-        spreads = np.ravel(self.std)[varying]
-        weights = (spreads / spreads.max()) ** 2
-        return np.average(np.atleast_2d(indices)[varying], axis=0, weights=weights)
+        return weighted_by_variance(low, self.std), weighted_by_variance(high, self.std)
 
     def _plots(self) -> dict[str, Any]:
         from hdmr_plugin.isk import plots

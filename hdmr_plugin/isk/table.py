@@ -10,6 +10,7 @@ from scipy import fft, stats
 from scipy.special import ndtri
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
+from hdmr_plugin.inputs import default_names
 from hdmr_plugin.results.result import default_output_names
 
 _MOST_BATCHES, _FEWEST_BATCHES = 100, 10
@@ -247,7 +248,7 @@ def _merged(points: Array, values: Array) -> tuple[Array, Array, Array, Array]:
 def _check_columns(table: Table) -> None:
     if not len(table.varying):
         raise ValueError("every column of X is constant, so no input can explain anything")
-    names = table.names or [f"x{i + 1}" for i in range(table.points.shape[1])]
+    names = table.names or default_names(table.points.shape[1])
     faults = {
         "are duplicates or perfectly collinear": table.points,
         "are in the same or the opposite order, so each is a function of the other": table.places,

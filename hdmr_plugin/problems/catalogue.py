@@ -19,17 +19,22 @@ class Truth:
 
     Attributes
     ----------
-    mean, std : float
-    first_order, total : ndarray, shape (d,)
+    mean, std : float or ndarray, shape (q,)
+    first_order, total : ndarray, shape (d,) or (q, d)
     standard_error : float
         Of these figures, in the measure of `error`; zero for closed forms.
     """
 
-    mean: float
-    std: float
+    mean: float | Array
+    std: float | Array
     first_order: Array
     total: Array
     standard_error: float = 0.0
+
+    @classmethod
+    def of(cls, reference: Any) -> "Truth":
+        """Take a result, such as that of `reference_sobol`, for the truth."""
+        return cls(reference.mean, reference.std, reference.first_order, reference.total)
 
     def error(self, result: Any) -> float:
         """The error that `tol` bounds.
@@ -37,7 +42,7 @@ class Truth:
         Parameters
         ----------
         result : Result
-            Or anything with `mean`, `std`, and `first_order` and `total` of shape (d,).
+            Or anything with `mean`, `std`, `first_order` and `total` in the same shapes.
 
         Returns
         -------
@@ -47,7 +52,7 @@ class Truth:
         """
         moments = np.array([result.mean - self.mean, result.std - self.std]) / self.std
         indices = [result.first_order - self.first_order, result.total - self.total]
-        return float(np.max(np.abs(np.concatenate([moments, *indices]))))
+        return float(np.max([np.abs(errors).max() for errors in (moments, *indices)]))
 
 
 @dataclass(frozen=True, eq=False)

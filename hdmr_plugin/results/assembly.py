@@ -31,11 +31,8 @@ def surrogate_result(
     error_estimate: float,
     message: str,
     history: Iterable[tuple[int, float]],
-    tol: float = 0.0,
-    misfit: Array | None = None,
-    statistics: Statistics | None = None,
-    result_type: type[SurrogateResult] = SurrogateResult,
-    **extra: Any,
+    tol: float,
+    misfit: Array,
 ) -> SurrogateResult:
     """The result for a surrogate, in the shapes that the model's outputs had.
 
@@ -57,23 +54,19 @@ def surrogate_result(
         Interactions with a smaller root mean square are left out of `increments`.
     tol : float
         What was asked for. `propagate` judges convergence under other laws against it.
-    misfit : ndarray, shape (q,), optional
+    misfit : ndarray, shape (q,)
         The surrogate's root mean square error, in the outputs' units, for `propagate`.
-    statistics : Statistics, optional
-        Those of the expansions, if the method has them already.
-    result_type, **extra
-        A subclass and its fields. `extra` may also set `cost` and `low_fidelity_runs`.
     """
     shape = log.output_shape or ()
-    if statistics is None:
-        groups = inputs.groups.values()
-        statistics = Statistics.joined(Decomposition(e).statistics(groups) for e in expansions)
+    groups = inputs.groups.values()
+    statistics = Statistics.joined(Decomposition(e).statistics(groups) for e in expansions)
     runs = Counter(tuple(np.flatnonzero(moved).tolist()) for moved in log.points != anchor)
-    return result_type(
+    return SurrogateResult(
         **statistic_fields(statistics, scales, degrees_of_freedom, shape),
         names=tuple(inputs.groups),
         output_names=output_names or default_output_names(shape),
         runs=len(log),
+        cost=float(len(log)),
         converged=bool(converged),
         error_estimate=float(error_estimate),
         message=message,
@@ -87,7 +80,6 @@ def surrogate_result(
         _tol=float(tol),
         _misfit=misfit,
         **log.finished()._asdict(),
-        **{"cost": float(len(log)), **extra},
     )
 
 

@@ -1,6 +1,5 @@
 """Pictures of results. Imported on first use, so that the package loads without matplotlib."""
 
-from itertools import combinations
 from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
@@ -70,7 +69,7 @@ def increments(result: "SurrogateResult", output: int) -> Figure:
         rows, columns, figsize=(3 * columns, 0.5 + 2 * rows), squeeze=False, layout="constrained"
     )
     points = result._inputs.sobol_points(2**13, np.random.default_rng(0))
-    values = [_column(_increment_values(result, term, points), output) for term in largest]
+    values = [_column(result._increment_at(term, points), output) for term in largest]
     for axes, term, sample in zip(grid.flat, largest, values, strict=False):
         axes.hist(sample, bins=60, range=tuple(np.quantile(values, [2e-4, 1 - 2e-4])), density=True)
         axes.set_title(", ".join(term.inputs), parse_math=False)
@@ -118,14 +117,3 @@ def corrections(result: "FidelityResult", output: int) -> Figure:
 
 def _column(values: Array, output: int) -> Array:
     return values.reshape(len(values), -1)[:, output]
-
-
-def _increment_values(result: "SurrogateResult", term: "Increment", points: Array) -> Array:
-    """An increment by its definition: the alternating sum of the cuts within it."""
-    members = [result._inputs.names.index(name) for name in term.inputs]
-    total = np.zeros((len(points), *np.shape(result.mean)))
-    for order in range(len(members) + 1):
-        for part in combinations(members, order):
-            on_cut = np.where(np.isin(range(points.shape[1]), part), points, result.anchor)
-            total += (-1) ** (len(members) - order) * result.surrogate(on_cut)
-    return total

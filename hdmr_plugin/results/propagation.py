@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal, as_inputs
+from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal, as_inputs, default_names
 from hdmr_plugin.inputs.libraries import is_salib_problem
 from hdmr_plugin.results.assembly import describe_increments, statistic_fields
 from hdmr_plugin.results.decomposition import Decomposition, Statistics
-from hdmr_plugin.results.rebasing import rebased
 from hdmr_plugin.results.surrogate_result import SurrogateResult
+from hdmr_plugin.surrogates.rebasing import rebased
 
 _MOST_BEYOND_TAIL = 100 * NODE_TAIL
 """Enough to move a normal law by one standard deviation, or to widen it by a quarter."""
@@ -93,14 +93,10 @@ def _read(description: Any, current: Inputs) -> Inputs:
             f"inputs describes {len(given)} inputs, but the surrogate has {len(current)}; "
             "to change only some, give a dict by name"
         )
-    elif set(named) != set(current.names) or _has_default_names(given):
+    elif set(named) != set(current.names) or given.names == default_names(len(given)):
         return replace(current, marginals=given.marginals)
     pairs = zip(current.names, current.marginals, strict=True)
     return replace(current, marginals=tuple(named.get(name, law) for name, law in pairs))
-
-
-def _has_default_names(inputs: Inputs) -> bool:
-    return all(name == f"x{i + 1}" for i, name in enumerate(inputs.names))
 
 
 def _check_range(name: str, old: Marginal, new: Marginal) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from scipy import stats
 
+from hdmr_plugin._checks import probability
 from hdmr_plugin._types import Array
 
 if TYPE_CHECKING:
@@ -112,9 +113,7 @@ class Result:
         known = ("mean", "std", *self._INDICES)
         if name not in known:
             raise ValueError(f"name must be one of {known}, got {name!r}")
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, got {level}")
-        below, above = self._uncertainty.margins(name, level)
+        below, above = self._uncertainty.margins(name, probability("level", level))
         floor, ceiling = {"mean": (-np.inf, np.inf), "std": (0, np.inf)}.get(name, (0, 1))
         value = getattr(self, name)
         return np.clip(value - below, floor, ceiling), np.clip(value + above, floor, ceiling)
@@ -223,3 +222,11 @@ def user_shaped(values: Array, output_shape: tuple[int, ...]) -> Any:
 def default_output_names(output_shape: tuple[int, ...]) -> tuple[str, ...]:
     """`y`, or `y1, y2, ...`."""
     return tuple(f"y{k + 1}" for k in range(output_shape[0])) if output_shape else ("y",)
+
+
+def weighted_by_variance(indices: Array, std: float | Array) -> Array:
+    """Indices `(d,)` or `(q, d)`, averaged over the outputs that vary. NaN if none does."""
+    spreads, rows = np.ravel(std), np.atleast_2d(indices)
+    if not (varying := spreads > 0).any():
+        return np.full(rows.shape[1], np.nan)
+    return np.average(rows[varying], axis=0, weights=(spreads[varying] / spreads.max()) ** 2)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -178,6 +179,16 @@ class SurrogateResult(Result):
     def _at_probabilities(self, unit: Array) -> Array:
         chunks = np.array_split(unit, 1 + unit.size // _NUMBERS_AT_A_TIME)
         return np.concatenate([self.surrogate(self._inputs.from_unit(chunk)) for chunk in chunks])
+
+    def _increment_at(self, term: Increment, points: Array) -> Array:
+        """An increment by its definition: the alternating sum of the cuts within it."""
+        members = [self._inputs.names.index(name) for name in term.inputs]
+        total = np.zeros((len(points), *np.shape(self.mean)))
+        for order in range(len(members) + 1):
+            for part in combinations(members, order):
+                on_cut = np.where(np.isin(range(points.shape[1]), part), points, self.anchor)
+                total += (-1) ** (len(members) - order) * self.surrogate(on_cut)
+        return total
 
     def _plots(self) -> dict[str, Any]:
         from hdmr_plugin.results import plots

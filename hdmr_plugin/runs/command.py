@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs import Inputs, default_names
 from hdmr_plugin.runs import templates
 from hdmr_plugin.runs.log import RunFailed
 from hdmr_plugin.runs.numbers import read_number
@@ -119,7 +119,7 @@ class Command:
         array = np.asarray(points, dtype=float)
         if array.ndim != 2 or (names is not None and len(names) != array.shape[1]):
             raise ValueError(f"points must have a column for each input, got shape {array.shape}")
-        return BoundCommand(self, names or [f"x{i + 1}" for i in range(array.shape[1])])(array)
+        return BoundCommand(self, names or default_names(array.shape[1]))(array)
 
     def __repr__(self) -> str:
         return f"Command({self._args!r})"

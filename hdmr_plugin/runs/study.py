@@ -4,16 +4,14 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
-from hdmr_plugin._checks import whole_number
+from hdmr_plugin._checks import failure_policy, whole_number
+from hdmr_plugin._threads import single_threaded
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.result import Failure, Result
@@ -64,12 +62,10 @@ class Study(ABC, Generic[ResultT]):
         on_failure: str = "raise",
         low_fidelity: Sequence[Fidelity] = (),
     ) -> None:
-        if on_failure not in ("raise", "skip"):
-            raise ValueError(f"on_failure must be 'raise' or 'skip', got {on_failure!r}")
         self._inputs = inputs
         self._max_runs = max_runs
         self._batch_size = whole_number("batch_size", batch_size, 1)
-        self._on_failure = on_failure
+        self._on_failure = failure_policy(on_failure)
         self._low_fidelity = read_fidelities(low_fidelity)
         self._output_names: tuple[str, ...] | None = None
         self._log = RunLog(len(inputs))
@@ -302,13 +298,3 @@ class Study(ABC, Generic[ResultT]):
         """The error for the waiting points' model, which did `what` at `points`."""
         which = f"low_fidelity[{self._fidelity - 1}] " if self._fidelity else ""
         return ModelError.at(self._inputs, which + what, points, self._finished())
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def single_threaded() -> AbstractContextManager[object]:
-    """Keep BLAS to one thread: our matrices are small, and thread counts change round-off."""
-    return _thread_pools().limit(limits=1, user_api="blas")

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import PPoly
 from scipy.linalg import eigh_tridiagonal
+from scipy.special import ndtr
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal, Quadrature
-from hdmr_plugin.surrogates.coordinates import Coordinate
+from hdmr_plugin.surrogates.coordinates import Coordinate, own_units
+
+_FINE_PANELS = ndtr(np.linspace(-3, 3, 64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,11 @@ class Polynomials:
     coordinate: Coordinate
     centres: Array
     norms: Array
+
+    @classmethod
+    def constant(cls, law: Marginal) -> "Polynomials":
+        """Only `p_0`."""
+        return cls(own_units(law), np.empty(0), np.empty(0))
 
     @classmethod
     def orthonormal(cls, rule: Quadrature, coordinate: Coordinate, degree: int) -> "Polynomials":
@@ -80,8 +87,16 @@ class Piecewise:
         return self.coefficients.shape[2]
 
     def __call__(self, x: Array) -> Array:
-        """Values, `(size, n)`."""
-        return PPoly(self.coefficients, self.knots)(self.coordinate(x)).T
+        """Values, `(size, n)`, by Horner's rule on all functions at once: faster than `PPoly`."""
+        t = self.coordinate(x)
+        piece = np.searchsorted(self.knots[1:-1], t, side="right")
+        t = t - self.knots[piece]
+        by_power = self.coefficients.transpose(0, 2, 1)
+        values = by_power[0].take(piece, axis=1)
+        for coefficients in by_power[1:]:
+            values *= t
+            values += coefficients.take(piece, axis=1)
+        return values
 
     def first(self, size: int) -> "Piecewise":
         """Only the first `size` functions."""
@@ -108,6 +123,11 @@ class Basis:
     blocks: tuple[Block, ...]
     mixing: Array
     means: Array
+
+    @classmethod
+    def constant(cls, law: Marginal) -> "Basis":
+        """The basis of an input that has no effect."""
+        return cls((Polynomials.constant(law),), np.eye(1), np.ones(1))
 
     @classmethod
     def orthonormalise(
@@ -156,5 +176,14 @@ class Basis:
 
 def quadrature_for(law: Marginal, blocks: Sequence[Block]) -> Quadrature:
     """A rule for `law` whose panels end at the knots of the blocks."""
+    return law.quadrature(_knots(blocks))
+
+
+def fine_rule(law: Marginal, blocks: Sequence[Block] = ()) -> Quadrature:
+    """The same with more panels: exact to round-off for two polynomials of degree 40."""
+    return law.quadrature(np.append(law.quantile(_FINE_PANELS), _knots(blocks)))
+
+
+def _knots(blocks: Sequence[Block]) -> Array:
     knots = [b.coordinate.inverse(b.knots[1:-1]) for b in blocks if isinstance(b, Piecewise)]
-    return law.quadrature(np.concatenate(knots) if knots else ())
+    return np.concatenate([np.empty(0), *knots])

@@ -88,6 +88,11 @@ def factor_labels(indices: IntArray | BoolArray) -> IntArray:
     ]
 
 
+def term_labels(indices: IntArray | BoolArray) -> IntArray:
+    """A 64-bit number for each row, that in practice tells all rows apart."""
+    return factor_labels(indices).sum(axis=1)
+
+
 @cache
 def _label_table(inputs: int, functions: int) -> IntArray:
     return np.random.default_rng(0).integers(2**64, size=(functions, inputs), dtype=np.uint64)

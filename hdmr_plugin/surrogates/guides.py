@@ -8,7 +8,7 @@ import numpy as np
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.surrogates.basis import Basis, quadrature_for
-from hdmr_plugin.surrogates.expansion import Expansion, factor_labels
+from hdmr_plugin.surrogates.expansion import Expansion, term_labels
 
 _MOST_PARTS = 24
 
@@ -44,7 +44,7 @@ class Guides:
     ) -> "Guides":
         """Project one-output expansions, keyed by source, onto the given terms."""
         terms = np.vstack([np.zeros_like(indices[:1]), indices])
-        subsets, subset_of = np.unique(factor_labels(terms > 0).sum(axis=1), return_inverse=True)
+        subsets, subset_of = np.unique(term_labels(terms > 0), return_inverse=True)
         rows, sources, parts = [], [], []
         for source, function in functions.items():
             whole = _projected(function, bases, terms, laws)

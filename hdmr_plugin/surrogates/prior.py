@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.surrogates.effects import Effects
-from hdmr_plugin.surrogates.expansion import factor_labels
+from hdmr_plugin.surrogates.expansion import term_labels
 from hdmr_plugin.surrogates.features import MOST_FEATURES, Features
 from hdmr_plugin.surrogates.guides import Guides
 
@@ -118,8 +118,8 @@ def _term_links(features: Sequence[Features], indices: IntArray) -> tuple[Array,
         "input decay": (term_of, input_of, level_of - 1),
         "input interaction": (term_of, input_of, order[term_of] > 1),
         "feature": (term_of, input_of * MOST_FEATURES + feature_of, 1.0),
-        "subset": (terms, factor_labels(indices > 0).sum(axis=1), 1.0),
-        "term": (terms, factor_labels(indices).sum(axis=1), 1.0),
+        "subset": (terms, term_labels(indices > 0), 1.0),
+        "term": (terms, term_labels(indices), 1.0),
     }
     # Unit variance, spread over the inputs, and falling with level and order.
     size = np.log(sum(f.basis.size > 1 for f in features))

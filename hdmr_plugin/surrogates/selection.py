@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdmr_plugin._types import IntArray
-from hdmr_plugin.surrogates.expansion import divisor, factor_labels
+from hdmr_plugin.surrogates.expansion import divisor, term_labels
 from hdmr_plugin.surrogates.features import Features
 from hdmr_plugin.surrogates.prior import Prior
 from hdmr_plugin.surrogates.regression import Regression
@@ -90,5 +90,5 @@ def deduced(fit: Regression, noisy: bool) -> Regression:
 
 def distinct(indices: IntArray) -> IntArray:
     """The terms without repeats, in order."""
-    first = np.unique(factor_labels(indices).sum(axis=1), return_index=True)[1]
+    first = np.unique(term_labels(indices), return_index=True)[1]
     return indices[np.sort(first)]

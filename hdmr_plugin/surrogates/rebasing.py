@@ -3,15 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.inputs import Discrete, Marginal, Quadrature
-from hdmr_plugin.surrogates.basis import Basis, Block, Piecewise, Polynomials
-from hdmr_plugin.surrogates.coordinates import own_units
+from hdmr_plugin.inputs import Discrete, Marginal
+from hdmr_plugin.surrogates.basis import Basis, Polynomials, fine_rule
 from hdmr_plugin.surrogates.expansion import Expansion
-
-_EXTRA_BREAKS = ndtr(np.linspace(-3, 3, 64))
 
 
 def rebased(expansion: Expansion, laws: Sequence[Marginal | None]) -> Expansion:
@@ -42,12 +38,6 @@ def rebased(expansion: Expansion, laws: Sequence[Marginal | None]) -> Expansion:
     return Expansion(tuple(bases), indices, coefficients, offset)
 
 
-def fine_rule(law: Marginal, blocks: Sequence[Block] = ()) -> Quadrature:
-    """A rule for `law` that integrates products of two polynomials of degree 40 to round-off."""
-    knots = [b.coordinate.inverse(b.knots[1:-1]) for b in blocks if isinstance(b, Piecewise)]
-    return law.quadrature(np.concatenate([law.quantile(_EXTRA_BREAKS), *knots]))
-
-
 def _rebased_basis(basis: Basis, law: Marginal) -> tuple[Basis, Array]:
     """A basis for `law`, and the lower triangular matrix that gives the old functions from it.
 
@@ -61,8 +51,7 @@ def _rebased_basis(basis: Basis, law: Marginal) -> tuple[Basis, Array]:
         else block
         for block in basis.blocks
     ]
-    constant = Polynomials(own_units(law), np.empty(0), np.empty(0))
-    span = Basis.orthonormalise(Discrete(*rule), [constant, *blocks])
+    span = Basis.orthonormalise(Discrete(*rule), [Polynomials.constant(law), *blocks])
     rotation, triangle = np.linalg.qr((span(rule.nodes) * rule.weights) @ basis(rule.nodes).T)
     signs = np.where(np.diag(triangle) < 0, -1.0, 1.0)
     rotation, triangle = (rotation * signs).T, triangle * signs[:, None]
