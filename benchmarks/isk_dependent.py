@@ -18,6 +18,7 @@ from hdmr_plugin import isk_gsa
 ROWS = 4000
 LINEAR = np.array([[1, -0.5, 0.2], [-0.5, 1, -0.7], [0.2, -0.7, 1]])
 PORTFOLIO = np.array([[16, 2.4, 0, 0], [2.4, 4, 0, 0], [0, 0, 4e4, -18e3], [0, 0, -18e3, 9e4]])
+THIN = np.array([[1, 0.9999, 0.3], [0.9999, 1, 0.3], [0.3, 0.3, 1]])
 
 
 def by_quadrature(model, mean, covariance, nodes):
@@ -108,6 +109,20 @@ def category(rng):
     return X, x2 + bonus[code], {kind: np.array(v) / variance for kind, v in shares.items()}
 
 
+def across(X):
+    return 70 * (X[:, 0] - X[:, 1]) + X[:, 0] + X[:, 0] * X[:, 2]
+
+
+def sheet(rng):
+    """x3 = x1 x2 + e / 100 hugs a saddle, and y = x1 + e changes as much across it as along it."""
+    x1, x2, e = rng.standard_normal((3, ROWS))
+    # The signs of x1 and x2 can flip together, so E[x1 | x3] = 0.
+    shares = {"first_order": [0.5, 0, 0], "total": [np.nan, np.nan, 0.5]}
+    shares["first_order_independent"] = [np.nan, np.nan, 0.5]
+    X = np.column_stack([x1, x2, x1 * x2 + e / 100])
+    return X, x1 + e, {kind: np.array(share) for kind, share in shares.items()}
+
+
 CASES = {
     "linear": normal_case(total, [0, 0, 0], LINEAR),
     "portfolio": normal_case(portfolio, [0, 0, 250, 400], PORTFOLIO),
@@ -115,6 +130,8 @@ CASES = {
     "banana": banana,
     "triangle": triangle,
     "category": category,
+    "thin": normal_case(across, [0, 0, 0], THIN),
+    "sheet": sheet,
 }
 
 
@@ -124,8 +141,9 @@ def scored(result, truth, rows=slice(None)):
         value, low, high = (
             np.atleast_2d(a) for a in (getattr(result, kind), *result.interval(kind))
         )
-        errors.append(np.abs(value - true)[rows].max())
-        inside.append(((low - 1e-9 <= true) & (true <= high + 1e-9))[rows].mean())
+        known = np.isfinite(np.broadcast_to(true, value.shape))[rows]
+        errors.append(np.abs(value - true)[rows][known].max())
+        inside.append(((low - 1e-9 <= true) & (true <= high + 1e-9))[rows][known].mean())
     return {"error": max(errors), "covered": np.mean(inside), "converged": result.converged}
 
 

@@ -8,6 +8,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.isk import diagnostics
 from hdmr_plugin.isk.estimates import Estimate, by_sampling, in_closed_form
+from hdmr_plugin.isk.from_rows import from_rows, straight_fit
 from hdmr_plugin.isk.laws import EstimatedLaw, disagreements, importance_weights
 from hdmr_plugin.isk.paper import paper_indices
 from hdmr_plugin.isk.result import IndependentIskResult, IskResult, SkewedUncertainty
@@ -55,17 +56,15 @@ def analyse(
         )
 
     closed = target is None and not inputs.dependent
+    source = "target" if target else "the law estimated from X" if estimated else "inputs"
     report = _Report(table, inputs)
     if (smoother := smooth(table, sampled.marginals)) is not None:
-        if closed:
-            estimate = in_closed_form(smoother, table, inputs, estimated, rng)
-        else:
-            estimate = by_sampling(smoother, table, target or law, shares, rng)
-        estimate = diagnostics.with_tail_doubt(smoother, table, shares, estimate)
-        missed = diagnostics.missed_shares(smoother, table, shares, estimate)
-        warnings += diagnostics.fit_warnings(smoother, table, missed)
-        if target is None and (estimated or inputs.dependent):
-            warnings += diagnostics.law_warnings(smoother, table, estimate, estimated)
+        finding = _through_the_law(smoother, table, law, target, shares, rng)
+        if finding.warnings and estimated and not closed and target is None:
+            finding = _without_the_law(finding, table, inputs, rng)
+        smoother, estimate, missed = finding.smoother, finding.estimate, finding.missed
+        warnings += finding.warnings
+        source = "the law of the rows" if finding.from_rows else source
         room = diagnostics.headroom(smoother, table, inputs, missed)
         # Beyond the runs nothing is known; the share that any sample leaves there is allowed for.
         blind = max((unseen or 0) - 2 * len(table.varying) / len(shares), 0)
@@ -76,7 +75,7 @@ def analyse(
             printed = paper_indices(table, smoother.targets, sampled, not estimated, shares)
             report.overrule(smoother, printed)
 
-    notes = _notes(table, inputs, estimated, target is not None, report.constant, size)
+    notes = _notes(table, inputs, source, estimated and target is None, report.constant, size)
     if as_printed:
         normal = " and takes the copula to be Gaussian" if sampled.dependent else ""
         notes.append(
@@ -93,6 +92,61 @@ def analyse(
         pairs = user_shaped(report.second_order, table.output_shape)
         return Analysis(IndependentIskResult(**fields, second_order=pairs), warnings)
     return Analysis(IskResult(**fields), warnings)
+
+
+class _Finding(NamedTuple):
+    """A fit, its statistics, the share of each variance that it misses, and the failed checks."""
+
+    smoother: Smoother
+    estimate: Estimate
+    missed: Array
+    warnings: list[str]
+    from_rows: bool = False
+
+    @classmethod
+    def checked(
+        cls, smoother: Smoother, table: Table, shares: Array, estimate: Estimate
+    ) -> "_Finding":
+        estimate = diagnostics.with_tail_doubt(smoother, table, shares, estimate)
+        missed = diagnostics.missed_shares(smoother, table, shares, estimate)
+        return cls(smoother, estimate, missed, diagnostics.fit_warnings(smoother, table, missed))
+
+
+def _through_the_law(
+    smoother: Smoother,
+    table: Table,
+    law: Inputs | EstimatedLaw,
+    target: Inputs | None,
+    shares: Array,
+    rng: np.random.Generator,
+) -> _Finding:
+    """Integrate the fit under `target`, or without one under `law`."""
+    estimated = isinstance(law, EstimatedLaw)
+    sampled = law.inputs if isinstance(law, EstimatedLaw) else law
+    if target is None and not sampled.dependent:
+        estimate = in_closed_form(smoother, table, sampled, estimated, rng)
+    else:
+        estimate = by_sampling(smoother, table, target or law, shares, rng)
+    finding = _Finding.checked(smoother, table, shares, estimate)
+    if target is None and (estimated or sampled.dependent):
+        finding.warnings.extend(
+            diagnostics.law_warnings(smoother, table, finding.estimate, estimated)
+        )
+    return finding
+
+
+def _without_the_law(
+    doubtful: _Finding, table: Table, inputs: Inputs, rng: np.random.Generator
+) -> _Finding:
+    """The statistics from the rows alone, if the law or the shape of the cloud was the trouble."""
+    if (whole := straight_fit(table, inputs)) is None:
+        return doubtful
+    law_failed = diagnostics.law_warnings(doubtful.smoother, table, doubtful.estimate, True)
+    before, after = (table.shares @ fit.errors**2 for fit in (doubtful.smoother, whole))
+    if not law_failed and after.max() > before.max() / 2:
+        return doubtful
+    estimate = from_rows(whole, table, inputs, rng)
+    return _Finding.checked(whole, table, table.shares, estimate)._replace(from_rows=True)
 
 
 class _Report:
@@ -180,10 +234,9 @@ class _Report:
 
 
 def _notes(
-    table: Table, inputs: Inputs, estimated: bool, targeted: bool, constant: Array, size: float
+    table: Table, inputs: Inputs, source: str, estimated: bool, constant: Array, size: float
 ) -> list[str]:
     rows = int(table.counts.sum())
-    source = "target" if targeted else "the law estimated from X" if estimated else "inputs"
     worth = f", worth {size:.0f} independent ones," if size < 0.9 * rows else ""
     notes = [f"Indices from {rows} rows{worth} under {source}."]
     if table.skipped:
@@ -194,7 +247,7 @@ def _notes(
     if inputs.dependent:
         sets = "; ".join(", ".join(inputs.names[i] for i in c.members) for c in inputs.copulas)
         notes.append(f"Dependent inputs: {sets}. The four indices differ.")
-    elif estimated and not targeted and len(table.varying) > 1:
+    elif estimated and len(table.varying) > 1:
         notes.append("No association among the columns shows, so they are taken as independent.")
     if fixed := [name for i, name in enumerate(inputs.names) if i not in table.varying]:
         notes.append(f"The constant columns {fixed} get index 0.")

@@ -91,10 +91,8 @@ def fit_copula(
             cells[j] = np.column_stack([cell_edges(laws[i])[atom + side] for side in (0, 1)])
             scores[:, j] = ndtri(rng.uniform(*stats.norm.cdf(cells[j]).T))
     masses = table.shares * table.effective_size()
-    stride = -(-len(scores) // _MOST_ROWS)
-    mixture, rival = _choose(scores[::stride], masses[::stride] * min(stride, table.memory), rng)
-    if len(mixture.weights) == 1 and not cells:
-        stride = 1
+    mixture, rival = fit_mixture(table, scores, rng)
+    stride = 1 if len(mixture.weights) == 1 and not cells else _stride(table)
     scores, masses = scores[::stride], masses[::stride]
     cells = {j: bounds[::stride] for j, bounds in cells.items()}
     mixture, latent = _imputed(mixture, scores, masses, cells, rng)
@@ -102,15 +100,21 @@ def fit_copula(
     return FittedCopula(Copula(members, mixture, rival), latent, stride)
 
 
-def _choose(
-    scores: Array, masses: Array, rng: np.random.Generator
+def _stride(table: Table) -> int:
+    return -(-len(table.points) // _MOST_ROWS)
+
+
+def fit_mixture(
+    table: Table, scores: Array, rng: np.random.Generator
 ) -> tuple[Mixture, Mixture | None]:
     """The mixture with the best penalised likelihood, and the next larger one as its rival.
 
     The penalty lies between Akaike's and Schwarz's: too few components bias the indices, while
     too many only add noise that the intervals show.
     """
-    m = scores.shape[1]
+    stride, m = _stride(table), scores.shape[1]
+    masses = table.shares[::stride] * table.effective_size() * min(stride, table.memory)
+    scores = scores[::stride]
     parameters = (m + 1) * (m + 2) / 2
     fits = [Mixture.normal(np.eye(m)).refitted(scores, masses, 1)]
     likelihoods = [fits[0].log_density(scores) @ masses]

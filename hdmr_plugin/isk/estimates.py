@@ -39,7 +39,7 @@ def in_closed_form(
     smoother: Smoother, table: Table, inputs: Inputs, estimated: bool, rng: np.random.Generator
 ) -> Estimate:
     """For the independent law that the bases are orthonormal under, which may be `estimated`."""
-    factors = _batch_factors(table, _REPLICATES, rng)
+    factors = batch_factors(table, _REPLICATES, rng)
     misfit = table.shares @ smoother.misfits
     noises = _noises(smoother, table, table.shares, factors)
     values, errors, pairs = [], [], []
@@ -59,7 +59,7 @@ def in_closed_form(
             _with_noise(masks.statistics(draw[0], draw**2), noise)
             for draw, noise in zip(draws, redrawn, strict=True)
         ]
-        errors.append(_deviations(replicates, values[-1]))
+        errors.append(deviations(replicates, values[-1]))
     freedom = int(table.batches.max())
     return Estimate(_joined(values), _joined(errors), freedom, np.concatenate(pairs))
 
@@ -96,13 +96,13 @@ def by_sampling(
 
     # On common points, the differences between replicates are far more accurate than each.
     centre = quickly(best, inputs, noise)
-    factors = _batch_factors(table, _SAMPLED_REPLICATES, rng)
+    factors = batch_factors(table, _SAMPLED_REPLICATES, rng)
     replicates = []
     for factor, redrawn in zip(factors, _noises(smoother, table, shares, factors), strict=True):
         if isinstance(law, EstimatedLaw):
             inputs = law.reweighted(shares * factor[table.batches])
         replicates.append(quickly(best.redrawn(rng), inputs, redrawn))
-    errors = _deviations(replicates, centre)
+    errors = deviations(replicates, centre)
     errors |= {name: np.hypot(errors[name], np.nan_to_num(e)) for name, e in found.errors.items()}
     return Estimate(values, errors, min(int(table.batches.max()), _SAMPLED_REPLICATES))
 
@@ -146,7 +146,7 @@ def _with_noise(statistics: Statistics, noise: Array) -> Statistics:
     return moments | shares | {"unexplained": noise / variance}
 
 
-def _batch_factors(table: Table, count: int, rng: np.random.Generator) -> Array:
+def batch_factors(table: Table, count: int, rng: np.random.Generator) -> Array:
     """Random factors `(count, batches)` on the rows' probabilities, that keep their sum."""
     factors = rng.exponential(size=(count, table.batches.max() + 1))
     return factors / (factors @ np.bincount(table.batches, table.shares))[:, None]
@@ -154,9 +154,7 @@ def _batch_factors(table: Table, count: int, rng: np.random.Generator) -> Array:
 
 def _noises(smoother: Smoother, table: Table, shares: Array, factors: Array) -> Array:
     """The variance of the noise in each replicate, `(replicates, k)`."""
-    by_batch = sparse.csr_array((shares, (table.batches, np.arange(len(shares)))))
-    sums = factors @ (by_batch @ smoother.misfits)
-    return sums / (factors @ by_batch.sum(axis=1))[:, None] + smoother.scatter
+    return table.batch_means(smoother.misfits, factors, shares) + smoother.scatter
 
 
 def _law_moves(fit: Fit, table: Table, factors: Array) -> Iterator[Array]:
@@ -185,7 +183,8 @@ def _law_moves(fit: Fit, table: Table, factors: Array) -> Iterator[Array]:
         yield sparse.coo_array((weights, places), shape) @ fit.coefficients
 
 
-def _deviations(replicates: Sequence[Statistics], centre: Statistics) -> Statistics:
+def deviations(replicates: Sequence[Statistics], centre: Statistics) -> Statistics:
+    """The root mean square distance of the replicates from `centre`."""
     squares = {name: [(r[name] - centre[name]) ** 2 for r in replicates] for name in centre}
     return {name: np.sqrt(np.mean(each, axis=0)) for name, each in squares.items()}
 

@@ -46,6 +46,11 @@ class EstimatedLaw:
         )
 
 
+def empirical_marginals(table: Table) -> list[Discrete]:
+    """Each column's own law."""
+    return _empirical(table, tuple(map(_atom_labels, table.points.T, table.places.T)), table.shares)
+
+
 def _atom_labels(column: Array, places: Array) -> IntArray:
     """Which atom of the empirical law each row belongs to: its own value's, unless too many."""
     values, labels = np.unique(column, return_inverse=True)

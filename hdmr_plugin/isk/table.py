@@ -1,12 +1,12 @@
 """Reading and checking a table of runs."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft, sparse, stats
 from scipy.special import ndtri
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
@@ -97,6 +97,19 @@ class Table:
         if self.memory > 1:
             return np.arange(n) * count // n
         return np.random.default_rng(0).permutation(n) % min(n, _MOST_BATCHES)
+
+    def batch_means(self, values: Array, factors: Array, shares: Array | None = None) -> Array:
+        """Means `(r, k)` of `(n, k)` values, with the batches' weights times `(r, batches)`."""
+        shares = self.shares if shares is None else shares
+        by_batch = sparse.csr_array((shares, (self.batches, np.arange(len(shares)))))
+        return factors @ (by_batch @ values) / (factors @ by_batch.sum(axis=1))[:, None]
+
+    def with_points(self, points: Array, categorical: BoolArray | None = None) -> "Table":
+        """The same runs in other coordinates. They keep their memory and their batches."""
+        kinds = np.zeros(points.shape[1], dtype=bool) if categorical is None else categorical
+        table = replace(self, points=points, names=None, categorical=kinds)
+        vars(table).update(memory=self.memory, batches=self.batches)
+        return table
 
     @property
     def _sorted(self) -> bool:

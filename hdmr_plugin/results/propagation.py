@@ -18,8 +18,6 @@ from hdmr_plugin.surrogates.rebasing import rebased
 _MOST_BEYOND_TAIL = 100 * NODE_TAIL
 """Enough to move a normal law by one standard deviation, or to widen it by a quarter."""
 _BIN_EDGES = ndtr(np.linspace(ndtri(NODE_TAIL), -ndtri(NODE_TAIL), 39))
-_MISFIT_PER_ERROR = 5.0
-"""Statistics average a surrogate's errors out, so its misfit is larger than their error."""
 
 
 def propagate(result: SurrogateResult, description: Any) -> SurrogateResult:
@@ -141,8 +139,7 @@ def _errors(fitted: SurrogateResult, inputs: Inputs, std: Array) -> tuple[Array,
     np.multiply(
         fitted.error_estimate, np.ravel(fitted.std), out=error, where=np.ravel(fitted.std) > 0
     )
-    misfit = _MISFIT_PER_ERROR * error if fitted._misfit is None else fitted._misfit
-    error = error + misfit * np.sqrt(np.expm1(min(np.log(ratios).sum(), 200.0)))
+    error = error + fitted._misfit * np.sqrt(np.expm1(min(np.log(ratios).sum(), 200.0)))
     # An output that the new laws make constant has no spread of its own to measure against.
     spread = np.where(std > 0, std, np.ravel(fitted.std))
     errors = np.divide(error, spread, out=np.zeros_like(error), where=spread > 0)

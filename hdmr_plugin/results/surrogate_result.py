@@ -77,9 +77,9 @@ class SurrogateResult(Result):
     _inputs: Inputs
     _expansions: tuple[Expansion, ...]
     """Each covers the next one or more outputs."""
-    _tol: float = 0.0
-    _misfit: Array | None = None
-    """The surrogate's root mean square error, `(q,)`, if the method estimates it."""
+    _tol: float
+    _misfit: Array
+    """The surrogate's root mean square error, `(q,)`."""
     _fitted: "SurrogateResult | None" = None
     """The result that this one was propagated from. Its surrogate covers the whole range."""
 

@@ -1,0 +1,105 @@
+"""Indices that need no model of the inputs' law: the rows themselves are draws from it.
+
+Each index is the share of the variance that a regression on some columns explains, or leaves. That
+takes up to four regressions for each group, so it serves only where the estimated law fails.
+"""
+
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Discrete, Inputs
+from hdmr_plugin.inputs.copulas import has_heavy_atoms
+from hdmr_plugin.isk.estimates import Estimate, Statistics, batch_factors, deviations
+from hdmr_plugin.isk.laws import empirical_marginals
+from hdmr_plugin.isk.smoother import Smoother, smooth
+from hdmr_plugin.isk.straightening import own_parts, straightened
+from hdmr_plugin.isk.table import Table
+from hdmr_plugin.results.joint_indices import FOUR_INDICES
+
+_MOST_GROUPS = 16
+_REPLICATES = 200
+
+
+def straight_fit(table: Table, inputs: Inputs) -> Smoother | None:
+    """The fit to all columns, straightened. None if `from_rows` cannot serve this table."""
+    linked = (inputs.marginals[i] for copula in inputs.copulas for i in copula.members)
+    if len(inputs.groups) > _MOST_GROUPS or any(
+        isinstance(law, Discrete) and has_heavy_atoms(law) for law in linked
+    ):
+        return None
+    return _fitted(_view(table, inputs, set(table.varying.tolist())))
+
+
+def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Generator) -> Estimate:
+    """The statistics under the law of the rows. `whole` is their `straight_fit`."""
+    varying = frozenset(table.varying.tolist())
+    factors = np.vstack([np.ones(table.batches.max() + 1), batch_factors(table, _REPLICATES, rng)])
+    mean = table.batch_means(whole.targets, factors)
+    spread = table.batch_means(whole.targets**2, factors) - mean**2
+    variance = spread + whole.scatter
+
+    def explained_by(fit: Smoother | None) -> Array:
+        """The share for the rows as they are and then for each replicate, `(1 + replicates, k)`."""
+        return (spread - table.batch_means(fit.misfits, factors) if fit else 0 * spread) / variance
+
+    @cache
+    def explained(columns: frozenset[int]) -> Array:
+        if columns == varying:
+            return explained_by(whole)
+        return explained_by(_fitted(_view(table, inputs, columns)) if columns else None)
+
+    @cache
+    def explained_alone(columns: frozenset[int]) -> Array:
+        """By what the other columns leave open in these."""
+        points = _own_points(table, inputs, columns, rng)
+        if points is None:
+            return explained(columns)
+        return explained_by(
+            _fitted(_view(table.with_points(points, table.categorical), inputs, columns))
+        )
+
+    found = []
+    for members in inputs.groups.values():
+        own = varying.intersection(members)
+        rest, everything = varying - own, explained(varying)
+        total, full = everything - explained(rest), everything - explained_alone(rest)
+        found.append([explained(own), total, explained_alone(own), full])
+    indices = np.transpose(found, (1, 2, 3, 0))
+    statistics: Statistics = dict(zip(FOUR_INDICES, indices, strict=True))
+    statistics |= {"mean": mean, "std": np.sqrt(variance), "unexplained": 1 - explained_by(whole)}
+
+    values = {name: array[0] for name, array in statistics.items()}
+    replicates = [{name: a[k] for name, a in statistics.items()} for k in range(1, len(factors))]
+    errors = deviations(replicates, values)
+    values |= {name: values[name].clip(0, 1) for name in FOUR_INDICES}
+    return Estimate(values, errors, int(table.batches.max()))
+
+
+def _view(table: Table, inputs: Inputs, columns: Collection[int]) -> Table:
+    """A table of only `columns`, with the dependent ones straightened."""
+    points, kept = table.points.copy(), sorted(columns)
+    for copula in inputs.copulas:
+        if members := [i for i in copula.members if i in columns]:
+            points[:, members] = straightened(table, members)
+    return table.with_points(points[:, kept], table.categorical[kept])
+
+
+def _own_points(
+    table: Table, inputs: Inputs, columns: Collection[int], rng: np.random.Generator
+) -> Array | None:
+    """The points, with `columns` freed of the others. None if they depend on no others."""
+    points = None
+    for copula in inputs.copulas:
+        members = [i for i in copula.members if i in columns]
+        given = [i for i in copula.members if i not in columns]
+        if members and given:
+            points = table.points.copy() if points is None else points
+            points[:, members] = own_parts(table, members, given, rng)
+    return points
+
+
+def _fitted(table: Table) -> Smoother | None:
+    return smooth(table, empirical_marginals(table))
