@@ -7,7 +7,7 @@ from scipy.special import chdtri, stdtrit
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.groups import Groups
-from hdmr_plugin.surrogates.expansion import Expansion, term_values
+from hdmr_plugin.surrogates.expansion import Expansion, basis_values, term_values
 
 _ONE_SIDED = 0.95
 FEWEST = 3
@@ -75,7 +75,7 @@ def validate(
         zeros = np.zeros(outputs)
         return Validation(scale, zeros, np.zeros((0, outputs)), unknown[0], unknown, unknown)
 
-    terms = term_values(expansion.bases, expansion.indices, points)
+    terms = term_values(basis_values(expansion.bases, points), expansion.indices)
     residuals = values - expansion.offset - terms.T @ expansion.coefficients
     scale = np.sqrt(np.maximum(variance, np.mean(residuals**2, axis=0)))
     scale = np.where(scale > 0, scale, np.inf)

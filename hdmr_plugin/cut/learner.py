@@ -13,8 +13,8 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.decomposition import Decomposition, Statistics
 from hdmr_plugin.surrogates import selection
 from hdmr_plugin.surrogates.effects import Effects
-from hdmr_plugin.surrogates.expansion import Expansion
-from hdmr_plugin.surrogates.features import Features
+from hdmr_plugin.surrogates.expansion import Expansion, term_values
+from hdmr_plugin.surrogates.features import Features, FeatureValues
 from hdmr_plugin.surrogates.guides import Guides
 from hdmr_plugin.surrogates.product_form import Product, best_strength
 from hdmr_plugin.surrogates.regression import Regression
@@ -65,7 +65,7 @@ class Learner:
         self.outputs = list(outputs)
         self.forms: dict[str, Regression] = {}
         self._groups = list(inputs.groups.values())
-        self._sample = sample
+        self._sample = FeatureValues(sample)
         self._possible_points = possible_points(inputs)
         self._updates = 0
         self._surprises = np.empty((0, len(outputs)))
@@ -170,7 +170,7 @@ class Learner:
         )
 
     def _score(self, points: Array, values: Array) -> None:
-        posterior, design = self.fit.posterior, self.fit.design(points)
+        posterior, design = self.fit.posterior, self.fit.design(FeatureValues(points))
         predicted = design.T @ posterior.coefficients
         errors = (values - self.centre) / self.scale - predicted
         nugget = posterior.nugget * self.fit.noise_profile(predicted)
@@ -188,16 +188,17 @@ class Learner:
         self, points: Array, targets: Array, options: Options, guidance: Guidance | None
     ) -> dict[str, Regression]:
         """The forms on the new runs. Features of a new kind void what a form has learnt."""
+        runs = FeatureValues(points)
 
         def renewed(name: str, features: tuple[Features, ...]) -> Regression | None:
             old = self.forms.get(name)
             if old and all(map(Features.resembles, features, old.features)):
-                return replace(old, points=points, targets=targets, features=features)
+                return replace(old, runs=runs, targets=targets, features=features)
             return None
 
         def blank(features: tuple[Features, ...]) -> Regression:
             terms = selection.first_terms(features)
-            return Regression(points, targets, features, terms, Effects(), log_nugget=-5.0)
+            return Regression(runs, targets, features, terms, Effects(), log_nugget=-5.0)
 
         def features_of(name: str) -> tuple[Features, ...]:
             used = self.forms[name].features if name in self.forms else ()
@@ -221,9 +222,10 @@ class Learner:
         effects = [decomposition.main_effect(i, b.size)[:, 0] for i, b in enumerate(fit.bases)]
         if fit.product:
             effects = fit.product.turn_back(effects)
-        columns = zip(effects, fit.features, self._sample.T, strict=True)
-        values = np.array([effect[1:] @ features.basis(x)[1:] for effect, features, x in columns])
-        return Product.of(effects, best_strength(values, expansion(self._sample)[:, 0]))
+        columns = zip(effects, self._sample(fit.features), strict=True)
+        values = np.array([effect[1:] @ plain[1:] for effect, plain in columns])
+        terms = term_values(fit.factors(self._sample), expansion.indices)
+        return Product.of(effects, best_strength(values, expansion.coefficients[:, 0] @ terms))
 
 
 def _cost(fit: Regression) -> float:

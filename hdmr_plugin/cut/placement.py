@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import NODE_TAIL, Continuous, Inputs, Marginal
+from hdmr_plugin.surrogates.features import FeatureValues
 from hdmr_plugin.surrogates.regression import Regression
 
 _STRETCH = 2.4  # Polynomials are pinned down best from further out than the inputs' own law.
@@ -65,7 +66,8 @@ def most_informative(goals: Sequence[Goal], taken: Array, pool: Array, count: in
     Each choice allows for the earlier ones and for the points `taken`, so a batch spreads out.
     """
     points = np.vstack([taken, pool])
-    outlooks = [_Outlook(goal, points) for goal in goals]
+    at = FeatureValues(points)
+    outlooks = [_Outlook(goal, at) for goal in goals]
     for row in range(len(taken)):
         for outlook in outlooks:
             outlook.assume_run(row)
@@ -82,8 +84,8 @@ def most_informative(goals: Sequence[Goal], taken: Array, pool: Array, count: in
 class _Outlook:
     """Posterior covariances among candidate runs, and between them and what is to be learnt."""
 
-    def __init__(self, goal: Goal, points: Array) -> None:
-        design = goal.fit.design(points)
+    def __init__(self, goal: Goal, at: FeatureValues) -> None:
+        points, design = at.points, goal.fit.design(at)
         with_weights = goal.fit.posterior.covariance_with(design)
         self._floor = goal.fit.posterior.nuggets.max()
         self._covariance = design.T @ with_weights + self._floor * np.eye(len(points))

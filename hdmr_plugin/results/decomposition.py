@@ -74,9 +74,9 @@ class Decomposition:
 
     def main_effect(self, i: int, size: int) -> Array:
         """E[Y | input i] without the offset, as `(size, q)` coefficients in that input's basis."""
-        others = np.delete(self._means, i, axis=1).prod(axis=1)
+        merge = self._keeping([i])
         effect = np.zeros((size, len(self.mean)))
-        np.add.at(effect, self._indices[:, i], others[:, None] * self._coefficients)
+        effect[self._indices[merge.terms[merge.starts], i]] = self._sums(merge)
         return effect
 
     def statistics(self, groups: Iterable[Members]) -> Statistics:

@@ -40,7 +40,7 @@ class Expansion:
         stems, weights = self._factored
         values = np.empty((len(points), len(self.offset)))
         for start in range(0, len(points), _CHUNK):
-            lead, ratios = _factor_table(self.bases, points[start : start + _CHUNK])
+            lead, ratios = _factor_table(basis_values(self.bases, points[start : start + _CHUNK]))
             products = _products(ratios, stems)
             for column, weight in enumerate(weights):
                 sums = np.einsum("sn,sn->n", products, weight @ ratios)
@@ -65,37 +65,40 @@ class Expansion:
     @cached_property
     def _factored(self) -> tuple[IntArray, Array]:
         """Terms that differ in one factor share a stem, so a matrix product does most work."""
-        slots = _slots(self.bases, self.indices)
+        sizes = [basis.size for basis in self.bases]
+        slots = _slots(sizes, self.indices)
         stems, stem_of = np.unique(slots[:, 1:], axis=0, return_inverse=True)
-        weights = np.zeros((len(self.offset), len(stems), _starts(self.bases)[-1] + 1))
+        weights = np.zeros((len(self.offset), len(stems), _starts(sizes)[-1] + 1))
         weights[:, stem_of, slots[:, 0]] = self.coefficients.T
         return stems, weights
 
 
-def term_values(bases: Sequence[Basis], indices: IntArray, points: Array) -> Array:
-    """Every product at every point, `(terms, n)`."""
-    lead, ratios = _factor_table(bases, points)
-    values = _products(ratios, _slots(bases, indices))
+def basis_values(bases: Sequence[Basis], points: Array) -> list[Array]:
+    """Each input's functions at `(n, d)` points, `(size, n)`."""
+    return [basis(x) for basis, x in zip(bases, np.ascontiguousarray(points.T), strict=True)]
+
+
+def term_values(factors: Sequence[Array], indices: IntArray) -> Array:
+    """Every product at every point, `(terms, n)`, from the `basis_values` there."""
+    lead, ratios = _factor_table(factors)
+    values = _products(ratios, _slots(list(map(len, factors)), indices))
     values *= lead
     return values
 
 
 def factor_labels(indices: IntArray | BoolArray) -> IntArray:
     """64-bit labels whose sum over any set of inputs identifies a term's factors there."""
-    size = indices.shape[1]
-    return _label_table(size, max(64, int(indices.max(initial=0)) + 1))[
-        indices.astype(np.intp), np.arange(size)
-    ]
+    return indices.astype(np.uint64) * _input_keys(indices.shape[1])
 
 
 def term_labels(indices: IntArray | BoolArray) -> IntArray:
-    """A 64-bit number for each row, that in practice tells all rows apart."""
-    return factor_labels(indices).sum(axis=1)
+    """That sum over all inputs: a number for each row, that in practice tells all rows apart."""
+    return np.einsum("md,d->m", indices.astype(np.uint64), _input_keys(indices.shape[1]))
 
 
 @cache
-def _label_table(inputs: int, functions: int) -> IntArray:
-    return np.random.default_rng(0).integers(2**64, size=(functions, inputs), dtype=np.uint64)
+def _input_keys(inputs: int) -> IntArray:
+    return np.random.default_rng(0).integers(2**64, size=inputs, dtype=np.uint64)
 
 
 def divisor(values: Array) -> Array:
@@ -103,28 +106,28 @@ def divisor(values: Array) -> Array:
     return np.where(np.abs(values) < _NEARLY_ZERO, _NEARLY_ZERO, values)
 
 
-def _starts(bases: Sequence[Basis]) -> IntArray:
-    return np.cumsum([0] + [basis.size - 1 for basis in bases])
+def _starts(sizes: Sequence[int]) -> IntArray:
+    return np.cumsum([0] + [size - 1 for size in sizes])
 
 
-def _factor_table(bases: Sequence[Basis], points: Array) -> tuple[Array, Array]:
+def _factor_table(factors: Sequence[Array]) -> tuple[Array, Array]:
     """The product of all first functions, and below a row of ones each other over its first.
 
     A term then costs one multiplication for each input that it involves, not for all `d`.
     """
-    starts = _starts(bases) + 1
-    lead, ratios = np.ones(len(points)), np.ones((starts[-1], len(points)))
-    for basis, x, start in zip(bases, np.ascontiguousarray(points.T), starts, strict=False):
-        values = basis(x)
-        first = divisor(values[0])
-        lead *= first
-        np.multiply(values[1:], 1 / first, out=ratios[start : start + basis.size - 1])
+    starts = _starts(list(map(len, factors))) + 1
+    firsts = divisor(np.array([values[0] for values in factors]))
+    lead = firsts.prod(axis=0)
+    ratios = np.empty((starts[-1], len(lead)))
+    ratios[0] = 1
+    for values, inverse, start in zip(factors, 1 / firsts, starts, strict=False):
+        np.multiply(values[1:], inverse, out=ratios[start : start + len(values) - 1])
     return lead, ratios
 
 
-def _slots(bases: Sequence[Basis], indices: IntArray) -> IntArray:
+def _slots(sizes: Sequence[int], indices: IntArray) -> IntArray:
     """The rows of the factor table that each term multiplies, padded with the row of ones."""
-    rows = np.where(indices > 0, indices + _starts(bases)[:-1], 0)
+    rows = np.where(indices > 0, indices + _starts(sizes)[:-1], 0)
     rows = np.column_stack([-np.sort(-rows, axis=1), np.zeros(len(rows), dtype=int)])
     return rows[:, : max(2, np.count_nonzero(indices, axis=1).max())]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmr_plugin._types import IntArray
+from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.surrogates.basis import Basis, Block, Piecewise, Polynomials
 from hdmr_plugin.surrogates.coordinates import Coordinate
@@ -66,6 +66,21 @@ class Features:
     def resembles(self, other: "Features") -> bool:
         """Whether what was learnt about the one's functions applies to the other's."""
         return np.array_equal(self.levels, other.levels)
+
+
+class FeatureValues:
+    """Points, `(n, d)`, and the features at them. Each is evaluated once, however many fits ask."""
+
+    def __init__(self, points: Array) -> None:
+        self.points = points
+        self._known: dict[tuple[int, Features], Array] = {}
+
+    def __call__(self, features: Sequence[Features]) -> list[Array]:
+        """Each input's functions, `(size, n)`."""
+        for i, own in enumerate(features):
+            if (i, own) not in self._known:
+                self._known[i, own] = own.basis(self.points[:, i])
+        return [self._known[key] for key in enumerate(features)]
 
 
 def _stable_polynomials(law: Marginal, coordinate: Coordinate, degree: int) -> Polynomials:

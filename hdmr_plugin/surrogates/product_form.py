@@ -8,6 +8,7 @@ product a single term, and all other terms corrections to it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -39,12 +40,20 @@ class Product:
         """The plain bases, each rotated as little as it takes for its factor to come first."""
         return tuple(
             replace(basis, mixing=rotation @ basis.mixing, means=rotation[:, 0])
-            for basis, rotation in zip(bases, map(_rotation, self.factors), strict=True)
+            for basis, rotation in zip(bases, self.rotations, strict=True)
         )
+
+    def turn_values(self, values: Sequence[Array]) -> list[Array]:
+        """Values of the plain bases, `(size, n)` each, as values of the turned ones."""
+        return [rotation @ plain for plain, rotation in zip(values, self.rotations, strict=True)]
 
     def turn_back(self, functions: Sequence[Array]) -> list[Array]:
         """Coefficients in the turned bases, as coefficients in the plain ones."""
-        return [f @ _rotation(factor) for f, factor in zip(functions, self.factors, strict=True)]
+        return [f @ rotation for f, rotation in zip(functions, self.rotations, strict=True)]
+
+    @cached_property
+    def rotations(self) -> list[Array]:
+        return [_rotation(factor) for factor in self.factors]
 
     def share(self, indices: IntArray) -> Array:
         """Each one-input term's coefficient in its factor; zero for the other terms."""

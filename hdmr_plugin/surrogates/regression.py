@@ -10,7 +10,7 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.surrogates.basis import Basis
 from hdmr_plugin.surrogates.effects import Effects
 from hdmr_plugin.surrogates.expansion import Expansion, term_values
-from hdmr_plugin.surrogates.features import Features
+from hdmr_plugin.surrogates.features import Features, FeatureValues
 from hdmr_plugin.surrogates.guides import Guides
 from hdmr_plugin.surrogates.posterior import Posterior
 from hdmr_plugin.surrogates.prior import Prior, penalty
@@ -30,7 +30,8 @@ class Regression:
 
     Attributes
     ----------
-    points : ndarray, shape (n, d)
+    runs : FeatureValues
+        Where the model was run.
     targets : ndarray, shape (n, q)
         Outputs that share the prior.
     features : tuple of Features
@@ -43,7 +44,7 @@ class Regression:
         How fast the noise grows with the first output; see `noise_profile`.
     """
 
-    points: Array
+    runs: FeatureValues
     targets: Array
     features: tuple[Features, ...]
     indices: IntArray
@@ -52,6 +53,10 @@ class Regression:
     product: Product | None = None
     guides: Guides | None = None
     slant: float = 0.0
+
+    @property
+    def points(self) -> Array:
+        return self.runs.points
 
     @property
     def terms(self) -> slice:
@@ -106,11 +111,16 @@ class Regression:
         )
         return wanted / at_runs.mean()
 
-    def design(self, points: Array) -> Array:
-        """The regressors at `(n, d)` points, `(regressors, n)`."""
-        values = term_values(self.bases, self._all_indices, points)
+    def factors(self, at: FeatureValues) -> list[Array]:
+        """The values of `bases`, `(size, n)` each."""
+        plain = at(self.features)
+        return self.product.turn_values(plain) if self.product else plain
+
+    def design(self, at: FeatureValues) -> Array:
+        """The regressors at `n` points, `(regressors, n)`."""
+        values = term_values(self.factors(at), self._all_indices)
         mixed = self._mixes @ values - self._mix_means[:, None]
-        return np.vstack([np.ones(len(points)), mixed, values[1:]])
+        return np.vstack([np.ones(len(at.points)), mixed, values[1:]])
 
     def expansion(self, weights: Array | None = None) -> Expansion:
         """The fitted function, or the one that has `weights` on the regressors."""
@@ -186,7 +196,7 @@ class Regression:
 
     @cached_property
     def _at_runs(self) -> Array:
-        return self.design(self.points)
+        return self.design(self.runs)
 
     def _posterior(self, log_variances: Array, log_nugget: float) -> Posterior:
         lead = 2 * self.product.amplitude**2 if self.product and not self.guides else 0.0

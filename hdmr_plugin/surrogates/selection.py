@@ -51,7 +51,7 @@ def deduced(fit: Regression, noisy: bool) -> Regression:
     """`fit` with the term, if any, that the runs support far more than its prior does."""
     posterior = fit.posterior
     design = posterior.design[fit.terms]
-    values = [basis(x) for basis, x in zip(fit.bases, fit.points.T, strict=True)]
+    values = fit.factors(fit.runs)
     steps = [(i, k) for i, v in enumerate(values) for k in range(1, min(len(v), 3))]
     factors = np.array([values[i][k] / divisor(values[i][0]) for i, k in steps])
     inputs, features = np.array(steps).T
