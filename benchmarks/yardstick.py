@@ -14,7 +14,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import more_problems
 import numpy as np
-import peers
+from hdmr_adapters.comparison import compare
 
 import hdmr_plugin as hp
 
@@ -49,8 +49,8 @@ def our_errors(problem, seed, last):
 
 def chaos_errors(problem, seed, last):
     if len(problem.inputs) <= 20:  # Beyond that a fit takes many minutes.
-        for rung in ladder(16, min(last, 256)):
-            yield rung, problem.truth.error(peers.sparse_chaos(problem, rung, seed))
+        for rung in ladder(24, min(last, 256)):
+            yield rung, compare(problem, [rung], methods=["openturns"], seeds=[seed]).error.item()
 
 
 def sampling_errors(problem, seed, last):

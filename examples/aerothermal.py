@@ -4,8 +4,8 @@ After DeCarlo, Mahadevan, Smarslok and Sparkman, with their four discrepancy par
 and noise. What differs: the paper gives no flow conditions, panel or priors, so these are made up;
 the readings are synthetic; the panel has one temperature; and Metropolis replaces slice sampling.
 
-The readings pin the parameters to a thin, curved sheet. `isk_gsa` cannot estimate that law closely
-enough for the posterior temperature, and warns; the picture shows by how much it misses.
+The readings pin the parameters to a thin, curved sheet, across which the temperature changes fast.
+No fitted law follows that, so `isk_gsa` takes the temperature's indices from the chain's own rows.
 """
 
 import matplotlib.pyplot as plt
@@ -88,8 +88,7 @@ def report(title, result, first_order, total, axis):
             axis.plot(TIMES[2::5], check[2::5, k], f"C{k}{mark}", markersize=5)
     axis.plot([], "ko", markersize=5, label="reference, first order")
     axis.plot([], "kx", markersize=5, label="reference, total")
-    verdict = "" if result.converged else ": not converged"
-    axis.set(title=title + verdict, xlabel="time, s", ylabel="Sobol' index", ylim=(-0.05, 1.05))
+    axis.set(title=title, xlabel="time, s", ylabel="Sobol' index", ylim=(-0.05, 1.05))
     gap = np.abs([result.first_order - first_order, result.total - total]).max()
     print(
         f"\n{title}: first order {result.first_order[0].round(2)} at first and "
@@ -122,11 +121,9 @@ def main():
         # Of two groups, what one leaves unexplained is the other's total.
         expected = 1 - totals[own, ::-1], totals[own]
         gap = report(f"Posterior {quantity}", posterior, *expected, below)
-        if posterior.converged:
-            # The reference divides by the chain's variance, and has its sampling error.
-            assert gap < 3 * totals[own].max() * np.sqrt(2 / posterior.effective_sample_size)
-        else:
-            assert own == TEMPERATURES, "only the temperature is known to be out of reach"
+        assert posterior.converged
+        # The reference divides by the chain's variance, and has its sampling error.
+        assert gap < 3 * totals[own].max() * np.sqrt(2 / posterior.effective_sample_size)
     figure.legend(*above.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig("aerothermal.png", dpi=130)
 

@@ -186,6 +186,15 @@ def test_a_store_resumes_without_new_runs(tmp_path):
     assert len(model.points) == first.runs == again.runs
 
 
+def test_a_tighter_tolerance_takes_the_stored_points_of_each_cut_first(tmp_path):
+    problem, store = PROBLEMS["wing_weight"], tmp_path / "runs.sqlite"
+    model = Counted(problem.model)
+    hp.compressed_hdmr(model, problem.inputs, tol=0.03, store=store)
+    result = hp.compressed_hdmr(model, problem.inputs, tol=0.01, store=store)
+    assert problem.truth.error(result) < 0.01
+    assert len(model.points) == result.runs
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [({"tol": -1}, "tol"), ({"max_runs": 0}, "max_runs"), ({"inputs": [1.0, 2.0]}, "fixed")],

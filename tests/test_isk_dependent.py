@@ -98,3 +98,24 @@ def test_a_sequence_under_a_joint_law():
     result = isk_sequential(total, LINEAR, batch_size=16)
     assert result.converged
     assert worst(result, TRUTH) < 0.01
+
+
+def test_an_output_that_changes_across_a_thin_curved_cloud():
+    x1, x2, across = np.random.default_rng(0).standard_normal((3, 1500))
+    X = np.column_stack([x1, x2, x1 * x2 + across / 100])
+    result = isk_gsa(X, x1 + across, groups={"along": [0, 1], "across": [2]})
+    # The signs of x1 and x2 can flip together, so x3 alone says nothing of the output.
+    truth = {"first_order": [0.5, 0], "total": [1, 0.5]}
+    assert result.converged
+    assert "the law of the rows" in result.message
+    assert result.unexplained < 0.01
+    assert worst(result, truth) < 0.05
+    assert result.first_order_independent[1] == pytest.approx(0.5, abs=0.05)
+    assert result.total_full[0] == pytest.approx(0.5, abs=0.05)
+
+
+def test_noise_on_dependent_rows_is_still_reported():
+    X = LINEAR.rvs(500, random_state=0)
+    with pytest.warns(UserWarning, match="unexplained"):
+        result = isk_gsa(X, total(X) + np.random.default_rng(1).normal(size=500))
+    assert result.unexplained == pytest.approx(0.5, abs=0.1)

@@ -18,6 +18,12 @@ from .._projection import is_dependent, misfit, project, units
 _MOST_TERMS = 5000
 _HIGHEST_OWN_DEGREE = 20  # OpenTURNS builds these by adaptive integration, which is slow.
 _MARGIN = 5  # The chaos adds its error to the surrogate's, so it aims well inside the tolerance.
+_OwnPolynomials = (
+    getattr(  # OpenTURNS 1.28 renamed it.
+        ot, "UniVariateDistributionPolynomialFactory", None
+    )
+    or ot.StandardDistributionPolynomialFactory
+)
 
 
 class Chaos(NamedTuple):
@@ -163,7 +169,7 @@ def _families(law: Any, aim: float) -> list[_Family]:
     """The law's own polynomials while they stay orthonormal, and two that always are."""
     if law.isDiscrete() and law.getSupport().getSize() == 1:
         return [_Family(law, ot.LegendreFactory())]  # A fixed input needs only the constant.
-    own = _Family(law, ot.StandardDistributionPolynomialFactory(law), drift=aim / 10)
+    own = _Family(law, _OwnPolynomials(law), drift=aim / 10)
     if law.isDiscrete():
         return [own]
     return [own, _Family(law, ot.LegendreFactory()), _Family(law, ot.HermiteFactory())]

@@ -80,6 +80,12 @@ class Cuts:
         point[list(subset)] = cell
         return point
 
+    def exchange(self, subset: Subset, proposed: Array, other: Array) -> Array:
+        """Take `other` in place of a proposed point on the same cut, and return it."""
+        tried, members = self.parts[subset].tried, list(subset)
+        tried[tried.index(tuple(proposed[members]))] = tuple(other[members].tolist())
+        return other
+
     def learn(self, runs: Iterable[tuple[Subset, Array, Array]]) -> None:
         """Take the subset, point and outputs of good runs, and refit whatever they bear on."""
         changed: set[Subset] = set()

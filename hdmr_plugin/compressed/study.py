@@ -1,5 +1,6 @@
 """Where to run next, when to stop, and what to report."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -128,6 +129,7 @@ class CompressedHDMR(Study[SurrogateResult]):
         while self._room and (wanted := self._choose(cuts)):
             asked = [(subset, self._point_for(subset, cuts)) for subset in wanted[: self._room]]
             runs = [(subset, point) for subset, point in asked if point is not None]
+            runs = self._preferring_stored(runs, cuts)
             if runs:
                 yield np.array([point for _, point in runs])
             told = [(*run, self._log.values_at(run[1][None])[0]) for run in runs]
@@ -155,6 +157,25 @@ class CompressedHDMR(Study[SurrogateResult]):
             self._unused = self._inputs.from_unit(np.clip(unit, NODE_TAIL, 1 - NODE_TAIL))
         point, self._unused = self._unused[0], self._unused[1:]
         return point
+
+    def _preferring_stored(
+        self, runs: list[tuple[Subset, Array]], cuts: Cuts
+    ) -> list[tuple[Subset, Array]]:
+        """Another `tol` leads to other points on a cut. A stored one there serves as well."""
+        earlier = self._log.earlier
+        # A store that lacks the first validation run is another seed's.
+        if not (runs and self._checks) or earlier.rows(self._checks[0][None])[0] < 0:
+            return runs
+        planned = np.array([point for _, point in runs])
+        spare = defaultdict(list)
+        for point in earlier.points[earlier.spare(np.vstack([self._log.points, planned]))]:
+            spare[tuple(np.flatnonzero(point != cuts.anchor).tolist())].append(point)
+        return [
+            (subset, cuts.exchange(subset, point, spare[subset].pop(0)))
+            if row < 0 and spare[subset]
+            else (subset, point)
+            for (subset, point), row in zip(runs, earlier.rows(planned), strict=True)
+        ]
 
     def _assess(self, cuts: Cuts) -> None:
         """Bring the surrogate and its errors up to date."""

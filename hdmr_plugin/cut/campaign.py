@@ -9,6 +9,7 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut import placement
 from hdmr_plugin.cut.knowledge import CHECKS_PER_DIGIT, Knowledge, finest_tol
 from hdmr_plugin.cut.noise import Twins
+from hdmr_plugin.cut.stored_checks import preferring_stored
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs import RunLog
 from hdmr_plugin.runs.log import point_key
@@ -65,7 +66,7 @@ class Campaign:
             self.digest()
         if not len(points := self._next_checks()):
             return False
-        yield points
+        yield self._preferring_stored(points)
         return True
 
     def _good_runs(self) -> tuple[Array, Array, BoolArray, Array]:
@@ -153,6 +154,13 @@ class Campaign:
         taken = np.vstack([self.log.points[list(self.log.reasons)[-100:]], drawn])
         rows = placement.most_informative(goals, taken, pool, size - len(drawn))
         return np.vstack([drawn, self.count_as_checks(pool[rows])])
+
+    def _preferring_stored(self, planned: Array) -> Array:
+        first = next((p for p in self.log.points if point_key(p) in self._check_keys), None)
+        if first is None:
+            return planned
+        self._check_keys -= {point_key(point) for point in planned}
+        return self.count_as_checks(preferring_stored(planned, first, self.log, self._inputs))
 
     def _random_checks(self, count: int) -> Array:
         # One at a time, because the sequence warns of counts that are not powers of two.

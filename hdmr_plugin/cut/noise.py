@@ -6,8 +6,8 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Continuous, Inputs
 from hdmr_plugin.runs import RunLog
 
-_HAIR = 1e-5  # Of the way towards the median.
-_SMALLEST = 30 * _HAIR  # Differences below this share of the spread may be the model's slope.
+HAIR = 1e-5  # Of the way towards the median.
+_SMALLEST = 30 * HAIR  # Differences below this share of the spread may be the model's slope.
 
 
 class Twins:
@@ -23,7 +23,7 @@ class Twins:
 
     @property
     def points(self) -> Array:
-        return self.originals + _HAIR * self._movable * (self._median - self.originals)
+        return self.originals + HAIR * self._movable * (self._median - self.originals)
 
     def add(self, originals: Array) -> Array:
         """The runs that pair with `originals`."""

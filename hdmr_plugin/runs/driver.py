@@ -21,7 +21,7 @@ _CHEAP_POINTS_PER_CALL = 1024
 def drive(study: Study[ResultT], model: Any, *, executor: Any = None, store: Any = None) -> ResultT:
     """Run the models wherever `study` asks and `store` has no answer.
 
-    A study is deterministic, so resuming is nothing more than this replay. Long work on a
+    A study is deterministic, so resuming is this replay. Long work on a
     terminal gets a progress bar.
     """
     inputs = study._inputs
@@ -47,9 +47,11 @@ def needs_runs(study: Study[Any], store: Store | None) -> bool:
 
     A stored failure counts only where failures are skipped; otherwise the run is tried again.
     """
+    if store is None:
+        return not study.done
+    for fidelity, log in enumerate(study._logs):
+        log.earlier = store.earlier(fidelity)
     while not study.done:
-        if store is None:
-            return True
         points = study._unanswered()
         stored = {row: store.outcome(study._fidelity, point) for row, point in enumerate(points)}
         known = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.runs.earlier import Earlier
 
 
 class Runs(NamedTuple):
@@ -84,6 +85,8 @@ class RunLog:
         self._seconds: list[float] = []
         self.reasons: dict[int, str] = {}
         """Why each failed row failed."""
+        self.earlier = Earlier(np.empty((0, dimension)), np.ones(dimension))
+        """The points that a store can answer at no cost."""
 
     def __len__(self) -> int:
         return len(self._points)

@@ -5,6 +5,7 @@ import os
 import sqlite3
 import warnings
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.result import default_output_names
+from hdmr_plugin.runs.earlier import Earlier
 from hdmr_plugin.runs.log import Outcome, model_label, point_key
 
 if TYPE_CHECKING:
@@ -32,7 +34,6 @@ _SCHEMA = (
     )""",
 )
 _PROBABILITIES = (0.001, 0.02, 0.1, 0.23, 0.37, 0.51, 0.63, 0.77, 0.9, 0.98, 0.999)
-_ROUND_OFF = 1e-11  # of an input's range: another machine may place a point this far off
 
 
 class StoreError(ValueError):
@@ -79,8 +80,10 @@ class Store:
         except BaseException:
             self._database.close()
             raise
-        self._earlier = list(self.runs.values())
-        self._earlier_points = np.array([run.point for run in self._earlier])
+        self._earlier_ids: dict[int, list[int]] = defaultdict(list)
+        for run in self.runs.values():
+            self._earlier_ids[run.fidelity].append(run.id)
+        self._earlier: dict[int, Earlier] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -133,6 +136,14 @@ class Store:
             return run.outcome if value.size == np.prod(self.output_shape) else None
         return run.outcome
 
+    def earlier(self, fidelity: int) -> Earlier:
+        """The points that one model had here when the store was opened."""
+        if fidelity not in self._earlier:
+            ranges = np.ptp(self._study["quantiles"], axis=1)
+            points = [self.runs[number].point for number in self._earlier_ids[fidelity]]
+            self._earlier[fidelity] = Earlier(np.reshape(points, (-1, len(ranges))), ranges)
+        return self._earlier[fidelity]
+
     def write(self, fidelity: int, points: Array, outcomes: Sequence[Outcome | None]) -> list[int]:
         """Commit runs and return their ids. An outcome of None marks a run as still to be made."""
         shapes = [out.value.shape for out in outcomes if out and out.value is not None]
@@ -174,12 +185,8 @@ class Store:
     def _find(self, fidelity: int, point: Array) -> StoredRun | None:
         if (number := self._ids.get((fidelity, point_key(point)))) is not None:
             return self.runs[number]
-        if not self._earlier:
-            return None
-        allowed = _ROUND_OFF * np.ptp(self._study["quantiles"], axis=1)
-        near = np.flatnonzero((np.abs(self._earlier_points - point) <= allowed).all(axis=1))
-        matches = (self._earlier[row] for row in near)
-        return next((self.runs[run.id] for run in matches if run.fidelity == fidelity), None)
+        (row,) = self.earlier(fidelity).rows(point[None])
+        return None if row < 0 else self.runs[self._earlier_ids[fidelity][row]]
 
     def _index(self, run: StoredRun) -> None:
         self.runs[run.id] = run
