@@ -175,9 +175,10 @@ def trust(names, pool, seeds, tols, scatter=0.0):
         errors = errors[converged > 0]
         print(
             f"{np.sum(errors <= 1)} of {len(errors)} converged results within tol, worst "
-            f"{errors.max(initial=0):.2f} tol; coverage {covered.mean():.3f}; "
-            f"runs over the best peer's in hindsight {geometric_mean(ratios):.2f}"
+            f"{errors.max(initial=0):.2f} tol; coverage {covered.mean():.3f}"
         )
+        if ratios and not scatter:
+            print(f"Runs over the best peer's in hindsight: {geometric_mean(ratios):.2f}")
 
 
 def main():

@@ -15,6 +15,7 @@ import hdmr_plugin as hp
 
 TOL = 0.03
 FINE, COARSE = 80_000, 20_000  # Particles.
+SEEDS = range(5)  # Noisy studies differ much by chance.
 
 
 def between(low, high):
@@ -52,6 +53,19 @@ def sweep_side_slip(axis, rng):
     axis.legend()
 
 
+def study(low_fidelity, reference, rng, seed):
+    model = solver(FINE, rng)
+    result = hp.cut_hdmr(model, INPUTS, tol=TOL, max_runs=400, low_fidelity=low_fidelity, seed=seed)
+    print(
+        f"  {result.runs} fine and {sum(result.low_fidelity_runs)} coarse runs, cost "
+        f"{result.cost:.1f}, mean {result.mean:.4f}, std {result.std:.4f}, side-slip's index "
+        f"{result.first_order[1]:.3f}, error {reference.error(result):.4f}"
+    )
+    assert result.converged
+    assert reference.error(result) < TOL
+    return result
+
+
 def main():
     rng = np.random.default_rng(0)
     figure, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
@@ -62,20 +76,11 @@ def main():
     _, bins, _ = middle.hist(exact_drag(X), 50, density=True, color="0.85", label="closed form")
 
     cheap = hp.Fidelity(solver(COARSE, rng), cost=COARSE / FINE)
-    for k, (label, low_fidelity) in enumerate(
-        {"one fidelity": [], "two fidelities": [cheap]}.items()
-    ):
-        result = hp.cut_hdmr(
-            solver(FINE, rng), INPUTS, tol=TOL, max_runs=400, low_fidelity=low_fidelity
-        )
-        print(
-            f"{label}: {result.runs} fine and {sum(result.low_fidelity_runs)} coarse runs, cost "
-            f"{result.cost:.1f}, mean {result.mean:.4f}, std {result.std:.4f}, side-slip's index "
-            f"{result.first_order[1]:.3f}, error {reference.error(result):.4f}. {result.message}"
-        )
-        assert result.converged
-        assert reference.error(result) < TOL
-        label += f", cost {result.cost:.0f}"
+    for k, (label, low) in enumerate({"one fidelity": [], "two fidelities": [cheap]}.items()):
+        print(f"{label}:")
+        results = [study(low, reference, rng, seed) for seed in SEEDS]
+        result = sorted(results, key=lambda result: result.cost)[len(results) // 2]
+        label += f", median cost {result.cost:.0f}"
         middle.hist(
             result.sample(50_000), bins, density=True, histtype="step", color=f"C{k}", label=label
         )

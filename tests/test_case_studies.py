@@ -16,8 +16,8 @@ def load(name):
     return SimpleNamespace(**runpy.run_path(str(PHYSICS / f"{name}.py")))
 
 
-aerothermal, reentry, satellite, turbine = map(
-    load, ["aerothermal", "reentry", "satellite_drag", "turbine_blade"]
+aerothermal, fleet, reentry, satellite, turbine = map(
+    load, ["aerothermal", "fleet_emissions", "reentry", "satellite_drag", "turbine_blade"]
 )
 
 AIR = [280, 218, 252, 187, 185, 360, 1.225, 4e-3, 3.416e-6, 2.222e-8, 0.8, 1373]
@@ -99,3 +99,23 @@ def test_the_panels_time_step_is_finer_than_the_readings_can_tell():
     time, _ = quad(slowness, aerothermal.START_TEMPERATURE, wall)
     kelvins_ahead = (time - aerothermal.DURATION) * flux / aerothermal.HEAT_CAPACITY
     assert abs(kelvins_ahead) < 0.25
+
+
+def test_an_engine_on_the_test_bench_emits_what_its_table_says():
+    engine = fleet.AIRCRAFT[1]
+    bench = 0.0, fleet.SEA_LEVEL_KELVIN, fleet.SEA_LEVEL_PASCAL, fleet.RELATIVE_HUMIDITY
+    found = fleet.emission_index(engine, np.array(engine.fuel_flows), *bench)
+    assert_allclose(found, engine.emission_indices, rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("state", "expected"),
+    [
+        ((0.34, 0.78, 216.65, 22_632), 12.407),
+        ((0.68, 0.60, 252.4, 50_507), 19.104),
+        ((0.33, 0.22, 284.9, 95_461), 10.237),
+    ],
+)
+def test_emissions_in_flight_agree_with_pycontrails(state, expected):
+    """The figures are from `estimate_nox_ffm2` of pycontrails 0.63.5, for the same engine."""
+    assert fleet.emission_index(fleet.AIRCRAFT[1], *state, 0.6) == pytest.approx(expected, rel=1e-3)

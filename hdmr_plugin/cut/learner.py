@@ -8,6 +8,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut.accuracy import Doubt, assess
+from hdmr_plugin.cut.forecasts import Forecasts
 from hdmr_plugin.cut.placement import possible_points
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.decomposition import Decomposition, Statistics
@@ -68,8 +69,7 @@ class Learner:
         self._sample = FeatureValues(sample)
         self._possible_points = possible_points(inputs)
         self._updates = 0
-        self._surprises = np.empty((0, len(outputs)))
-        self._checked = np.empty(0, dtype=int)
+        self._forecasts = Forecasts.none(len(outputs))
 
     def update(
         self,
@@ -92,12 +92,10 @@ class Learner:
             Standard deviation of the model's scatter, as twin runs measure it.
         """
         values = values[:, self.outputs]
-        if (
-            self.forms
-            and (fresh := checks & (np.arange(len(points)) >= len(self.fit.points))).any()
-        ):
-            self._score(points[fresh], values[fresh])
-            self._checked = np.append(self._checked, np.flatnonzero(fresh))
+        fitted = len(self.fit.points) if self.forms else len(points)
+        if len(fresh := fitted + np.flatnonzero(checks[fitted:])):
+            targets = (values[fresh] - self.centre) / self.scale
+            self._forecasts += Forecasts.by(self.fit, self.scale, fresh, points[fresh], targets)
         self.centre, self.scale = values.mean(axis=0), values.std(axis=0)
         measured = float(np.mean((noise[self.outputs] / self.scale) ** 2))
         self._updates += 1
@@ -138,7 +136,7 @@ class Learner:
     @property
     def checks(self) -> int:
         """How many runs away from the cuts were predicted before they were fitted."""
-        return len(self._surprises)
+        return len(self._forecasts)
 
     @property
     def calibration(self) -> Array:
@@ -149,9 +147,10 @@ class Learner:
             return 3 * np.sqrt(least)
         window = slice(-max(20, self.checks // 2), None)
         # A huge surprise counts in full only for as long as the other runs cannot explain it.
-        misses = np.abs(self.fit.posterior.left_out()[0][self._checked[window]])
+        misses = np.abs(self.fit.posterior.left_out()[0][self._forecasts.rows[window]])
         claimed = np.sqrt(self.fit.open_variances.sum() + self.fit.posterior.nuggets.max())
-        surprises = np.minimum(np.abs(self._surprises[window]), np.maximum(misses / claimed, _HUGE))
+        surprises = self._forecasts.surprises(self.noise * self.scale**2)[window]
+        surprises = np.minimum(surprises, np.maximum(misses / claimed, _HUGE))
         return np.sqrt(np.maximum(np.mean(surprises**2, axis=0), least))
 
     @property
@@ -168,16 +167,6 @@ class Learner:
             coefficients=standard.coefficients * self.scale,
             offset=standard.offset * self.scale + self.centre,
         )
-
-    def _score(self, points: Array, values: Array) -> None:
-        posterior, design = self.fit.posterior, self.fit.design(FeatureValues(points))
-        predicted = design.T @ posterior.coefficients
-        errors = (values - self.centre) / self.scale - predicted
-        nugget = posterior.nugget * self.fit.noise_profile(predicted)
-        expected = np.sqrt(
-            posterior.variance_at(design) + np.maximum(nugget, posterior.nuggets.min())
-        )
-        self._surprises = np.vstack([self._surprises, errors / expected[:, None]])
 
     def _resting(self) -> set[str]:
         if self._updates % 4 == 0:
