@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
@@ -32,8 +33,10 @@ def main(quick):
     failed = []
     for script, *options in commands:
         print(f"\n== {script}", *options, flush=True)
+        start = time.monotonic()
         if subprocess.run([sys.executable, FOLDER / script, *options]).returncode:
             failed.append(script)
+        print(f"({time.monotonic() - start:.0f} s)", flush=True)
     sys.exit(f"Failed: {failed}" if failed else 0)
 
 

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import openturns as ot
+import pandas as pd
 import pytest
 from sampling_study import Counted
 from scipy import stats
@@ -166,3 +167,45 @@ def test_another_seeds_runs_in_the_store_do_not_change_a_study(tmp_path):
     hp.cut_hdmr(model, INPUTS, store=store, seed=1, max_runs=15)
     shared, alone = (hp.cut_hdmr(model, INPUTS, store=s, seed=1) for s in (store, None))
     np.testing.assert_array_equal(shared.points, alone.points)
+
+
+def test_a_replay_that_strays_uses_the_stored_nodes_of_a_jump(tmp_path):
+    problem, store = PROBLEMS["shock"], tmp_path / "runs.sqlite"
+    first, second, third = (
+        hp.cut_hdmr(problem.model, problem.inputs, store=store, batch_size=n) for n in (1, 4, 4)
+    )
+    np.testing.assert_array_equal(second.points, third.points)
+    at_the_jump = first.points[np.argmin(np.abs(first.points[:, 0] - 0.25))]
+    assert (second.points == at_the_jump).all(axis=1).any()
+    assert second.converged
+    assert problem.truth.error(second) < 1e-2
+
+
+def test_the_surrogate_matches_named_columns_by_name():
+    result, point = hp.cut_hdmr(model, INPUTS), [[0.25, 2.0]]
+    sample = ot.Sample([point[0][::-1]])
+    sample.setDescription(["span", "load"])
+    for table in (pd.DataFrame({"span": [2.0], "load": [0.25]}), sample, pd.DataFrame(point)):
+        assert result.surrogate(table) == pytest.approx(model(np.array(point)), abs=1e-3)
+
+
+def test_an_index_error_in_the_first_run_suggests_pointwise():
+    with pytest.raises(hp.ModelError, match=r"hp\.pointwise"):
+        hp.cut_hdmr(lambda x: x[0] * x[1], INPUTS)
+
+
+@pytest.mark.parametrize("method", [hp.cut_hdmr, hp.compressed_hdmr, hp.isk_sequential])
+@pytest.mark.parametrize("factor", [1e-180, 1e180])
+def test_outputs_too_extreme_to_square_stop_after_one_round(method, factor):
+    with pytest.raises(hp.ModelError, match="must be rescaled") as refusal:
+        method(lambda x: factor * model(x), INPUTS)
+    assert 0 < len(refusal.value.runs.points) <= 32
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", [hp.cut_hdmr, hp.compressed_hdmr])
+def test_outputs_of_any_other_size_keep_their_indices(method):
+    result = method(lambda x: np.outer(x @ [12**0.5, 2], [1e130, 1e-130, 1e-200]), INPUTS)
+    np.testing.assert_allclose(result.total[:2], [[0.2, 0.8]] * 2, atol=1e-3)
+    assert result.converged
+    assert result.std[2] == 0

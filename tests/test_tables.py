@@ -160,3 +160,9 @@ def test_parameter_files_may_have_titles_comments_and_longer_laws(saved):
 def test_a_doubtful_parameter_is_refused_by_line(saved, content):
     with pytest.raises(ValueError, match="line 1"):
         read_parameter_file(saved(content))
+
+
+def test_a_total_is_a_parameter_unless_it_adds_up(saved):
+    with pytest.warns(UserWarning, match="line 3, was taken for a summary"):
+        assert read_parameter_file(saved("a 1 2\nb 0 5\nTotal 1 7\n"))["names"] == ["a", "b"]
+    assert read_parameter_file(saved("a 1 2\nb 0 5\ntotal 3 9\n"))["names"][-1] == "total"

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable
 from itertools import dropwhile
 from pathlib import Path
@@ -96,9 +97,20 @@ def read_parameter_file(path: Path, encoding: str | None = None) -> dict[str, An
         problem["bounds"].append(numbers)
         problem["groups"].append(cells[0] if group.upper() in ("", "NA") else group)
         problem["dists"].append(kind.lower() or "unif")
+    if _ends_in_a_total(problem["names"], problem["bounds"]):
+        warnings.warn(f"{path}, line {rows[-1].line}, was taken for a summary.", stacklevel=2)
+        problem = {key: entries[:-1] for key, entries in problem.items()}
     if not problem["names"]:
         raise ValueError(f"{path} has no line of the form 'name lower upper'")
     return problem
+
+
+def _ends_in_a_total(names: list[str], bounds: list[list[float]]) -> bool:
+    """An input may well be called "total", so the numbers must add up too."""
+    if len(names) < 3 or names[-1].lower().rstrip(":") not in ("total", "sum"):
+        return False
+    sums = (sum(numbers[k] for numbers in bounds[:-1]) for k in (0, 1))
+    return all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(sums, bounds[-1], strict=False))
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -12,6 +12,7 @@ from hdmr_plugin.compressed.axis import Axis
 from hdmr_plugin.compressed.subfunction import Interaction, Single, Subfunction
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results.increments import Subset
+from hdmr_plugin.runs.log import SMALLEST
 from hdmr_plugin.surrogates.basis import Basis
 from hdmr_plugin.surrogates.expansion import Expansion
 
@@ -106,7 +107,7 @@ class Cuts:
     @property
     def round_off(self) -> Array:
         """Differences between outputs that count as zero, `(q,)`."""
-        return _ROUND_OFF * np.abs(self.level) + _RELATIVE_ZERO * self._largest_rise
+        return _ROUND_OFF * (np.abs(self.level) + SMALLEST) + _RELATIVE_ZERO * self._largest_rise
 
     def expansion(self) -> Expansion:
         """The sum of the subfunctions, in orthonormal products."""

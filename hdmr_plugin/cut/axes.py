@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut.axis import Cut
 from hdmr_plugin.cut.learner import Learner
 from hdmr_plugin.inputs import Discrete, Inputs, Marginal
@@ -81,6 +81,10 @@ class Line:
     def explored(self) -> bool:
         cut = self.cut
         return bool(cut and len(cut.nodes) >= self.fewest and cut.reaches_ends and not self.clues)
+
+    def holds(self, points: Array) -> BoolArray:
+        """Which of `(n, d)` points lie on it."""
+        return np.delete(points == self.base, self.i, axis=1).all(axis=1)
 
     def next_points(self, count: int, log: RunLog) -> Array:
         """Up to `count` new runs, `(k, d)`. The clues come first, and are used up."""
@@ -188,7 +192,7 @@ class Axes:
     def read(self, learner: Learner, points: Array, values: Array) -> None:
         """Bring the cuts up to date with the runs."""
         for i, line in self.lines.items():
-            rows = np.delete(points == line.base, i, axis=1).all(axis=1)
+            rows = line.holds(points)
             if rows.sum() == (len(line.cut.nodes) if line.cut else 0):
                 continue
             along = (values[rows][:, learner.outputs] - learner.centre) / learner.scale

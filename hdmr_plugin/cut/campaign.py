@@ -9,7 +9,7 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut import placement
 from hdmr_plugin.cut.knowledge import CHECKS_PER_DIGIT, Knowledge, finest_tol
 from hdmr_plugin.cut.noise import Twins
-from hdmr_plugin.cut.stored_checks import preferring_stored
+from hdmr_plugin.cut.stored import Stored
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs import RunLog
 from hdmr_plugin.runs.log import point_key
@@ -43,7 +43,7 @@ class Campaign:
     @property
     def good_checks(self) -> int:
         """How many checks have been run without failing."""
-        return sum(point_key(point) in self._check_keys for point in self.log.finished().points)
+        return int(self._are_checks(self.log.finished().points).sum())
 
     def count_as_checks(self, points: Array) -> Array:
         """Note that `points` lie away from the cuts, and return them."""
@@ -66,7 +66,8 @@ class Campaign:
             self.digest()
         if not len(points := self._next_checks()):
             return False
-        yield self._preferring_stored(points)
+        self._check_keys -= {point_key(point) for point in points}
+        yield self.count_as_checks(self._stored.checks_for(points))
         return True
 
     def _good_runs(self) -> tuple[Array, Array, BoolArray, Array]:
@@ -78,8 +79,7 @@ class Campaign:
             # Then a twin says nothing new, and would pass for proof that nothing is unresolved.
             twins = {point_key(point) for point in self._twins.points} - self._check_keys
             good &= np.array([point_key(point) not in twins for point in points])
-        checks = np.array([point_key(point) in self._check_keys for point in points[good]])
-        return points[good], values[good], checks, noise
+        return points[good], values[good], self._are_checks(points[good]), noise
 
     def _refine_cuts(self) -> Generator[Array, None, bool]:
         """Resolve the cuts of rough inputs, node by node. Returns whether a refit is due."""
@@ -106,7 +106,7 @@ class Campaign:
             wanted = [point for line in lines for point in line.next_points(share, self.log)]
             if step == _STEPS_ON_CUTS or all(point in self.log for point in wanted):
                 break
-            yield self.with_checks(np.array(wanted), 0)
+            yield self.with_checks(self._stored.nodes_for(np.array(wanted), lines), 0)
             points, values, _, _ = self._good_runs()
         for learner, axes in channels:
             axes.rebuild_features(noisy=learner.noise > 0)
@@ -155,12 +155,13 @@ class Campaign:
         rows = placement.most_informative(goals, taken, pool, size - len(drawn))
         return np.vstack([drawn, self.count_as_checks(pool[rows])])
 
-    def _preferring_stored(self, planned: Array) -> Array:
-        first = next((p for p in self.log.points if point_key(p) in self._check_keys), None)
-        if first is None:
-            return planned
-        self._check_keys -= {point_key(point) for point in planned}
-        return self.count_as_checks(preferring_stored(planned, first, self.log, self._inputs))
+    @property
+    def _stored(self) -> Stored:
+        points = self.log.points
+        return Stored(self.log, self._inputs, points[self._are_checks(points)])
+
+    def _are_checks(self, points: Array) -> BoolArray:
+        return np.array([point_key(point) in self._check_keys for point in points], dtype=bool)
 
     def _random_checks(self, count: int) -> Array:
         # One at a time, because the sequence warns of counts that are not powers of two.

@@ -11,6 +11,7 @@ from hdmr_plugin.cut.axes import Axes, plain_features
 from hdmr_plugin.cut.learner import Guidance, Learner
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.interpolation.members import Member
+from hdmr_plugin.runs.log import SMALLEST
 from hdmr_plugin.surrogates.expansion import Expansion
 
 SAFETY = 5.0
@@ -65,7 +66,7 @@ class Knowledge:
 
     def update(self, points: Array, values: Array, checks: BoolArray, noise: Array) -> None:
         """Refit to all good runs; see `Learner.update`."""
-        varies = np.ptp(values, axis=0) > _ROUND_OFF * np.abs(values).max(axis=0)
+        varies = np.ptp(values, axis=0) > _ROUND_OFF * (np.abs(values).max(axis=0) + SMALLEST)
         self.constants = np.where(varies, np.nan, values[0])
         known = {tuple(channel.learner.outputs): channel for channel in self.channels}
         teams = ([k for k in team if varies[k]] for team in self._teams())

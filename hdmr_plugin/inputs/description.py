@@ -137,7 +137,7 @@ def _take_apart(description: Any) -> libraries.Joint:
         return libraries.Joint(_own_names(description), list(description))
     raise TypeError(
         "inputs must be an OpenTURNS or chaospy distribution, a SALib problem, or a list or "
-        f"dict of marginals, got {description!r}"
+        f"dict of marginals, got {description!r:.200}"
     )
 
 

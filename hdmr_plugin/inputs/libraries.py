@@ -36,6 +36,13 @@ def comes_from(library: str, thing: Any) -> bool:
     return any(base.__module__.split(".")[0] == library for base in type(thing).__mro__)
 
 
+def column_labels(table: Any) -> list[Any]:
+    """Those of a pandas object or an OpenTURNS sample; `[None]` for a plain array."""
+    if hasattr(table, "getDescription"):
+        return list(table.getDescription())
+    return list(getattr(table, "columns", [getattr(table, "name", None)]))
+
+
 def read_marginal(law: Any) -> Marginal:
     """Tabulate a one-dimensional distribution of any library, or a plain number."""
     if isinstance(law, Continuous | Discrete):
@@ -52,7 +59,7 @@ def read_marginal(law: Any) -> Marginal:
         return _scipy_marginal(law)
     raise TypeError(
         "expected a one-dimensional distribution of scipy.stats, OpenTURNS or chaospy, "
-        f"or a number, got {law!r}"
+        f"or a number, got {law!r:.200}"
     )
 
 

@@ -51,8 +51,8 @@ def analyse(
         warnings.append(f"The runs so far stand poorly for the inputs: {'; '.join(faults)}.")
     elif faults:
         warnings.append(
-            f"X does not agree with inputs: {'; '.join(faults)}. The indices are not those of the "
-            "law of the rows, and may rest on extrapolation; leave inputs out to use that law."
+            f"X does not agree with inputs: {'; '.join(faults)}. The indices are for inputs, and "
+            "may rest on extrapolation. If you want those for the rows' own law, leave inputs out."
         )
 
     closed = target is None and not inputs.dependent

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import default_names
+from hdmr_plugin.inputs.libraries import column_labels
 from hdmr_plugin.results.result import default_output_names
 
 _MOST_BATCHES, _FEWEST_BATCHES = 100, 10
@@ -200,10 +201,7 @@ def _as_numbers(thing: Any) -> Array | None:
 
 def _names(thing: Any, argument: str) -> tuple[str, ...] | None:
     """Column names of a pandas object or an OpenTURNS sample, unless they are only positions."""
-    if hasattr(thing, "getDescription"):
-        labels = list(thing.getDescription())
-    else:
-        labels = list(getattr(thing, "columns", [getattr(thing, "name", None)]))
+    labels = column_labels(thing)
     if labels in ([], [None], list(range(len(labels)))) or "" in labels:
         return None
     names = tuple(map(str, labels))

@@ -85,6 +85,9 @@ def convergence(result: "SurrogateResult", output: int) -> Figure:
     runs, errors = np.array(result.history, dtype=float).reshape(-1, 2).T
     figure, axes = plt.subplots(layout="constrained")
     axes.semilogy(runs, np.maximum(errors, np.finfo(float).eps), marker=".")
+    if result._tol:
+        axes.axhline(result._tol, color="black", linestyle="--", linewidth=1, label="tol")
+        axes.legend()
     axes.set(xlabel="model runs", ylabel="error estimate")
     axes.locator_params(axis="x", integer=True)
     axes.grid(alpha=0.3)

@@ -12,6 +12,7 @@ from scipy.stats import qmc
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs.libraries import column_labels
 from hdmr_plugin.results.decomposition import Decomposition
 from hdmr_plugin.results.result import Result, user_shaped
 from hdmr_plugin.surrogates.expansion import Expansion
@@ -89,7 +90,8 @@ class SurrogateResult(Result):
         Parameters
         ----------
         X : array_like, shape (n, d)
-            A column for every input, fixed ones included.
+            A column for every input, fixed ones included. The columns of a pandas frame or an
+            OpenTURNS sample are matched by name, if they have the inputs' names.
 
         Returns
         -------
@@ -98,6 +100,9 @@ class SurrogateResult(Result):
         points = np.asarray(X, dtype=float)
         if points.ndim != 2 or points.shape[1] != len(self._inputs):
             raise ValueError(f"X must have shape (n, {len(self._inputs)}), got {points.shape}")
+        labels = column_labels(X)
+        if set(labels) == set(self._inputs.names):
+            points = points[:, [labels.index(name) for name in self._inputs.names]]
         expansions = (self._fitted or self)._expansions
         values = np.hstack([expansion(points) for expansion in expansions])
         return values.reshape(len(points), *np.shape(self.mean))

@@ -16,6 +16,8 @@ from hdmr_plugin.runs.study import ResultT, Study
 
 _QUIET_SECONDS = 2.0
 _CHEAP_POINTS_PER_CALL = 1024
+_SHAPE_ERRORS = (IndexError, TypeError, ValueError)
+_POINTWISE_HINT = "It was given an (n, d) array. If it takes one point, wrap it in hp.pointwise."
 
 
 def drive(study: Study[ResultT], model: Any, *, executor: Any = None, store: Any = None) -> ResultT:
@@ -88,8 +90,10 @@ class _Runner:
     executor: Executor | None
     store: Store | None
     bar: Any
+    _may_take_one_point: bool = False
 
     def finish_round(self, model: Model) -> None:
+        self._may_take_one_point = model.vectorised and self.study._log.output_shape is None
         points = self.study._unanswered()
         if self.executor is not None:
             size = self.study._batch_size
@@ -115,6 +119,8 @@ class _Runner:
         try:
             self.study._accept(report.points, report.outcomes)
         except ModelError as error:
+            if isinstance(report.error, _SHAPE_ERRORS) and self._may_take_one_point:
+                error.add_note(_POINTWISE_HINT)
             raise error from report.error
         self.bar.update(0 if self.study._fidelity else len(report.points))
 

@@ -8,6 +8,9 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs.earlier import Earlier
 
+SMALLEST, LARGEST = 1e-140, 1e140
+"""Beyond these, the squares of outputs leave the range of a float."""
+
 
 class Runs(NamedTuple):
     """Finished runs of a model.

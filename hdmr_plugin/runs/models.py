@@ -80,7 +80,7 @@ def as_model(model: Any, inputs: Inputs, *, cheap: bool = False) -> Model:
         bound = model._bind(inputs, all_inputs=not cheap)
         return Model(bound, model._output_names, vectorised=False, signature=model._signature)
     if not callable(model):
-        raise TypeError(f"model must be callable, got {model!r}")
+        raise TypeError(f"model must be callable, got {model!r:.200}")
     if not (comes_from("openturns", model) and hasattr(model, "getInputDimension")):
         return Model(model, None, not isinstance(model, Pointwise), source_digest(model))
     if model.getInputDimension() != len(inputs):
