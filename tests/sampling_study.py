@@ -25,6 +25,10 @@ class Counted:
         return self.function(X)
 
     @property
+    def points(self):
+        return np.vstack(self.calls)
+
+    @property
     def runs(self):
         return sum(map(len, self.calls))
 

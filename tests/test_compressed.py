@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.polynomial import legendre
+from sampling_study import Counted
 from scipy import stats
 
 import hdmr_plugin as hp
@@ -13,19 +14,6 @@ POINTS = np.random.default_rng(0).uniform(-1, 1, (500, 20))
 
 def four_sparse(x):
     return 1 + x[:, 0] + (3 * x[:, 1] ** 2 - 1) / 2 + x[:, 0] * x[:, 1]
-
-
-class Counted:
-    def __init__(self, model):
-        self.model, self.batches = model, []
-
-    def __call__(self, x):
-        self.batches.append(x)
-        return self.model(x)
-
-    @property
-    def points(self):
-        return np.vstack(self.batches)
 
 
 def additive_truth(mean, variances):
@@ -166,7 +154,7 @@ def test_the_seed_fixes_the_points_and_batches_are_filled():
         hp.compressed_hdmr(model, [UNIT] * 2, seed=seed, batch_size=4)
     np.testing.assert_array_equal(first.points, again.points)
     assert not np.array_equal(first.points[:5], other.points[:5])
-    assert np.median([len(batch) for batch in first.batches]) == 4
+    assert np.median([len(batch) for batch in first.calls]) == 4
 
 
 def test_skipped_failures_are_worked_around_even_at_the_anchor():
@@ -203,7 +191,7 @@ def test_bad_arguments_are_named_before_any_run(options, cause):
     model = Counted(four_sparse)
     with pytest.raises(ValueError, match=cause):
         hp.compressed_hdmr(model, **{"inputs": [UNIT] * 2, **options})
-    assert not model.batches
+    assert not model.calls
 
 
 def test_a_tolerance_keeps_noise_out_of_the_recovered_terms():

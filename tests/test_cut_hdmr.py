@@ -8,6 +8,7 @@ import openturns as ot
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sampling_study import Counted
 from scipy import stats
 
 import hdmr_plugin as hp
@@ -20,19 +21,6 @@ from hdmr_plugin.surrogates.features import FeatureValues
 from hdmr_plugin.surrogates.regression import Regression
 
 SYMMETRIC = stats.uniform(-1, 2)
-
-
-class Recorded:
-    def __init__(self, model):
-        self.model, self.calls = model, []
-
-    def __call__(self, x):
-        self.calls.append(x.copy())
-        return self.model(x)
-
-    @property
-    def points(self):
-        return np.vstack(self.calls)
 
 
 def truth(mean, first_variances, total_variances, variance):
@@ -57,7 +45,7 @@ def interactions(result):
 )
 def test_known_problems_converge_within_tol_and_count_every_run(name, tol, most_runs):
     problem = PROBLEMS[name]
-    model = Recorded(problem.model)
+    model = Counted(problem.model)
     result = hp.cut_hdmr(model, problem.inputs, tol=tol)
     assert result.converged
     assert problem.truth.error(result) <= tol
@@ -155,7 +143,7 @@ def test_a_tol_below_the_noise_stops_early():
 
 
 def test_discrete_and_fixed_inputs_are_run_only_at_their_values():
-    model = Recorded(lambda x: x[:, 0] * x[:, 1] + x[:, 2] * x[:, 3])
+    model = Counted(lambda x: x[:, 0] * x[:, 1] + x[:, 2] * x[:, 3])
     inputs = {"n": stats.poisson(3), "on": stats.bernoulli(0.5), "k": 2.0, "z": stats.norm()}
     result = hp.cut_hdmr(model, inputs)
     assert np.array_equal(model.points[:, :3], np.round(model.points[:, :3]))

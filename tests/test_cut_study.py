@@ -189,6 +189,12 @@ def test_the_surrogate_matches_named_columns_by_name():
         assert result.surrogate(table) == pytest.approx(model(np.array(point)), abs=1e-3)
 
 
+def test_a_fixed_design_matches_named_columns_by_name():
+    X = fixed_design(INPUTS, 30)
+    turned = pd.DataFrame(X, columns=list(INPUTS))[["span", "load"]]
+    np.testing.assert_array_equal(analyse_design(INPUTS, turned, model(X)).points, X)
+
+
 def test_an_index_error_in_the_first_run_suggests_pointwise():
     with pytest.raises(hp.ModelError, match=r"hp\.pointwise"):
         hp.cut_hdmr(lambda x: x[0] * x[1], INPUTS)

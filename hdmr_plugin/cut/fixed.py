@@ -30,10 +30,8 @@ def analyse_design(
     inputs: Any, X: ArrayLike, Y: ArrayLike, *, groups: Any = None, tol: float = 1e-2, seed: int = 0
 ) -> SurrogateResult:
     """The result from runs `X`, `(n, d)`, and `Y`, `(n,)` or `(n, q)`, wherever they lie."""
-    points, values = np.array(X, dtype=float), np.array(Y, dtype=float)
     described = as_inputs(inputs, groups)
-    if points.ndim != 2 or points.shape[1] != len(described):
-        raise ValueError(f"X must have shape (n, {len(described)}), got {points.shape}")
+    points, values = described.read_points(X).copy(), np.array(Y, dtype=float)
     if values.ndim not in (1, 2) or len(values) != len(points):
         raise ValueError(
             f"Y must have a row for each of the {len(points)} runs, got {values.shape}"

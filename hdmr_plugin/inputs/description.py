@@ -71,6 +71,15 @@ class Inputs:
         """The least and the greatest value at which each input may be run, `(2, d)`."""
         return np.array([law.quantile([NODE_TAIL, 1 - NODE_TAIL]) for law in self.marginals]).T
 
+    def read_points(self, X: Any) -> Array:
+        """A user's table as `(n, d)`. Columns that have the inputs' names are matched by name."""
+        points, labels = np.asarray(X, dtype=float), libraries.column_labels(X)
+        if points.ndim != 2 or points.shape[1] != len(self):
+            raise ValueError(f"X must have shape (n, {len(self)}), got {points.shape}")
+        if set(labels) != set(self.names):
+            return points
+        return points[:, [labels.index(name) for name in self.names]]
+
     def describe(self, point: Array) -> str:
         """A point with its input names, for messages."""
         pairs = zip(self.names, point.tolist(), strict=True)

@@ -12,7 +12,6 @@ from scipy.stats import qmc
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.inputs.libraries import column_labels
 from hdmr_plugin.results.decomposition import Decomposition
 from hdmr_plugin.results.result import Result, user_shaped
 from hdmr_plugin.surrogates.expansion import Expansion
@@ -97,12 +96,7 @@ class SurrogateResult(Result):
         -------
         ndarray, shape (n,) or (n, q)
         """
-        points = np.asarray(X, dtype=float)
-        if points.ndim != 2 or points.shape[1] != len(self._inputs):
-            raise ValueError(f"X must have shape (n, {len(self._inputs)}), got {points.shape}")
-        labels = column_labels(X)
-        if set(labels) == set(self._inputs.names):
-            points = points[:, [labels.index(name) for name in self._inputs.names]]
+        points = self._inputs.read_points(X)
         expansions = (self._fitted or self)._expansions
         values = np.hstack([expansion(points) for expansion in expansions])
         return values.reshape(len(points), *np.shape(self.mean))
