@@ -200,12 +200,13 @@ def test_an_index_error_in_the_first_run_suggests_pointwise():
         hp.cut_hdmr(lambda x: x[0] * x[1], INPUTS)
 
 
-@pytest.mark.parametrize("method", [hp.cut_hdmr, hp.compressed_hdmr, hp.isk_sequential])
-@pytest.mark.parametrize("factor", [1e-180, 1e180])
-def test_outputs_too_extreme_to_square_stop_after_one_round(method, factor):
-    with pytest.raises(hp.ModelError, match="must be rescaled") as refusal:
-        method(lambda x: factor * model(x), INPUTS)
-    assert 0 < len(refusal.value.runs.points) <= 32
+@pytest.mark.parametrize("method", [hp.cut_hdmr, hp.compressed_hdmr])
+def test_outputs_too_extreme_to_square_are_named(method):
+    with pytest.raises(hp.ModelError, match="too large to square"):
+        method(lambda x: 1e180 * model(x), INPUTS)
+    result = method(lambda x: 1e-180 * model(x), INPUTS)
+    assert not result.converged
+    assert "must be rescaled" in result.message
 
 
 @pytest.mark.filterwarnings("error")

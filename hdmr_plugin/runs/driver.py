@@ -16,15 +16,12 @@ from hdmr_plugin.runs.study import ResultT, Study
 
 _QUIET_SECONDS = 2.0
 _CHEAP_POINTS_PER_CALL = 1024
-_SHAPE_ERRORS = (IndexError, TypeError, ValueError)
-_POINTWISE_HINT = "It was given an (n, d) array. If it takes one point, wrap it in hp.pointwise."
 
 
 def drive(study: Study[ResultT], model: Any, *, executor: Any = None, store: Any = None) -> ResultT:
     """Run the models wherever `study` asks and `store` has no answer.
 
-    A study is deterministic, so resuming is this replay. Long work on a
-    terminal gets a progress bar.
+    A study is deterministic, so resuming is a replay. Long work on a terminal gets a progress bar.
     """
     inputs = study._inputs
     cheap = [as_model(fidelity.model, inputs, cheap=True) for fidelity in study._low_fidelity]
@@ -40,7 +37,8 @@ def drive(study: Study[ResultT], model: Any, *, executor: Any = None, store: Any
         runner = _Runner(study, executor, opened, bar)
         with resumable(study, opened):
             while needs_runs(study, opened):
-                runner.finish_round(models[study._fidelity])
+                with _suggesting_pointwise(study, models[0]):
+                    runner.finish_round(models[study._fidelity])
     return study.result()
 
 
@@ -82,6 +80,18 @@ def resumable(study: Study[Any], store: Store | None) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def _suggesting_pointwise(study: Study[Any], model: Model) -> Iterator[None]:
+    """A function of one point, given many, usually trips over their shape at once."""
+    try:
+        yield
+    except ModelError as error:
+        tripped = isinstance(error.__cause__, IndexError | TypeError | ValueError)
+        if tripped and model.vectorised and study._log.output_shape is None:
+            error.add_note("It was given an (n, d) array. If it takes one point, see hp.pointwise.")
+        raise
+
+
 @dataclass
 class _Runner:
     """Makes the runs that a study waits for, and commits each before the study hears of it."""
@@ -90,10 +100,8 @@ class _Runner:
     executor: Executor | None
     store: Store | None
     bar: Any
-    _may_take_one_point: bool = False
 
     def finish_round(self, model: Model) -> None:
-        self._may_take_one_point = model.vectorised and self.study._log.output_shape is None
         points = self.study._unanswered()
         if self.executor is not None:
             size = self.study._batch_size
@@ -119,8 +127,6 @@ class _Runner:
         try:
             self.study._accept(report.points, report.outcomes)
         except ModelError as error:
-            if isinstance(report.error, _SHAPE_ERRORS) and self._may_take_one_point:
-                error.add_note(_POINTWISE_HINT)
             raise error from report.error
         self.bar.update(0 if self.study._fidelity else len(report.points))
 

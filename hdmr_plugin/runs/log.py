@@ -8,7 +8,7 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs.earlier import Earlier
 
-SMALLEST, LARGEST = 1e-140, 1e140
+SMALLEST, _LARGEST = 1e-140, 1e140
 """Beyond these, the squares of outputs leave the range of a float."""
 
 
@@ -36,10 +36,12 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of(cls, value: Array, seconds: float = np.nan) -> "Outcome":
-        """A run that returned `value`, which is a failure unless all of it is finite."""
-        if np.isfinite(value).all():
-            return cls(value, "", seconds)
-        return cls(None, "returned NaN or infinity", seconds)
+        """A run that returned `value`, which is a failure unless all of it can be squared."""
+        if not np.isfinite(value).all():
+            return cls(None, "returned NaN or infinity", seconds)
+        if (size := np.abs(value).max()) > _LARGEST:
+            return cls(None, f"returned an output too large to square ({size:.3g})", seconds)
+        return cls(value, "", seconds)
 
 
 class RunFailed(RuntimeError):

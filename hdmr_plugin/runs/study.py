@@ -18,7 +18,6 @@ from hdmr_plugin.results.result import Failure, Result
 from hdmr_plugin.runs import failures
 from hdmr_plugin.runs.fidelity import Fidelity, measured_cost, read_fidelities
 from hdmr_plugin.runs.log import (
-    LARGEST,
     SMALLEST,
     ModelError,
     Outcome,
@@ -104,7 +103,6 @@ class Study(ABC, Generic[ResultT]):
     def done(self) -> bool:
         """Whether the study needs no more runs."""
         while not self._waiting and not self._over_budget:
-            self._check_magnitude()
             self._rounds = self._rounds or self._plan_and_probe()
             with single_threaded():
                 wanted = next(self._rounds, None)
@@ -175,6 +173,9 @@ class Study(ABC, Generic[ResultT]):
             low_fidelity_runs=cheap_runs,
             cost=float(len(self._log) + np.nansum([runs * cost for runs, cost in spent])),
         )
+        if not np.any(result.std) and 0 < np.abs(self._log.finished().values).max() < SMALLEST:
+            message = f"Not converged: all outputs are below {SMALLEST:g}, and must be rescaled."
+            result = replace(result, converged=False, message=message)
         return self._with_failures(result) if self._log.reasons else result
 
     @property
@@ -242,17 +243,6 @@ class Study(ABC, Generic[ResultT]):
         log.output_shape = shape
         for other in self._cheap_logs:  # So that their rows of NaN are as wide as the others.
             other.output_shape = shape
-
-    def _check_magnitude(self) -> None:
-        """Refuse outputs whose variance cannot be held, before more runs are spent on them."""
-        points, values = self._logs[self._fidelity].finished()
-        sizes = np.abs(values).max(axis=tuple(range(1, values.ndim)))
-        if (largest := sizes.max(initial=0)) > LARGEST or 0 < largest < SMALLEST:
-            what = (
-                f"must be rescaled, or return NaN where it fails: its largest output, "
-                f"{largest:.3g}, is outside {SMALLEST:g} to {LARGEST:g}. That is"
-            )
-            raise self._failure(what, points[[sizes.argmax()]])
 
     def _file_answers(self) -> None:
         """Log answers in the planned order, whatever order they arrive in."""
