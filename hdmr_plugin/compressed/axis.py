@@ -17,6 +17,7 @@ _OTHER_DEGREE = 20  # Higher Hermite polynomials live almost wholly beyond the l
 _OWN_UNITS_DEGREE = 2
 _CANDIDATES, _MOST_ATOMS = 24, 256
 _TAIL_PROBABILITIES = 0.001, 0.004
+_SECANT_TAIL = 1e-4
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class Axis:
         Orthonormal under the law, with the constant first.
     projection : ndarray, shape (n, basis.size)
         Each function of the dictionary in that basis.
+    cautious_projection : ndarray, shape (n, basis.size)
+        The same, with each continued straight beyond the range in which the model may be run. A
+        sum that only approximates the runs can be huge there, and hold most of the variance.
     """
 
     law: Marginal
@@ -61,6 +65,7 @@ class Axis:
     degrees: IntArray
     basis: Basis
     projection: Array
+    cautious_projection: Array
 
     @classmethod
     def of(cls, law: Marginal, anchor: float) -> "Axis":
@@ -78,10 +83,11 @@ class Axis:
             families = spanning
         basis = Basis.orthonormalise(Discrete(*rule), spanning)
         values = _shifted(families, anchor, rule.nodes)
-        projection = (values.T * rule.weights) @ basis(rule.nodes).T
-        projection[np.abs(projection) < 1e-13] = 0  # So that a sparse function stays sparse.
+        held = values if bounded else _continued(families, anchor, law, rule.nodes)
+        projections = (np.array([values.T, held.T]) * rule.weights) @ basis(rule.nodes).T
+        projections[np.abs(projections) < 1e-13] = 0  # So that a sparse function stays sparse.
         degrees = np.concatenate([np.arange(1, family.size) for family in families])
-        return cls(law, anchor, bounded, families, degrees, basis, projection)
+        return cls(law, anchor, bounded, families, degrees, basis, *projections)
 
     def __call__(self, x: Array) -> Array:
         """The dictionary at `x`, `(len(x), n)`."""
@@ -135,3 +141,14 @@ def _fills_its_range(law: Marginal) -> bool:
 def _shifted(families: Families, anchor: float, x: Array) -> Array:
     values = np.vstack([family(np.append(x, anchor))[1:] for family in families]).T
     return values[:-1] - values[-1]
+
+
+def _continued(families: Families, anchor: float, law: Marginal, x: Array) -> Array:
+    """`_shifted`, along its outermost secants beyond the quantiles at which runs end."""
+    ends = law.quantile([NODE_TAIL, 1 - NODE_TAIL])
+    inner = law.quantile([_SECANT_TAIL, 1 - _SECANT_TAIL])
+    rises = _shifted(families, anchor, ends) - _shifted(families, anchor, inner)
+    slopes = rises / np.where(ends != inner, ends - inner, np.inf)[:, None]
+    inside = np.clip(x, *ends)
+    beyond = (x - inside)[:, None] * slopes[(x > inside).astype(int)]
+    return _shifted(families, anchor, inside) + beyond

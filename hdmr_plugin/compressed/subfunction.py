@@ -61,8 +61,8 @@ class Subfunction(ABC):
         """The dictionary's polynomials, `(m, n)`."""
 
     @abstractmethod
-    def _project(self) -> Array:
-        """The present value of `projected`."""
+    def _project(self, projections: Sequence[Array]) -> Array:
+        """The coefficients, carried to the orthonormal functions by a matrix for each axis."""
 
     @abstractmethod
     def _candidates(self, rng: np.random.Generator) -> Array:
@@ -108,7 +108,10 @@ class Subfunction(ABC):
                 self.coefficients[:, k], self.exact[k] = recover(
                     matrix, data[:, k], self._costs, round_off[k], _NOISE_BAND * self._noise[k]
                 )
-        self.projected = self._project()
+        self.projected = self._project([axis.cautious_projection for axis in self.axes])
+        if self.exact.any():
+            whole = self._project([axis.projection for axis in self.axes])
+            self.projected = np.where(self.exact, whole, self.projected)
         own = self.projected[(slice(1, None),) * len(self.members)]
         self.size = np.linalg.norm(own.reshape(-1, len(self.exact)), axis=0)
 
@@ -161,8 +164,8 @@ class Single(Subfunction):
         fitted = self.predict(x[:, None])
         return np.array([self.rises.get((v,), guess) for v, guess in zip(x, fitted, strict=True)])
 
-    def _project(self) -> Array:
-        return self.axis.projection.T @ self.coefficients
+    def _project(self, projections: Sequence[Array]) -> Array:
+        return projections[0].T @ self.coefficients
 
     def scatter(self) -> Array:
         """Root mean square distance of the runs from the best smooth curve, `(q,)`."""
@@ -213,13 +216,13 @@ class Interaction(Subfunction):
         products = self._products(cells) * self.coefficients[-1]
         return self._columns(cells) @ self.coefficients[:-1] + products
 
-    def _project(self) -> Array:
+    def _project(self, projections: Sequence[Array]) -> Array:
         table = self.coefficients[-1]
         for shape in self._shapes:
             table = table[..., None, :] * shape
         table[self._terms] += self.coefficients[:-1]
-        for k, axis in enumerate(self.axes):
-            table = np.moveaxis(np.tensordot(axis.projection, table, (0, k)), 0, k)
+        for k, projection in enumerate(projections):
+            table = np.moveaxis(np.tensordot(projection, table, (0, k)), 0, k)
         return table
 
     def _columns(self, cells: Array) -> Array:

@@ -43,7 +43,13 @@ def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Gene
 
     def explained_by(fit: Smoother | None) -> Array:
         """The share for the rows as they are and then for each replicate, `(1 + replicates, k)`."""
-        return (spread - table.batch_means(fit.misfits, factors) if fit else 0 * spread) / variance
+        if fit is None:
+            return np.zeros_like(spread)
+        left = table.batch_means(fit.misfits, factors)
+        # Chosen terms fit chance too, each by about one row's worth; resampling cannot see that.
+        chance = [np.full(f.errors.shape[1], f.leverages.mean() * table.memory) for f in fit.fits]
+        left[1:] *= 1 + np.outer(rng.standard_normal(_REPLICATES), np.concatenate(chance))
+        return (spread - left) / variance
 
     @cache
     def explained(columns: frozenset[int]) -> Array:
