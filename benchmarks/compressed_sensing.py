@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from scipy import stats
 from scipy.stats import qmc
 
-from hdmr_plugin import compressed_hdmr
+from hdmr_plugin import compressed_hdmr, cut_hdmr
 from hdmr_plugin.problems import PROBLEMS, Truth
 
 UNIT, NORMAL = stats.uniform(-1, 2), stats.norm()
@@ -116,19 +116,28 @@ def random_model(seed):
 
 
 def random_models(count):
-    rows = []
+    """Both methods on those of the models whose variance sampling can pin down."""
+    cases = []
     for seed in range(count):
         model, laws = random_model(seed)
-        result = compressed_hdmr(model, laws, tol=TOL, seed=seed)
-        error = pick_freeze(model, laws, 16).error(result)
-        rows.append((result.converged, result.runs, error, result.error_estimate))
-    converged, runs, errors, estimates = map(np.array, zip(*rows, strict=True))
-    print(
-        f"\n{count} random models: {converged.sum()} converged, in a median of "
-        f"{np.median(runs[converged]):.0f} runs and with errors up to "
-        f"{errors[converged].max(initial=0):.4f}; {np.sum(errors > estimates)} of all "
-        "errors exceed their estimate"
-    )
+        truth = pick_freeze(model, laws, 18)
+        # The exponential of a lognormal input has no variance, and so no true answer.
+        if truth.error(pick_freeze(model, laws, 16)) < TOL / 2:
+            cases.append((seed, model, laws, truth))
+    print(f"\n{len(cases)} of {count} random models have a variance. With at most 500 runs:")
+    for method in (compressed_hdmr, cut_hdmr):
+        rows = []
+        for seed, model, laws, truth in cases:
+            result = method(model, laws, tol=TOL, max_runs=500, seed=seed)
+            rows.append((result.converged, result.runs, truth.error(result), result.error_estimate))
+        converged, runs, errors, estimates = map(np.array, zip(*rows, strict=True))
+        print(
+            f"{method.__name__}: {converged.sum()} converged, in a median of "
+            f"{np.median(runs[converged]):.0f} runs and with errors up to "
+            f"{errors[converged].max(initial=0):.4f}; {np.sum(errors > estimates)} of all "
+            "errors exceed their estimate",
+            flush=True,
+        )
 
 
 def pick_freeze(model, laws, log2_points):

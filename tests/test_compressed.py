@@ -202,3 +202,14 @@ def test_a_tolerance_keeps_noise_out_of_the_recovered_terms():
     strict, tolerant = (basis_pursuit(matrix, data, np.ones(60), eta) for eta in (0.0, 0.05))
     assert np.count_nonzero(tolerant) < np.count_nonzero(strict) / 2
     np.testing.assert_allclose(tolerant, truth, atol=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_kink_in_an_unbounded_input_leaves_no_variance_beyond_the_runs(seed):
+    law = stats.gumbel_r()
+    mean = law.expect(lambda x: x - 1, lb=1)
+    variance = law.expect(lambda x: (x - 1) ** 2, lb=1) - mean**2
+    result = hp.compressed_hdmr(
+        lambda x: np.maximum(x[:, 0] - 1, 0) + x[:, 1], [law, UNIT], max_runs=150, seed=seed
+    )
+    assert additive_truth(mean, [variance, 1 / 3]).error(result) < 0.01

@@ -266,3 +266,16 @@ def test_tables_and_intervals(plain):
     assert "<table" in plain._repr_html_()
     with pytest.raises(ValueError, match="name must be"):
         plain.interval("median")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_waves_along_a_long_tail_leave_no_variance_beyond_the_runs(seed):
+    law = stats.lognorm(0.5)
+    nodes = law.ppf((np.arange(10**6) + 0.5) / 10**6)
+    waves = np.sin(4 * nodes)
+    result = hp.cut_hdmr(
+        lambda x: np.sin(4 * x[:, 0]) + x[:, 1], [law, SYMMETRIC], max_runs=200, seed=seed
+    )
+    shares = [waves.var(), 1 / 3]
+    assert result.converged
+    assert truth(waves.mean(), shares, shares, sum(shares)).error(result) < result.error_estimate

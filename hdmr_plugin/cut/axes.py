@@ -13,7 +13,8 @@ from hdmr_plugin.interpolation.members import BUILT_IN, Member
 from hdmr_plugin.runs import RunLog
 from hdmr_plugin.surrogates.basis import Polynomials
 from hdmr_plugin.surrogates.coordinates import own_units, tamed
-from hdmr_plugin.surrogates.features import Features
+from hdmr_plugin.surrogates.features import DEGREE, Features
+from hdmr_plugin.surrogates.regression import Regression
 
 _FEW_ATOMS = 8  # Polynomials tell so few values apart without any help.
 _FEWEST_NODES = 7
@@ -63,6 +64,9 @@ class Line:
         Nodes that it must have, however good its error estimate is.
     shaped : bool
         Whether its interpolant is the input's leading feature.
+    runaway : bool
+        Whether polynomials of high degree have blown up in its tail. The interpolant, which goes
+        on straight there, then replaces them.
     clues : tuple of float
         The input's values in the runs that the surrogate explains worst. If the input is to
         blame, its cut shows that there, however narrow the feature is.
@@ -74,6 +78,7 @@ class Line:
     fewest: int = _FEWEST_NODES
     cut: Cut | None = None
     shaped: bool = False
+    runaway: bool = False
     in_features: Cut | None = None
     clues: tuple[float, ...] = ()
 
@@ -145,9 +150,9 @@ class Axes:
     def unseen_error(self) -> float:
         """A standard error that the regression cannot see, because it takes the cuts as given."""
         shapes = [cut.mean_square_error for i, cut in self.cuts.items() if self.lines[i].shaped]
-        return float(
-            np.sqrt(sum(cut.misplaced for cut in self.cuts.values()) ** 2 / 3 + sum(shapes) / 4)
-        )
+        misplaced = sum(cut.misplaced for cut in self.cuts.values())
+        guessed = sum(cut.beyond_nodes for i, cut in self.cuts.items() if self.lines[i].runaway)
+        return float(np.sqrt(misplaced**2 / 3 + sum(shapes) / 4 + guessed**2 / 9))
 
     def rough_inputs(self, learner: Learner, negligible: float) -> list[int]:
         """The inputs, worst first, whose fine detail is a large part of the surrogate's error."""
@@ -155,8 +160,7 @@ class Axes:
         if fit.guides and learner.checks < _CHECKS_BESIDE_GUIDES:
             return []  # The cheap model's cuts have shaped the features.
         sizes = fit.term_sizes + fit.open_variances
-        columns = zip(fit.features, fit.indices.T, strict=True)
-        levels = np.column_stack([features.levels[column] for features, column in columns])
+        levels = fit.levels
         detail, whole = sizes @ (levels >= _ROUGH_LEVEL), sizes @ (levels > 0)
         bar = max(0.1 * fit.open_variances.sum(), 4 * learner.noise, negligible)
         rough = (detail > bar) & (
@@ -184,10 +188,19 @@ class Axes:
             line.opened_at, line.fewest = len(fit.points), len(line.cut.nodes) * 3 // 2
         else:
             self.lines[i] = Line(i, bases[0], len(fit.points))
+        self.lines[i].clues = self._clues(i, fit)
+
+    def follow_tails(self, learner: Learner) -> None:
+        """Send each runaway cut to where checks still miss: its tail is too unlikely to be next."""
+        for i, line in self.lines.items():
+            if line.runaway and line.cut and not learner.noise:
+                line.clues = tuple(np.setdiff1d(self._clues(i, learner.fit), line.cut.nodes))
+
+    def _clues(self, i: int, fit: Regression) -> tuple[float, ...]:
         misses = np.abs(fit.posterior.left_out()[0]).max(axis=1)
         misses *= fit.points[:, i] != self._anchor[i]
         worst = np.argsort(-misses)[:_CLUES]
-        self.lines[i].clues = tuple(fit.points[worst[misses[worst] > 5 * np.median(misses)], i])
+        return tuple(fit.points[worst[misses[worst] > 5 * np.median(misses)], i])
 
     def read(self, learner: Learner, points: Array, values: Array) -> None:
         """Bring the cuts up to date with the runs."""
@@ -214,17 +227,29 @@ class Axes:
             if line.cut and (not line.explored or line.cut.mean_square_error > bar)
         ]
 
-    def rebuild_features(self, noisy: bool) -> None:
-        """Give each input what its cut has found. An interpolant of noise is no use to it."""
+    def rebuild_features(self, learner: Learner) -> bool:
+        """Give each input what its cut has found. Returns whether one has newly run away."""
+        # The runs have unit variance, so detail that holds more than that lies beyond them.
+        detail = learner.fit.term_sizes @ (learner.fit.levels >= _ROUGH_LEVEL)
+        any_new = False
         for i, line in self.lines.items():
-            if not (cut := line.cut) or cut is line.in_features or len(cut.nodes) < _FEWEST_NODES:
+            if not (cut := line.cut) or len(cut.nodes) < _FEWEST_NODES:
                 continue
-            useful = self._imposed or cut.breaks or not cut.smooth
-            line.in_features, line.shaped = cut, bool(useful) and not noisy
+            if detail[i] > 1 and not line.runaway and np.isinf(cut.law.upper - cut.law.lower):
+                line.runaway = any_new = True
+            elif cut is line.in_features:
+                continue
+            useful = self._imposed or cut.breaks or line.runaway or not cut.smooth
+            # An interpolant of noise is no use.
+            line.in_features, line.shaped = cut, bool(useful) and not learner.noise
             self.options[i] = self._plain[i]
-            if line.shaped or cut.breaks:
+            if line.shaped or cut.breaks or line.runaway:
                 shape = cut.shape() if line.shaped else None
-                self.options[i] = (Features.build(cut.law, cut.coordinate, cut.breaks, shape),)
+                degree = _ROUGH_LEVEL - 1 if line.runaway else DEGREE
+                self.options[i] = (
+                    Features.build(cut.law, cut.coordinate, cut.breaks, shape, degree),
+                )
+        return any_new
 
     @property
     def _broken(self) -> list[int]:

@@ -83,6 +83,13 @@ class Cut:
         jumps = [bracket for bracket in self._brackets if bracket.derivative == 0]
         return sum(j.height * max(1, j.height / 2) * self._mass(j.low, j.high) / 2 for j in jumps)
 
+    @cached_property
+    def beyond_nodes(self) -> float:
+        """The variance that `shape` owes to going on straight where no node is."""
+        x, weights = self.law.quadrature()
+        shape, inside = self.shape(), np.clip(x, self.nodes.min(), self.nodes.max())
+        return float(weights @ (shape(x)[0] - shape(inside)[0]) ** 2)
+
     @property
     def reaches_ends(self) -> bool:
         return not self._bare_ends()

@@ -94,6 +94,7 @@ class Campaign:
         if noise.any() and not any(learner.noise for learner, _ in channels):
             return True  # What looked rough may be just this noise.
         for (learner, axes), inputs in zip(channels, rough, strict=True):
+            axes.follow_tails(learner)
             for i in inputs[:_CUTS_OPENED_AT_A_TIME]:
                 axes.open(i, learner, points[checks][:32])
 
@@ -108,9 +109,8 @@ class Campaign:
                 break
             yield self.with_checks(self._stored.nodes_for(np.array(wanted), lines), 0)
             points, values, _, _ = self._good_runs()
-        for learner, axes in channels:
-            axes.rebuild_features(noisy=learner.noise > 0)
-        return len(self.log) > before
+        ran_away = [axes.rebuild_features(learner) for learner, axes in channels]
+        return len(self.log) > before or any(ran_away)
 
     def _measure_noise(self) -> Iterator[Array]:
         """A twin tells whether there is noise, unless by chance. If there is, more say how much."""

@@ -12,7 +12,7 @@ from hdmr_plugin.surrogates.basis import Basis, Block, Piecewise, Polynomials
 from hdmr_plugin.surrogates.coordinates import Coordinate
 
 MOST_FEATURES = 56
-_DEGREE = 32
+DEGREE = 32
 _HIGHEST_BROKEN_DERIVATIVE = 3
 
 
@@ -41,9 +41,10 @@ class Features:
         coordinate: Coordinate,
         breaks: Sequence[Break] = (),
         shape: Piecewise | None = None,
+        degree: int = DEGREE,
     ) -> "Features":
         """Polynomials of `coordinate`, led by `shape` and with steps and ramps at the breaks."""
-        polynomials = _stable_polynomials(law, coordinate, _DEGREE)
+        polynomials = _stable_polynomials(law, coordinate, degree)
         if not breaks and not shape:
             identity = np.eye(polynomials.size)
             basis = Basis((polynomials,), identity, identity[0])

@@ -82,6 +82,12 @@ class Regression:
         return self.posterior.surprise + penalty(self.effects.values)[0]
 
     @property
+    def levels(self) -> IntArray:
+        """How rough each term is in each input, `(m, d)`."""
+        columns = zip(self.features, self.indices.T, strict=True)
+        return np.column_stack([features.levels[column] for features, column in columns])
+
+    @property
     def term_sizes(self) -> Array:
         """Each term's squared coefficient, averaged over the outputs."""
         return (self.posterior.coefficients[self.terms] ** 2).mean(axis=1)
