@@ -90,6 +90,7 @@ def main():
     for results, style, how in ((at_random, "--", "at random"), (by_size, "-", "by seat-km")):
         for name, colour in (("variance", "C1"), ("mean", "C0")):
             widths = [half_width(result, name) for result in results]
+            print(f"Half-widths of the {name}, {how}, in %:", np.round(widths, 1))
             left.loglog(counts, widths, style, marker="o", color=colour, label=f"{name}, {how}")
     left.set(xlabel=f"flights sampled, of {FLIGHTS:,}", ylabel="half-width of 95% interval, %")
     left.set_xticks(counts, map(str, counts))

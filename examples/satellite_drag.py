@@ -86,6 +86,7 @@ def main():
         )
         right.barh(np.arange(len(INPUTS)) + 0.4 * k - 0.2, result.total, 0.4, label=label)
     middle.set(xlabel="drag coefficient", ylabel="probability density")
+    middle.margins(y=0.3)
     middle.legend()
     right.plot(reference.total, list(INPUTS), "k|", markersize=16, label="reference_sobol")
     right.set(xlabel="total Sobol' index")
