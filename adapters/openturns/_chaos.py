@@ -18,12 +18,11 @@ from .._projection import is_dependent, misfit, project, units
 _MOST_TERMS = 5000
 _HIGHEST_OWN_DEGREE = 20  # OpenTURNS builds these by adaptive integration, which is slow.
 _MARGIN = 5  # The chaos adds its error to the surrogate's, so it aims well inside the tolerance.
-_OwnPolynomials = (
-    getattr(  # OpenTURNS 1.28 renamed it.
-        ot, "UniVariateDistributionPolynomialFactory", None
-    )
-    or ot.StandardDistributionPolynomialFactory
-)
+
+if hasattr(ot, "UniVariateDistributionPolynomialFactory"):
+    _OwnPolynomials = ot.UniVariateDistributionPolynomialFactory
+else:  # Its name before OpenTURNS 1.28.
+    _OwnPolynomials = ot.StandardDistributionPolynomialFactory
 
 
 class Chaos(NamedTuple):
