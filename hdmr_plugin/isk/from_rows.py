@@ -75,7 +75,7 @@ def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Gene
         found.append([explained(own), total, explained_alone(own), full])
     indices = np.transpose(found, (1, 2, 3, 0))
     statistics: Statistics = dict(zip(FOUR_INDICES, indices, strict=True))
-    statistics |= {"mean": mean, "std": np.sqrt(variance), "unexplained": 1 - explained_by(whole)}
+    statistics |= {"mean": mean, "std": np.sqrt(variance), "unexplained": 1 - explained(varying)}
 
     values = {name: array[0] for name, array in statistics.items()}
     replicates = [{name: a[k] for name, a in statistics.items()} for k in range(1, len(factors))]

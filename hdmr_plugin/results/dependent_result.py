@@ -1,8 +1,6 @@
 """The result of a surrogate whose inputs are dependent."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cache
-from itertools import combinations
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -111,16 +109,12 @@ def _increments(result: SurrogateResult, inputs: Inputs, seed: int) -> tuple[Inc
     """The increments, with new moments for those whose own inputs depend on one another."""
     points = inputs.sobol_points(_INCREMENT_POINTS, np.random.default_rng(seed))
 
-    @cache
-    def cut(part: tuple[int, ...]) -> Array:
-        return result.surrogate(np.where(np.isin(range(len(inputs)), part), points, result.anchor))
-
-    def restated(term: Increment) -> Increment:
-        members = [inputs.names.index(name) for name in term.inputs]
-        if all(len(set(members) & set(copula.members)) < 2 for copula in inputs.copulas):
-            return term
-        parts = (part for k in range(len(members) + 1) for part in combinations(members, k))
-        values = np.sum([(-1) ** (len(members) - len(part)) * cut(part) for part in parts], axis=0)
-        return replace(term, mean=values.mean(axis=0), variance=values.var(axis=0))
-
-    return tuple(map(restated, result.increments))
+    linked = [{inputs.names[i] for i in copula.members} for copula in inputs.copulas]
+    moved = [
+        t for t in result.increments if any(len(names & set(t.inputs)) > 1 for names in linked)
+    ]
+    restated = {
+        term: replace(term, mean=values.mean(axis=0), variance=values.var(axis=0))
+        for term, values in zip(moved, result._increments_at(moved, points), strict=True)
+    }
+    return tuple(restated.get(term, term) for term in result.increments)

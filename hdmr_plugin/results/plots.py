@@ -69,7 +69,7 @@ def increments(result: "SurrogateResult", output: int) -> Figure:
         rows, columns, figsize=(3 * columns, 0.5 + 2 * rows), squeeze=False, layout="constrained"
     )
     points = result._inputs.sobol_points(2**13, np.random.default_rng(0))
-    values = [_column(result._increment_at(term, points), output) for term in largest]
+    values = [_column(own, output) for own in result._increments_at(largest, points)]
     for axes, term, sample in zip(grid.flat, largest, values, strict=False):
         axes.hist(sample, bins=60, range=tuple(np.quantile(values, [2e-4, 1 - 2e-4])), density=True)
         axes.set_title(", ".join(term.inputs), parse_math=False)

@@ -1,7 +1,8 @@
 """The result of a method that builds a surrogate."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -179,15 +180,18 @@ class SurrogateResult(Result):
         chunks = np.array_split(unit, 1 + unit.size // _NUMBERS_AT_A_TIME)
         return np.concatenate([self.surrogate(self._inputs.from_unit(chunk)) for chunk in chunks])
 
-    def _increment_at(self, term: Increment, points: Array) -> Array:
-        """An increment by its definition: the alternating sum of the cuts within it."""
-        members = [self._inputs.names.index(name) for name in term.inputs]
-        total = np.zeros((len(points), *np.shape(self.mean)))
-        for order in range(len(members) + 1):
-            for part in combinations(members, order):
-                on_cut = np.where(np.isin(range(points.shape[1]), part), points, self.anchor)
-                total += (-1) ** (len(members) - order) * self.surrogate(on_cut)
-        return total
+    def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:
+        """Each increment by its definition: the alternating sum of the cuts within it."""
+
+        @cache
+        def cut(part: tuple[int, ...]) -> Array:
+            moved = np.isin(range(points.shape[1]), part)
+            return self.surrogate(np.where(moved, points, self.anchor))
+
+        for term in terms:
+            members = [self._inputs.names.index(name) for name in term.inputs]
+            parts = (part for k in range(len(members) + 1) for part in combinations(members, k))
+            yield np.sum([(-1) ** (len(members) - len(part)) * cut(part) for part in parts], axis=0)
 
     def _plots(self) -> dict[str, Any]:
         from hdmr_plugin.results import plots
