@@ -14,6 +14,7 @@ from scipy import stats
 import hdmr_plugin as hp
 
 INDEPENDENT = {"a": stats.uniform(0, 1), "b": stats.norm(0.5, 0.2), "c": stats.randint(0, 3)}
+NARROWER = {"a": stats.uniform(0.2, 0.7)}
 JOINT = stats.multivariate_normal([0.5, 0.5, 1], 0.04 * np.eye(3) + 0.02)
 POINTS = np.array([[0.1, 0.3, 0], [0.45, 0.5, 1], [0.55, 0.9, 2], [0.9, 0.6, 1]])
 CHEAP = [hp.Fidelity(lambda X: np.exp(X[:, 0]) + X[:, 1], cost=0.1)]
@@ -52,10 +53,6 @@ def failing(X):
     return np.where(X[:, 1] > 0.8, np.nan, smooth(X))
 
 
-def narrowed(result):
-    return result.propagate({"a": stats.uniform(0.2, 0.7)})
-
-
 def isk(inputs, X):
     return hp.isk_gsa(X, several(X)[:, :2], inputs=inputs)
 
@@ -70,7 +67,7 @@ KINDS = {
     "jump": lambda: hp.cut_hdmr(jump, INDEPENDENT, max_runs=80),
     "outputs": lambda: hp.cut_hdmr(several, INDEPENDENT, max_runs=25, groups=["g", "g", "h"]),
     "failures": lambda: hp.cut_hdmr(failing, INDEPENDENT, max_runs=25, on_failure="skip"),
-    "propagated": lambda: narrowed(KINDS["surrogate"]()),
+    "propagated": lambda: KINDS["surrogate"]().propagate(NARROWER),
     "dependent": lambda: hp.cut_hdmr(smooth, JOINT, max_runs=25),
     "fidelity": lambda: hp.cut_hdmr(smooth, INDEPENDENT, max_runs=20, low_fidelity=CHEAP),
     "dependent-fidelity": lambda: hp.cut_hdmr(smooth, JOINT, max_runs=20, low_fidelity=CHEAP),
@@ -100,7 +97,7 @@ def numbers(result, propagate=True):
     if hasattr(result, "aggregated"):
         found["aggregated"] = [result.aggregated("total"), *result.aggregated_interval("total")]
     if propagate and hasattr(result, "propagate"):
-        moved = numbers(narrowed(result), propagate=False)
+        moved = numbers(result.propagate(INDEPENDENT | NARROWER), propagate=False)
         kept = (name for name in moved if name not in ("points", "values", "history"))
         found |= {f"propagated {name}": moved[name] for name in kept}
     return {name: np.asarray(value).tolist() for name, value in found.items()}
