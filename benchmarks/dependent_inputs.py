@@ -13,7 +13,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy import stats
 
 from hdmr_plugin.inputs import as_inputs
-from hdmr_plugin.results.joint_indices import joint_statistics
+from hdmr_plugin.measures.joint_indices import joint_statistics
 
 MARGINALS = [ot.Normal(), ot.Uniform(-1, 1), ot.Gamma(4, 2), ot.Normal(1, 0.5)]
 

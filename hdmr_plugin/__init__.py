@@ -7,8 +7,7 @@ from hdmr_plugin.interpolation import IPI
 from hdmr_plugin.isk import IskResult, isk_gsa, isk_sequential
 from hdmr_plugin.parts import PartsResult, sum_of_parts
 from hdmr_plugin.reference import reference_sobol
-from hdmr_plugin.results import Increment, Result, SurrogateResult
-from hdmr_plugin.results.storage import load
+from hdmr_plugin.results import Increment, Result, SurrogateResult, load
 from hdmr_plugin.runs import Batch, Command, Fidelity, ModelError, pointwise, read_runs
 
 __all__ = [

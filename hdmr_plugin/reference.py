@@ -10,8 +10,9 @@ from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.results import Result, Uncertainty
-from hdmr_plugin.results.result import default_output_names, user_shaped
+from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.runs import Model, ModelError, Runs, as_model
+from hdmr_plugin.runs.log import default_output_names
 from hdmr_plugin.runs.models import read_outputs
 
 _POINTS_PER_CALL = 2**14

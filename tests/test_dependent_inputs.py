@@ -6,8 +6,8 @@ from scipy import stats
 
 import hdmr_plugin as hp
 from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.measures.joint_indices import joint_statistics
 from hdmr_plugin.results.dependent_result import under_joint_law
-from hdmr_plugin.results.joint_indices import joint_statistics
 
 CORRELATIONS = np.array([[1, -0.5, 0.2], [-0.5, 1, -0.7], [0.2, -0.7, 1]])
 WITH_OTHERS, ALONE = [0.490, 0.040, 0.250], [12 / 17, 0.375, 0.480]

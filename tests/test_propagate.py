@@ -7,8 +7,8 @@ from scipy import special, stats
 
 import hdmr_plugin as hp
 from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.problems import Truth
-from hdmr_plugin.results.decomposition import Decomposition
 from hdmr_plugin.surrogates.basis import Basis, Piecewise, Polynomials
 from hdmr_plugin.surrogates.coordinates import Coordinate
 from hdmr_plugin.surrogates.expansion import Expansion

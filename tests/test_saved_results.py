@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import hdmr_plugin as hp
+from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.problems import PROBLEMS
-from hdmr_plugin.results.decomposition import Decomposition
 from hdmr_plugin.results.saved_types import TYPES, tag_of, type_of
 
 INPUTS = {"a": stats.lognorm(0.3), "<b>": stats.randint(0, 4), "c": 2.0}

@@ -9,8 +9,8 @@ from numpy.polynomial.legendre import leggauss
 from scipy import stats
 
 from hdmr_plugin.inputs import as_inputs
-from hdmr_plugin.results.decomposition import Decomposition
-from hdmr_plugin.results.increments import AnchoredTerms
+from hdmr_plugin.measures.decomposition import Decomposition
+from hdmr_plugin.measures.increments import AnchoredTerms
 from hdmr_plugin.surrogates.coordinates import own_units
 from hdmr_plugin.surrogates.expansion import Expansion
 from hdmr_plugin.surrogates.features import Break, Features

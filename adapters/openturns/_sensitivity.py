@@ -10,7 +10,7 @@ import pandas as pd
 import hdmr_plugin as hp
 from hdmr_plugin._checks import probability, whole_number
 from hdmr_plugin._types import Array
-from hdmr_plugin.results.result import weighted_by_variance
+from hdmr_plugin.measures.aggregation import weighted_by_variance
 
 from ._algorithm import AdaptiveAlgorithm, Algorithm, CutAlgorithm
 from ._fields import flat_values

@@ -10,8 +10,7 @@ from typing import Any
 from hdmr_plugin.cli.functions import process_pool
 from hdmr_plugin.cli.output import Exit, check_target, print_result, say, write_csv
 from hdmr_plugin.cli.study_file import StudyFile
-from hdmr_plugin.results import Result
-from hdmr_plugin.results.storage import load
+from hdmr_plugin.results import Result, load
 from hdmr_plugin.runs import drive, read_runs
 from hdmr_plugin.runs.driver import needs_runs
 from hdmr_plugin.runs.store import Store

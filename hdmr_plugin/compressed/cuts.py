@@ -11,7 +11,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.compressed.axis import Axis
 from hdmr_plugin.compressed.subfunction import Interaction, Single, Subfunction
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.results.increments import Subset
+from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.runs.log import SMALLEST
 from hdmr_plugin.surrogates.basis import Basis
 from hdmr_plugin.surrogates.expansion import Expansion

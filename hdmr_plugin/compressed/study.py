@@ -15,9 +15,9 @@ from hdmr_plugin.compressed.axis import centre
 from hdmr_plugin.compressed.cuts import Cuts
 from hdmr_plugin.compressed.validation import FEWEST, validate
 from hdmr_plugin.inputs import NODE_TAIL, Inputs, as_inputs
+from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
-from hdmr_plugin.results.increments import Subset
 from hdmr_plugin.runs import Study, drive
 
 _BASE_RUNS, _RUNS_PER_INPUT = 300, 30

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.results.decomposition import Decomposition, Members, Statistics
+from hdmr_plugin.measures.decomposition import Decomposition, Members, Statistics
 from hdmr_plugin.surrogates.regression import Regression
 
 _NUMBERS_AT_A_TIME = 2**22

@@ -15,8 +15,8 @@ from hdmr_plugin.cut.campaign import Campaign
 from hdmr_plugin.cut.knowledge import Knowledge, finest_tol
 from hdmr_plugin.cut.learner import Guidance, Learner
 from hdmr_plugin.results import SurrogateResult
-from hdmr_plugin.results.assembly import describe_increments
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
+from hdmr_plugin.results.increments import describe_increments
 from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.runs import Batch
 from hdmr_plugin.surrogates.guides import Guides

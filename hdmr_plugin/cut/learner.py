@@ -11,7 +11,7 @@ from hdmr_plugin.cut.accuracy import Doubt, assess
 from hdmr_plugin.cut.forecasts import Forecasts
 from hdmr_plugin.cut.placement import possible_points
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.results.decomposition import Decomposition, Statistics
+from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.surrogates import selection
 from hdmr_plugin.surrogates.effects import Effects
 from hdmr_plugin.surrogates.expansion import Expansion, term_values

@@ -1,6 +1,6 @@
 """Any library's distributions, turned into one `Inputs` type."""
 
-from hdmr_plugin.inputs.description import Inputs, as_inputs, default_names
+from hdmr_plugin.inputs.description import Inputs, as_inputs, default_names, with_laws
 from hdmr_plugin.inputs.marginals import NODE_TAIL, Continuous, Discrete, Marginal, Quadrature
 
 __all__ = [
@@ -12,4 +12,5 @@ __all__ = [
     "Quadrature",
     "as_inputs",
     "default_names",
+    "with_laws",
 ]

@@ -154,3 +154,21 @@ def _own_names(laws: Any) -> list[str] | None:
     """The descriptions of a list of OpenTURNS marginals, if the user set them all."""
     names = [law.getDescription()[0] for law in laws if hasattr(law, "getDescription")]
     return names if len(set(names)) == len(laws) else None
+
+
+def with_laws(current: Inputs, description: Any) -> Inputs:
+    """`current` with new laws, matched by name where the names say so, and else by position."""
+    given = as_inputs(description)
+    named = dict(zip(given.names, given.marginals, strict=True))
+    if isinstance(description, Mapping) and not libraries.is_salib_problem(description):
+        if unknown := [name for name in named if name not in current.names]:
+            raise ValueError(f"inputs: {unknown[0]!r} is not one of {list(current.names)}")
+    elif len(given) != len(current):
+        raise ValueError(
+            f"inputs describes {len(given)} inputs, but the surrogate has {len(current)}; "
+            "to change only some, give a dict by name"
+        )
+    elif set(named) != set(current.names) or given.names == default_names(len(given)):
+        return replace(current, marginals=given.marginals)
+    pairs = zip(current.names, current.marginals, strict=True)
+    return replace(current, marginals=tuple(named.get(name, law) for name, law in pairs))

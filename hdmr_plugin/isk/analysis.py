@@ -14,7 +14,7 @@ from hdmr_plugin.isk.paper import paper_indices
 from hdmr_plugin.isk.result import IndependentIskResult, IskResult, SkewedUncertainty
 from hdmr_plugin.isk.smoother import Smoother, smooth
 from hdmr_plugin.isk.table import Table
-from hdmr_plugin.results.joint_indices import FOUR_INDICES
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.results.result import user_shaped
 
 _STATISTICS = ("mean", "std", *FOUR_INDICES)

@@ -8,7 +8,7 @@ from hdmr_plugin.inputs import Continuous, Inputs
 from hdmr_plugin.isk.estimates import Estimate
 from hdmr_plugin.isk.smoother import Smoother
 from hdmr_plugin.isk.table import Table
-from hdmr_plugin.results.joint_indices import FOUR_INDICES
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 
 _MOST_UNEXPLAINED = 0.05
 _FEWEST_EFFECTIVE_ROWS = 100

@@ -18,7 +18,7 @@ from hdmr_plugin.isk.predictor import Predictor
 from hdmr_plugin.isk.regression import Fit
 from hdmr_plugin.isk.smoother import Smoother
 from hdmr_plugin.isk.table import Table
-from hdmr_plugin.results.joint_indices import FOUR_INDICES, joint_statistics, quick_statistics
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics, quick_statistics
 from hdmr_plugin.surrogates.expansion import term_labels
 
 Statistics = dict[str, Array]

@@ -17,7 +17,7 @@ from hdmr_plugin.isk.laws import empirical_marginals
 from hdmr_plugin.isk.smoother import Smoother, smooth
 from hdmr_plugin.isk.straightening import own_parts, straightened
 from hdmr_plugin.isk.table import Table
-from hdmr_plugin.results.joint_indices import FOUR_INDICES
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 
 _MOST_GROUPS = 16
 _REPLICATES = 200

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.results.joint_indices import FOUR_INDICES
-from hdmr_plugin.results.result import Result, Uncertainty, weighted_by_variance
+from hdmr_plugin.measures.aggregation import weighted_by_variance
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES
+from hdmr_plugin.results.result import Result, Uncertainty
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

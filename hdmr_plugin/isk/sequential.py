@@ -12,7 +12,7 @@ from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.isk.analysis import Analysis, analyse
 from hdmr_plugin.isk.result import IskResult
 from hdmr_plugin.isk.table import fewest_rows, read_table
-from hdmr_plugin.results.joint_indices import FOUR_INDICES
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.runs import Study, drive
 
 _DEFAULT_MAX_RUNS = 4096

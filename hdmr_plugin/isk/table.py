@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import default_names
 from hdmr_plugin.inputs.libraries import column_labels
-from hdmr_plugin.results.result import default_output_names
+from hdmr_plugin.runs.log import default_output_names
 
 _MOST_BATCHES, _FEWEST_BATCHES = 100, 10
 

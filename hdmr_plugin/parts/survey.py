@@ -15,7 +15,7 @@ from hdmr_plugin.parts.estimate import Estimate
 from hdmr_plugin.parts.result import SCORES, PartsResult, SamplingUncertainty
 from hdmr_plugin.parts.strata import grow, stratify
 from hdmr_plugin.parts.within import FEWEST_POINTS, MOST_POINTS, Analyst
-from hdmr_plugin.results.result import default_output_names
+from hdmr_plugin.runs.log import default_output_names
 
 _DEFAULT_TOL = 0.05
 _FIRST_SAMPLE, _LARGEST_SAMPLE = 200, 100_000

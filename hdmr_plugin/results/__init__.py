@@ -1,6 +1,7 @@
 """What methods return: statistics, their uncertainty, tables and plots."""
 
-from hdmr_plugin.results.result import Result, Uncertainty
-from hdmr_plugin.results.surrogate_result import Increment, Progress, SurrogateResult
+from hdmr_plugin.results.increments import Increment
+from hdmr_plugin.results.result import Result, Uncertainty, load
+from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
 
-__all__ = ["Increment", "Progress", "Result", "SurrogateResult", "Uncertainty"]
+__all__ = ["Increment", "Progress", "Result", "SurrogateResult", "Uncertainty", "load"]

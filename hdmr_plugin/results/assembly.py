@@ -2,17 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.results.decomposition import Decomposition, Statistics
-from hdmr_plugin.results.increments import Subset, significant_increments
-from hdmr_plugin.results.result import Uncertainty, default_output_names, user_shaped
-from hdmr_plugin.results.surrogate_result import Increment, Progress, SurrogateResult
+from hdmr_plugin.measures.decomposition import Decomposition, Statistics
+from hdmr_plugin.measures.increments import Subset
+from hdmr_plugin.results.increments import describe_increments
+from hdmr_plugin.results.result import statistic_fields
+from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
 from hdmr_plugin.runs import RunLog
+from hdmr_plugin.runs.log import default_output_names
 from hdmr_plugin.surrogates.expansion import Expansion
 
 
@@ -80,43 +81,4 @@ def surrogate_result(
         _tol=float(tol),
         _misfit=misfit,
         **log.finished()._asdict(),
-    )
-
-
-def statistic_fields(
-    statistics: Statistics,
-    scales: Mapping[str, Array],
-    degrees_of_freedom: float,
-    shape: tuple[int, ...],
-) -> dict[str, Any]:
-    """A result's four statistics and their uncertainty, for outputs of the given shape."""
-    values = statistics._asdict()
-    errors = {
-        name: user_shaped(np.broadcast_to(scales[name], value.shape).copy(), shape)
-        for name, value in values.items()
-    }
-    shaped = {name: user_shaped(value, shape) for name, value in values.items()}
-    return shaped | {"_uncertainty": Uncertainty(errors, float(degrees_of_freedom))}
-
-
-def describe_increments(
-    inputs: Inputs,
-    expansions: Sequence[Expansion],
-    anchor: Array,
-    shape: tuple[int, ...],
-    negligible: Array,
-    runs: Mapping[Subset, int],
-    interpolant: Callable[[Subset], str],
-) -> tuple[Increment, ...]:
-    """Every input's increment, and the interactions that are not negligible."""
-    moments = significant_increments(expansions, anchor, inputs.varying, negligible)
-    return tuple(
-        Increment(
-            inputs=tuple(inputs.names[i] for i in subset),
-            mean=user_shaped(mean, shape),
-            variance=user_shaped(variance, shape),
-            runs=runs.get(subset, 0),
-            interpolant=interpolant(subset),
-        )
-        for subset, (mean, variance) in moments.items()
     )

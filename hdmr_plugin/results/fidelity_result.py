@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.results.surrogate_result import Increment, SurrogateResult
+from hdmr_plugin.results.increments import Increment
+from hdmr_plugin.results.surrogate_result import SurrogateResult
 
 
 @dataclass(frozen=True, eq=False)

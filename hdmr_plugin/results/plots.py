@@ -10,8 +10,9 @@ from hdmr_plugin._types import Array
 
 if TYPE_CHECKING:
     from hdmr_plugin.results.fidelity_result import FidelityResult
+    from hdmr_plugin.results.increments import Increment
     from hdmr_plugin.results.result import Result
-    from hdmr_plugin.results.surrogate_result import Increment, SurrogateResult
+    from hdmr_plugin.results.surrogate_result import SurrogateResult
 
 _MOST_BARS = 25
 _MOST_HISTOGRAMS = 9

@@ -1,6 +1,7 @@
 """The result that every method returns."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -10,6 +11,9 @@ from scipy import stats
 
 from hdmr_plugin._checks import probability
 from hdmr_plugin._types import Array
+from hdmr_plugin.measures.decomposition import Statistics
+from hdmr_plugin.results import storage
+from hdmr_plugin.runs.log import Failure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,20 +31,6 @@ class Uncertainty:
         """How far the interval reaches below and above the estimate."""
         margin = stats.t.ppf((1 + level) / 2, self.degrees_of_freedom) * self.scales[name]
         return margin, margin
-
-
-@dataclass(frozen=True, eq=False)
-class Failure:
-    """A run of the main model that failed and was skipped.
-
-    Attributes
-    ----------
-    point : ndarray, shape (d,)
-    reason : str
-    """
-
-    point: Array
-    reason: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -172,8 +162,6 @@ class Result:
         path : path
             Used as given; ".hdmr" is the usual ending. The file holds no pickle and no code.
         """
-        from hdmr_plugin.results import storage
-
         storage.save(self, path)
 
     def _plots(self) -> dict[str, Any]:
@@ -212,6 +200,26 @@ class Result:
         )
 
 
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read what `Result.save` wrote. Nothing in the file is run as code.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Result
+        Of the type that was saved, with its surrogate if it had one.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a saved result, or needs a later release.
+    """
+    return storage.read(path, Result)
+
+
 def user_shaped(values: Array, output_shape: tuple[int, ...]) -> Any:
     """Drop the leading output axis if the model returned `(n,)`."""
     if output_shape:
@@ -219,14 +227,17 @@ def user_shaped(values: Array, output_shape: tuple[int, ...]) -> Any:
     return float(values[0]) if values.ndim == 1 else values[0]
 
 
-def default_output_names(output_shape: tuple[int, ...]) -> tuple[str, ...]:
-    """`y`, or `y1, y2, ...`."""
-    return tuple(f"y{k + 1}" for k in range(output_shape[0])) if output_shape else ("y",)
-
-
-def weighted_by_variance(indices: Array, std: float | Array) -> Array:
-    """Indices `(d,)` or `(q, d)`, averaged over the outputs that vary. NaN if none does."""
-    spreads, rows = np.ravel(std), np.atleast_2d(indices)
-    if not (varying := spreads > 0).any():
-        return np.full(rows.shape[1], np.nan)
-    return np.average(rows[varying], axis=0, weights=(spreads[varying] / spreads.max()) ** 2)
+def statistic_fields(
+    statistics: Statistics,
+    scales: Mapping[str, Array],
+    degrees_of_freedom: float,
+    shape: tuple[int, ...],
+) -> dict[str, Any]:
+    """A result's four statistics and their uncertainty, for outputs of the given shape."""
+    values = statistics._asdict()
+    errors = {
+        name: user_shaped(np.broadcast_to(scales[name], value.shape).copy(), shape)
+        for name, value in values.items()
+    }
+    shaped = {name: user_shaped(value, shape) for name, value in values.items()}
+    return shaped | {"_uncertainty": Uncertainty(errors, float(degrees_of_freedom))}

@@ -9,10 +9,10 @@ from importlib import import_module
 # Imported on demand, because the methods' folders import this one.
 TYPES = {
     "result": "results.result:Result",
-    "failure": "results.result:Failure",
+    "failure": "runs.log:Failure",
     "uncertainty": "results.result:Uncertainty",
     "surrogate result": "results.surrogate_result:SurrogateResult",
-    "increment": "results.surrogate_result:Increment",
+    "increment": "results.increments:Increment",
     "progress": "results.surrogate_result:Progress",
     "dependent result": "results.dependent_result:DependentResult",
     "fidelity result": "results.fidelity_result:FidelityResult",

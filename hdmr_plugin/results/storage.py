@@ -9,12 +9,13 @@ import zipfile
 import zlib
 from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from hdmr_plugin.results.result import Result
 from hdmr_plugin.results.saved_types import tag_of, type_of
+
+Record = TypeVar("Record")
 
 _FORMAT = "hdmr-plugin result"
 _FORMAT_VERSION = 1
@@ -26,7 +27,7 @@ class _Refused(ValueError):
     """The file is sound, but not for this release to read."""
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: object, path: str | os.PathLike[str]) -> None:
     """Write `result`. An older file at `path` stays whole until the new one is."""
     arrays: dict[int, tuple[str, np.ndarray]] = {}
     document = {"format": _FORMAT, "version": _FORMAT_VERSION, "result": _encode(result, arrays)}
@@ -47,27 +48,12 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Read what `Result.save` wrote. Nothing in the file is run as code.
-
-    Parameters
-    ----------
-    path : path
-
-    Returns
-    -------
-    Result
-        Of the type that was saved, with its surrogate if it had one.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is not a saved result, or needs a later release.
-    """
+def read(path: str | os.PathLike[str], kind: type[Record]) -> Record:
+    """The record in a file. Raises ValueError unless it is sound, and of this `kind`."""
     with Path(path).open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return _read(archive)
+                return _read(archive, kind)
         except _Refused as error:
             raise ValueError(f"{path} {error}.") from None
         except (
@@ -85,7 +71,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             raise ValueError(f"{path} is damaged, or is not a saved result ({error}).") from error
 
 
-def _read(archive: zipfile.ZipFile) -> Result:
+def _read(archive: zipfile.ZipFile, kind: type[Record]) -> Record:
     if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
         raise _Refused(f"unpacks to over {_MOST_BYTES >> 30} GiB, the limit for a saved result")
     document = json.loads(archive.read(_DOCUMENT))
@@ -102,7 +88,7 @@ def _read(archive: zipfile.ZipFile) -> Result:
         if name.endswith(".npy")
     }
     result = _decode(document["result"], arrays)
-    if not isinstance(result, Result):
+    if not isinstance(result, kind):
         raise ValueError(f"it holds a {type(result).__name__}")
     return result
 

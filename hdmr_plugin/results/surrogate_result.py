@@ -1,48 +1,23 @@
 """The result of a method that builds a surrogate."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cache, cached_property
-from itertools import combinations
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import qmc
 
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
-from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.results.decomposition import Decomposition
-from hdmr_plugin.results.result import Result, user_shaped
+from hdmr_plugin.inputs import Inputs, with_laws
+from hdmr_plugin.measures import propagation
+from hdmr_plugin.measures.decomposition import Decomposition
+from hdmr_plugin.measures.distribution import even_sample, random_sample
+from hdmr_plugin.measures.increments import increments_at
+from hdmr_plugin.results.increments import Increment, describe_increments, positions
+from hdmr_plugin.results.result import Result, statistic_fields, user_shaped
 from hdmr_plugin.surrogates.expansion import Expansion
-
-_QUANTILE_POINTS = 2**18
-_NUMBERS_AT_A_TIME = 2**22
-
-
-@dataclass(frozen=True, eq=False)
-class Increment:
-    """One term of the cut-HDMR sum: what some inputs add together, the others at the anchor.
-
-    Increments are not orthogonal, so their variances are not Sobol' indices and need not add up
-    to the output's. Their means, with the output at the anchor, do add up to its mean.
-
-    Attributes
-    ----------
-    inputs : tuple of str
-    mean, variance : float or ndarray, shape (q,)
-    runs : int
-        Runs in which exactly these inputs left the anchor.
-    interpolant : str
-        What represents the increment.
-    """
-
-    inputs: tuple[str, ...]
-    mean: float | Array
-    variance: float | Array
-    runs: int
-    interpolant: str
 
 
 class Progress(NamedTuple):
@@ -123,9 +98,42 @@ class SurrogateResult(Result):
             If a law reaches outside the fitted range: the first law's support, or its 1e-6
             quantile on a side where it had no bound.
         """
-        from hdmr_plugin.results.propagation import propagate
-
-        return propagate(self, inputs)
+        fitted, laws = self._fitted or self, with_laws(self._inputs, inputs)
+        found = propagation.propagate(
+            propagation.Fitted(
+                expansions=fitted._expansions,
+                inputs=fitted._inputs,
+                points=fitted.points,
+                std=np.ravel(fitted.std),
+                misfit=fitted._misfit,
+                error_estimate=fitted.error_estimate,
+            ),
+            laws,
+        )
+        converged, message = _verdict(fitted, found)
+        shape, anchor = np.shape(fitted.mean), propagation.anchor_within(laws, fitted.anchor)
+        known = {positions(term, laws): term for term in fitted.increments}
+        return replace(
+            fitted,
+            **statistic_fields(found.statistics, found.standard_errors._asdict(), np.inf, shape),
+            names=tuple(laws.groups),
+            converged=converged,
+            error_estimate=found.error_estimate,
+            message=message,
+            anchor=anchor,
+            increments=describe_increments(
+                laws,
+                found.expansions,
+                anchor,
+                shape,
+                negligible=1e-4 * found.statistics.std,
+                runs={subset: term.runs for subset, term in known.items()},
+                interpolant=lambda s: known[s].interpolant if s in known else "implied",
+            ),
+            _inputs=laws,
+            _expansions=found.expansions,
+            _fitted=fitted,
+        )
 
     @cached_property
     def second_order(self) -> Array:
@@ -148,8 +156,7 @@ class SurrogateResult(Result):
         -------
         ndarray, shape (n,) or (n, q)
         """
-        shape = (whole_number("n", n, 0), len(self._inputs))
-        return self._at_probabilities(np.random.default_rng(seed).random(shape))
+        return random_sample(self.surrogate, self._inputs, whole_number("n", n, 0), seed)
 
     def quantile(self, p: ArrayLike) -> Any:
         """Quantiles of the output, through the surrogate. `tol` does not bound their error.
@@ -171,27 +178,11 @@ class SurrogateResult(Result):
 
     @cached_property
     def _even_sample(self) -> Array:
-        # Fewer points for very wide problems keep the sample within a few hundred megabytes.
-        width = max(len(self._inputs), len(self.output_names))
-        count = _QUANTILE_POINTS >> (width // 64).bit_length()
-        return self._at_probabilities(qmc.Sobol(len(self._inputs), rng=0).random(max(count, 2**12)))
-
-    def _at_probabilities(self, unit: Array) -> Array:
-        chunks = np.array_split(unit, 1 + unit.size // _NUMBERS_AT_A_TIME)
-        return np.concatenate([self.surrogate(self._inputs.from_unit(chunk)) for chunk in chunks])
+        return even_sample(self.surrogate, self._inputs, len(self.output_names))
 
     def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:
-        """Each increment by its definition: the alternating sum of the cuts within it."""
-
-        @cache
-        def cut(part: tuple[int, ...]) -> Array:
-            moved = np.isin(range(points.shape[1]), part)
-            return self.surrogate(np.where(moved, points, self.anchor))
-
-        for term in terms:
-            members = [self._inputs.names.index(name) for name in term.inputs]
-            parts = (part for k in range(len(members) + 1) for part in combinations(members, k))
-            yield np.sum([(-1) ** (len(members) - len(part)) * cut(part) for part in parts], axis=0)
+        subsets = (positions(term, self._inputs) for term in terms)
+        return increments_at(self.surrogate, self.anchor, subsets, points)
 
     def _plots(self) -> dict[str, Any]:
         from hdmr_plugin.results import plots
@@ -201,3 +192,18 @@ class SurrogateResult(Result):
             "increments": plots.increments,
             "convergence": plots.convergence,
         }
+
+
+def _verdict(fitted: SurrogateResult, found: propagation.Propagated) -> tuple[bool, str]:
+    """Whether a propagated result counts as converged, and its message."""
+    estimate = found.error_estimate
+    message = (
+        f"Propagated through the surrogate from {fitted.runs} runs, with no new ones: the error "
+        f"estimate is {estimate:.2g}, against {fitted.error_estimate:.2g} under the fitted inputs."
+    )
+    if fitted.converged and estimate <= max(fitted._tol, fitted.error_estimate * 1.001):
+        return True, message
+    cause = (
+        found.cause if fitted.converged else "The surrogate had not converged under those either"
+    )
+    return False, f"Not converged. {message} {cause}: run the method on the new inputs."

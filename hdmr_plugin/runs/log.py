@@ -1,5 +1,6 @@
 """The runs made so far, and the error that hands them back when a model fails."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,20 @@ class Outcome(NamedTuple):
         if (size := np.abs(value).max()) > _LARGEST:
             return cls(None, f"returned an output too large to square ({size:.3g})", seconds)
         return cls(value, "", seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """A run of the main model that failed and was skipped.
+
+    Attributes
+    ----------
+    point : ndarray, shape (d,)
+    reason : str
+    """
+
+    point: Array
+    reason: str
 
 
 class RunFailed(RuntimeError):
@@ -148,6 +163,11 @@ class RunLog:
         failed = np.full(self.output_shape or 1, np.nan)
         rows = [failed if value is None else np.ravel(value) for value in values]
         return np.array(rows).reshape(-1, len(failed))
+
+
+def default_output_names(output_shape: tuple[int, ...]) -> tuple[str, ...]:
+    """`y`, or `y1, y2, ...`."""
+    return tuple(f"y{k + 1}" for k in range(output_shape[0])) if output_shape else ("y",)
 
 
 def model_label(fidelity: int) -> str:

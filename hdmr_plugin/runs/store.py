@@ -15,9 +15,8 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.results.result import default_output_names
 from hdmr_plugin.runs.earlier import Earlier
-from hdmr_plugin.runs.log import Outcome, model_label, point_key
+from hdmr_plugin.runs.log import Outcome, default_output_names, model_label, point_key
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -14,11 +14,12 @@ from hdmr_plugin._checks import failure_policy, whole_number
 from hdmr_plugin._threads import single_threaded
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.results.result import Failure, Result
+from hdmr_plugin.results.result import Result
 from hdmr_plugin.runs import failures
 from hdmr_plugin.runs.fidelity import Fidelity, measured_cost, read_fidelities
 from hdmr_plugin.runs.log import (
     SMALLEST,
+    Failure,
     ModelError,
     Outcome,
     RunLog,

@@ -4,17 +4,15 @@ The indices are those of Kucherenko, Tarantola and Annoni (2012) and Mara, Taran
 (2015). They are integrated by pick-freeze sampling on scrambled Sobol' points.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import qmc
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, Function
 from hdmr_plugin.inputs import Inputs
-
-Function = Callable[[Array], Array]
 
 FOUR_INDICES = ("first_order", "total", "first_order_independent", "total_full")
 

@@ -1,18 +1,14 @@
 """A fitted surrogate's statistics under other input laws, and how far they can be trusted."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal, as_inputs, default_names
-from hdmr_plugin.inputs.libraries import is_salib_problem
-from hdmr_plugin.results.assembly import describe_increments, statistic_fields
-from hdmr_plugin.results.decomposition import Decomposition, Statistics
-from hdmr_plugin.results.surrogate_result import SurrogateResult
+from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal
+from hdmr_plugin.measures.decomposition import Decomposition, Statistics
+from hdmr_plugin.surrogates.expansion import Expansion
 from hdmr_plugin.surrogates.rebasing import rebased
 
 _MOST_BEYOND_TAIL = 100 * NODE_TAIL
@@ -20,81 +16,76 @@ _MOST_BEYOND_TAIL = 100 * NODE_TAIL
 _BIN_EDGES = ndtr(np.linspace(ndtri(NODE_TAIL), -ndtri(NODE_TAIL), 39))
 
 
-def propagate(result: SurrogateResult, description: Any) -> SurrogateResult:
-    """See `SurrogateResult.propagate`."""
-    fitted = result._fitted or result
-    inputs = _read(description, result._inputs)
-    laws = list(zip(fitted._inputs.marginals, inputs.marginals, strict=True))
+class Fitted(NamedTuple):
+    """A surrogate, and how good it is under the laws that it was fitted for.
+
+    Attributes
+    ----------
+    expansions : tuple of Expansion
+    inputs : Inputs
+    points : ndarray, shape (n, d)
+        Where the model was run.
+    std, misfit : ndarray, shape (q,)
+        The outputs' standard deviations, and the surrogate's root mean square errors.
+    error_estimate : float
+    """
+
+    expansions: tuple[Expansion, ...]
+    inputs: Inputs
+    points: Array
+    std: Array
+    misfit: Array
+    error_estimate: float
+
+
+class Propagated(NamedTuple):
+    """A surrogate under new laws.
+
+    Attributes
+    ----------
+    expansions : tuple of Expansion
+        In bases that are orthonormal under those laws.
+    statistics, standard_errors : Statistics
+        The errors of the indices are `(q, 1)`: the same for every group.
+    error_estimate : float
+    cause : str
+        The main reason why that estimate has grown.
+    """
+
+    expansions: tuple[Expansion, ...]
+    statistics: Statistics
+    standard_errors: Statistics
+    error_estimate: float
+    cause: str
+
+
+def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
+    """The statistics under `inputs`. Raises ValueError if a law leaves the fitted range."""
+    laws = list(zip(fitted.inputs.marginals, inputs.marginals, strict=True))
     for name, (old, new) in zip(inputs.names, laws, strict=True):
         _check_range(name, old, new)
 
     changed = [None if new is old else new for old, new in laws]
-    expansions = tuple(rebased(expansion, changed) for expansion in fitted._expansions)
+    expansions = tuple(rebased(expansion, changed) for expansion in fitted.expansions)
     groups = inputs.groups.values()
     statistics = Statistics.joined(Decomposition(e).statistics(groups) for e in expansions)
 
-    errors, doubt = _errors(fitted, inputs, statistics.std)
+    errors, cause = _errors(fitted, inputs, statistics.std)
     beyond = _spread_beyond_runs(fitted, changed, statistics.std)
     if beyond.max() > errors.max():
-        doubt = "Much of the spread now comes from beyond the last run"
+        cause = "Much of the spread now comes from beyond the last run"
     errors = errors + beyond
-    estimate = float(errors.max())
-    converged = fitted.converged and estimate <= max(fitted._tol, fitted.error_estimate * 1.001)
-    message = (
-        f"Propagated through the surrogate from {fitted.runs} runs, with no new ones: the error "
-        f"estimate is {estimate:.2g}, against {fitted.error_estimate:.2g} under the fitted inputs."
-    )
-    if not converged:
-        cause = doubt if fitted.converged else "The surrogate had not converged under those either"
-        message = f"Not converged. {message} {cause}: run the method on the new inputs."
 
     scale = errors / ndtri(0.975)
-    spread = np.where(statistics.std > 0, statistics.std, np.ravel(fitted.std))
+    spread = np.where(statistics.std > 0, statistics.std, fitted.std)
     moments = np.multiply(scale, spread, out=np.zeros_like(scale), where=spread > 0)
-    scales = Statistics(moments, moments, scale[:, None], scale[:, None])._asdict()
-    shape = np.shape(fitted.mean)
-    centres = zip(inputs.marginals, fitted.anchor, strict=True)
-    anchor = np.array([_within(law, value) for law, value in centres])
-    known = {tuple(map(inputs.names.index, term.inputs)): term for term in fitted.increments}
-    return replace(
-        fitted,
-        **statistic_fields(statistics, scales, np.inf, shape),
-        names=tuple(inputs.groups),
-        converged=converged,
-        error_estimate=estimate,
-        message=message,
-        anchor=anchor,
-        increments=describe_increments(
-            inputs,
-            expansions,
-            anchor,
-            shape,
-            negligible=1e-4 * statistics.std,
-            runs={subset: term.runs for subset, term in known.items()},
-            interpolant=lambda subset: known[subset].interpolant if subset in known else "implied",
-        ),
-        _inputs=inputs,
-        _expansions=expansions,
-        _fitted=fitted,
-    )
+    standard_errors = Statistics(moments, moments, scale[:, None], scale[:, None])
+    return Propagated(expansions, statistics, standard_errors, float(errors.max()), cause)
 
 
-def _read(description: Any, current: Inputs) -> Inputs:
-    """The new laws in the order of the old: by name where the names say so, else by position."""
-    given = as_inputs(description)
-    named = dict(zip(given.names, given.marginals, strict=True))
-    if isinstance(description, Mapping) and not is_salib_problem(description):
-        if unknown := [name for name in named if name not in current.names]:
-            raise ValueError(f"inputs: {unknown[0]!r} is not one of {list(current.names)}")
-    elif len(given) != len(current):
-        raise ValueError(
-            f"inputs describes {len(given)} inputs, but the surrogate has {len(current)}; "
-            "to change only some, give a dict by name"
-        )
-    elif set(named) != set(current.names) or given.names == default_names(len(given)):
-        return replace(current, marginals=given.marginals)
-    pairs = zip(current.names, current.marginals, strict=True)
-    return replace(current, marginals=tuple(named.get(name, law) for name, law in pairs))
+def anchor_within(inputs: Inputs, anchor: Array) -> Array:
+    """`anchor`, with the median for each law that has moved away from it."""
+    return np.array([_within(law, x) for law, x in zip(inputs.marginals, anchor, strict=True)])
 
 
 def _check_range(name: str, old: Marginal, new: Marginal) -> None:
@@ -127,21 +118,19 @@ def _check_range(name: str, old: Marginal, new: Marginal) -> None:
         )
 
 
-def _errors(fitted: SurrogateResult, inputs: Inputs, std: Array) -> tuple[Array, str]:
+def _errors(fitted: Fitted, inputs: Inputs, std: Array) -> tuple[Array, str]:
     """The error estimate of each output under `inputs`, and the main reason for it.
 
     With `w` the ratio of the new density to the old, the mean of a residual `e` changes by
     `E[e * (w - 1)]`, which is at most its root mean square times the standard deviation of `w`.
     """
-    laws = list(zip(fitted._inputs.marginals, inputs.marginals, strict=True))
+    laws = list(zip(fitted.inputs.marginals, inputs.marginals, strict=True))
     ratios = np.array([_mean_square_ratio(old, new) for old, new in laws])
     error = np.zeros_like(std)
-    np.multiply(
-        fitted.error_estimate, np.ravel(fitted.std), out=error, where=np.ravel(fitted.std) > 0
-    )
-    error = error + fitted._misfit * np.sqrt(np.expm1(min(np.log(ratios).sum(), 200.0)))
+    np.multiply(fitted.error_estimate, fitted.std, out=error, where=fitted.std > 0)
+    error = error + fitted.misfit * np.sqrt(np.expm1(min(np.log(ratios).sum(), 200.0)))
     # An output that the new laws make constant has no spread of its own to measure against.
-    spread = np.where(std > 0, std, np.ravel(fitted.std))
+    spread = np.where(std > 0, std, fitted.std)
     errors = np.divide(error, spread, out=np.zeros_like(error), where=spread > 0)
     if not np.isfinite(fitted.error_estimate):
         errors[:] = np.inf
@@ -155,14 +144,14 @@ def _errors(fitted: SurrogateResult, inputs: Inputs, std: Array) -> tuple[Array,
     )
     if unseen.sum() > errors.max():
         name = inputs.names[np.argmax(unseen)]
-        doubt = f"Much of the new law of {name!r} lies beyond the last run"
+        cause = f"Much of the new law of {name!r} lies beyond the last run"
     else:
         name = inputs.names[np.argmax(ratios)]
-        doubt = f"The new laws, above all that of {name!r}, can magnify the surrogate's error"
-    return errors + unseen.sum(), doubt
+        cause = f"The new laws, above all that of {name!r}, can magnify the surrogate's error"
+    return errors + unseen.sum(), cause
 
 
-def _spread_beyond_runs(fitted: SurrogateResult, laws: list[Marginal | None], std: Array) -> Array:
+def _spread_beyond_runs(fitted: Fitted, laws: list[Marginal | None], std: Array) -> Array:
     """How much more of each output's variance comes from beyond the runs than it did, `(q,)`.
 
     Polynomials grow fast there, so a tail of little probability can hold much of it.
@@ -174,12 +163,12 @@ def _spread_beyond_runs(fitted: SurrogateResult, laws: list[Marginal | None], st
             if law is not None and not np.isfinite(law.upper - law.lower):
                 nodes, weights = law.quadrature()
                 held[i] = Discrete.from_masses(np.clip(nodes, runs.min(), runs.max()), weights)
-        parts = [Decomposition(rebased(e, held)).variance for e in fitted._expansions]
+        parts = [Decomposition(rebased(e, held)).variance for e in fitted.expansions]
         ratio = np.divide(np.concatenate(parts), std**2, out=np.ones_like(std), where=std > 0)
         return np.abs(1 - ratio)
 
-    before = [old if new else None for old, new in zip(fitted._inputs.marginals, laws, strict=True)]
-    return np.maximum(share(laws, std) - share(before, np.ravel(fitted.std)), 0)
+    before = [old if new else None for old, new in zip(fitted.inputs.marginals, laws, strict=True)]
+    return np.maximum(share(laws, std) - share(before, fitted.std), 0)
 
 
 def _mean_square_ratio(old: Marginal, new: Marginal) -> float:
@@ -197,6 +186,5 @@ def _beyond(law: Marginal, runs: Array) -> float:
 
 
 def _within(law: Marginal, value: float) -> float:
-    """The anchor's coordinate, or the new median if the new law has moved away from it."""
     low, median, high = law.quantile([0.05, 0.5, 0.95])
     return float(law.nearest(value) if low <= value <= high else median)

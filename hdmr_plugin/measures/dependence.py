@@ -1,0 +1,99 @@
+"""A surrogate that was fitted for independent inputs, under their joint law."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hdmr_plugin._types import Array, Function
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.measures.increments import Subset, increments_at
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics
+
+_INCREMENT_POINTS = 2**12
+
+
+class Restated(NamedTuple):
+    """Statistics under a joint law, by name, as in `JointStatistics`.
+
+    Attributes
+    ----------
+    values, scales : dict
+        The statistics, and the Student scales of their errors.
+    error_estimate : float
+        Of surrogate and integration together.
+    integration_error : float
+    growth : float
+        The largest factor by which dependence shrinks an output's spread; at least one.
+    """
+
+    values: dict[str, Array]
+    scales: dict[str, Array]
+    error_estimate: float
+    integration_error: float
+    growth: float
+
+
+def restate(
+    surrogate: Function,
+    inputs: Inputs,
+    *,
+    std: Array,
+    scales: Mapping[str, Any],
+    error_estimate: float,
+    tol: float,
+    seed: int,
+) -> Restated:
+    """Integrate a surrogate under the joint law of `inputs`, and carry its errors over.
+
+    Parameters
+    ----------
+    surrogate : callable
+        From (n, d) to (n, q).
+    inputs : Inputs
+    std, scales, error_estimate
+        The standard deviations `(q,)`, the scales of the statistics' errors and the bound on
+        them, all under `inputs.independent()`.
+    tol : float
+        The integration may take a quarter of it.
+    seed : int
+
+    Returns
+    -------
+    Restated
+    """
+    found = joint_statistics(surrogate, inputs, min(tol / 4, 1e-3), seed=seed)
+    values = found.values
+    # Where dependence cancels variance, the same surrogate error is a larger share of the rest.
+    spread = np.where(values["std"] > 0, values["std"], np.inf)
+    growth = np.maximum(std / spread, 1)
+    by_index = np.atleast_2d(np.maximum(scales["first_order"], scales["total"]))
+    inherited = dict.fromkeys(FOUR_INDICES, growth[:, None] * _shared(by_index, inputs))
+    inherited |= {name: np.ravel(scales[name]) for name in ("mean", "std")}
+    return Restated(
+        values,
+        {name: np.hypot(inherited[name], found.errors[name]) for name in values},
+        float(np.hypot(growth.max() * error_estimate, found.error_bound)),
+        found.error_bound,
+        float(growth.max()),
+    )
+
+
+def linked_increments(
+    surrogate: Function, inputs: Inputs, anchor: Array, subsets: Sequence[Subset], seed: int
+) -> dict[Subset, tuple[Array, Array]]:
+    """Mean and variance of those increments whose own inputs depend on one another."""
+    points = inputs.sobol_points(_INCREMENT_POINTS, np.random.default_rng(seed))
+    linked = [set(copula.members) for copula in inputs.copulas]
+    moved = [s for s in subsets if any(len(members & set(s)) > 1 for members in linked)]
+    samples = zip(moved, increments_at(surrogate, anchor, moved, points), strict=True)
+    return {subset: (values.mean(axis=0), values.var(axis=0)) for subset, values in samples}
+
+
+def _shared(scales: Array, inputs: Inputs) -> Array:
+    """Index errors `(q, groups)`. An input that stands in for others inherits their errors."""
+    shared = scales.copy()
+    for copula in inputs.copulas:
+        touched = [bool(set(group) & set(copula.members)) for group in inputs.groups.values()]
+        shared[:, touched] = np.maximum(shared[:, touched], scales.max(axis=1, keepdims=True))
+    return shared
