@@ -12,12 +12,11 @@ from sampling_study import Counted
 from scipy import stats
 
 import hdmr_plugin as hp
-from hdmr_plugin.cut.axes import plain_features
-from hdmr_plugin.cut.forecasts import Forecasts
 from hdmr_plugin.inputs.libraries import read_marginal
+from hdmr_plugin.learning.forecasts import Forecasts
 from hdmr_plugin.problems import PROBLEMS, Truth
 from hdmr_plugin.surrogates.effects import Effects
-from hdmr_plugin.surrogates.features import FeatureValues
+from hdmr_plugin.surrogates.features import FeatureValues, plain_features
 from hdmr_plugin.surrogates.regression import Regression
 
 SYMMETRIC = stats.uniform(-1, 2)
@@ -131,8 +130,8 @@ def test_noise_that_is_found_later_explains_the_misses_before_it():
     for fit in fits:
         check = rng.uniform(-1, 1, (1, 1)), rng.normal(size=(1, 1))
         record += Forecasts.by(fit, np.ones(1), np.array([8]), *check)
-    assert np.mean(record.surprises(noise=np.zeros(1)) ** 2) > 1e6
-    assert np.mean(record.surprises(noise=np.ones(1)) ** 2) == pytest.approx(1, abs=0.2)
+    assert np.mean(record.standardised_errors(noise=np.zeros(1)) ** 2) > 1e6
+    assert np.mean(record.standardised_errors(noise=np.ones(1)) ** 2) == pytest.approx(1, abs=0.2)
 
 
 def test_a_tol_below_the_noise_stops_early():

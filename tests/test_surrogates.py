@@ -92,5 +92,5 @@ def test_the_posterior_matches_the_textbook():
     assert posterior.coefficients == pytest.approx(covariance @ design @ targets / 0.1)
     assert posterior.covariance_with(np.eye(9)) == pytest.approx(covariance)
     nudged = Posterior(design, variances * np.exp(1e-6 * np.eye(9)[3]), 0.1, targets)
-    slope = (nudged.surprise - posterior.surprise) / 1e-6
+    slope = (nudged.negative_log_evidence - posterior.negative_log_evidence) / 1e-6
     assert posterior.gradient()[0][3] == pytest.approx(slope, rel=1e-4)

@@ -7,9 +7,9 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut.axis import Cut
-from hdmr_plugin.cut.learner import Learner
 from hdmr_plugin.inputs import Discrete, Inputs, Marginal
 from hdmr_plugin.interpolation.members import BUILT_IN, Member
+from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.runs import RunLog
 from hdmr_plugin.surrogates.basis import Polynomials
 from hdmr_plugin.surrogates.coordinates import own_units, tamed
@@ -21,6 +21,23 @@ _FEWEST_NODES = 7
 _CLUES = 2
 _ROUGH_LEVEL = 5
 _CHECKS_BESIDE_GUIDES = 80
+
+_STEPS_ASIDE = 3  # From a failed node. More failures than that suggest a region.
+_STEP_ASIDE = 0.1  # Of the way to the nearest good node, so that it still splits its gap.
+_ROUGH_SHARE = 0.1  # Of the fit's open variance. Refining less detail would hardly lower the error.
+_DETAIL_SHARE = 1e-3  # Of an input's whole effect. Less is just the end of a smooth series.
+_NOISE_VARIANCES = 4  # Detail within two standard deviations of the noise cannot be resolved.
+_PROBE_NODES = 12  # On the surrogate, to compare the bases that a cut could pass through.
+_HIDDEN_SHARE = 0.1  # Of an input's usual effect. A base that shows less hides the input.
+_REOPENED_GROWTH = 1.5  # In nodes, so that a second look sees what the first did not.
+_OUTLYING_MISS = 5  # In medians. Ordinary misses point to no place in particular.
+_RESOLVED_SHARE = 0.03  # Of the surrogate's mean square error, so that many cuts add little to it.
+_COARSEST = 1e-3  # That error is capped here, because a poor early fit excuses no poor cut.
+
+# The cuts' errors are bounds or pessimistic guesses. These turn their squares into variances.
+_JUMP_DIVISOR = 3  # A jump is equally likely anywhere in its bracket.
+_SHAPE_DIVISOR = 4  # An interpolant's latest change counts as two standard errors.
+_TAIL_DIVISOR = 9  # The whole of a guessed tail counts as three.
 
 
 def first_nodes(law: Marginal) -> Array:
@@ -46,12 +63,6 @@ def on_line(base: Array, i: int, nodes: Array) -> Array:
     points = np.tile(base, (len(nodes), 1))
     points[:, i] = nodes
     return points
-
-
-def plain_features(law: Marginal) -> tuple[Features, ...]:
-    """Polynomials in each coordinate that may suit a law, the likeliest first."""
-    options = [Features.build(law, c) for c in (tamed(law), own_units(law)) if c]
-    return tuple(option for option in options if option.resembles(options[0]))
 
 
 @dataclass(eq=False)
@@ -103,9 +114,10 @@ class Line:
         for point in points:
             # A new node that is in the log has failed there: step aside, a few times at most.
             nearest = self.cut.nodes[np.argmin(np.abs(self.cut.nodes - point[self.i]))]
-            for _ in range(3):
+            for _ in range(_STEPS_ASIDE):
                 if point in log:
-                    point[self.i] = self.cut.law.nearest(0.9 * point[self.i] + 0.1 * nearest)
+                    aside = (1 - _STEP_ASIDE) * point[self.i] + _STEP_ASIDE * nearest
+                    point[self.i] = self.cut.law.nearest(aside)
         return points
 
 
@@ -152,7 +164,8 @@ class Axes:
         shapes = [cut.mean_square_error for i, cut in self.cuts.items() if self.lines[i].shaped]
         misplaced = sum(cut.misplaced for cut in self.cuts.values())
         guessed = sum(cut.beyond_nodes for i, cut in self.cuts.items() if self.lines[i].runaway)
-        return float(np.sqrt(misplaced**2 / 3 + sum(shapes) / 4 + guessed**2 / 9))
+        variance = misplaced**2 / _JUMP_DIVISOR + sum(shapes) / _SHAPE_DIVISOR
+        return float(np.sqrt(variance + guessed**2 / _TAIL_DIVISOR))
 
     def rough_inputs(self, learner: Learner, negligible: float) -> list[int]:
         """The inputs, worst first, whose fine detail is a large part of the surrogate's error."""
@@ -162,9 +175,11 @@ class Axes:
         sizes = fit.term_sizes + fit.open_variances
         levels = fit.levels
         detail, whole = sizes @ (levels >= _ROUGH_LEVEL), sizes @ (levels > 0)
-        bar = max(0.1 * fit.open_variances.sum(), 4 * learner.noise, negligible)
+        bar = max(
+            _ROUGH_SHARE * fit.open_variances.sum(), _NOISE_VARIANCES * learner.noise, negligible
+        )
         rough = (detail > bar) & (
-            (detail > 1e-3 * whole) | np.isin(range(len(whole)), self._broken)
+            (detail > _DETAIL_SHARE * whole) | np.isin(range(len(whole)), self._broken)
         )
         # A refined cut may have missed something: it gets another look once the runs have doubled.
         due = {i for i in self._refinable if i not in self.lines}
@@ -179,13 +194,14 @@ class Axes:
             detail = fit.features[i].levels[expansion.indices[:, i], None] >= _ROUGH_LEVEL
             expansion = replace(expansion, coefficients=expansion.coefficients * detail)
         bases = np.vstack([line.base if line else self._anchor, others])
-        nodes = self._laws[i].quantile((np.arange(12) + 0.5) / 12)
+        nodes = self._laws[i].quantile((np.arange(_PROBE_NODES) + 0.5) / _PROBE_NODES)
         values = expansion(np.vstack([on_line(base, i, nodes) for base in bases]))
         shown = values.reshape(len(bases), len(nodes), -1).var(axis=1).sum(axis=1)
-        if shown[0] < 0.1 * shown.mean() and i not in self._broken:
+        if shown[0] < _HIDDEN_SHARE * shown.mean() and i not in self._broken:
             self.lines[i] = Line(i, bases[np.argmax(shown)], len(fit.points))
         elif line and line.cut:
-            line.opened_at, line.fewest = len(fit.points), len(line.cut.nodes) * 3 // 2
+            line.opened_at = len(fit.points)
+            line.fewest = int(_REOPENED_GROWTH * len(line.cut.nodes))
         else:
             self.lines[i] = Line(i, bases[0], len(fit.points))
         self.lines[i].clues = self._clues(i, fit)
@@ -200,7 +216,7 @@ class Axes:
         misses = np.abs(fit.posterior.left_out()[0]).max(axis=1)
         misses *= fit.points[:, i] != self._anchor[i]
         worst = np.argsort(-misses)[:_CLUES]
-        return tuple(fit.points[worst[misses[worst] > 5 * np.median(misses)], i])
+        return tuple(fit.points[worst[misses[worst] > _OUTLYING_MISS * np.median(misses)], i])
 
     def read(self, learner: Learner, points: Array, values: Array) -> None:
         """Bring the cuts up to date with the runs."""
@@ -220,7 +236,8 @@ class Axes:
 
     def unresolved(self, learner: Learner, negligible: float) -> list[Line]:
         """Local stopping: the cuts whose error is not yet well within the surrogate's."""
-        bar = max(0.03 * min(learner.mean_square_error, 1e-3), 4 * learner.noise, negligible)
+        resolved = _RESOLVED_SHARE * min(learner.mean_square_error, _COARSEST)
+        bar = max(resolved, _NOISE_VARIANCES * learner.noise, negligible)
         return [
             line
             for line in self.lines.values()

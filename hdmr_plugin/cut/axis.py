@@ -17,6 +17,12 @@ from hdmr_plugin.surrogates.features import Break
 
 _REACH = 1e-4  # Probability left beyond the outermost nodes.
 _EDGE = 0.02  # A cut is not resolved until it has a node this close to each end.
+_NOISE_DEVIATIONS = 2  # A smaller step between neighbours may be noise, and is no break.
+_SMALLEST_BREAK = 1e-6  # Of the output's spread: finer than any tol that can be reached.
+_WIDE_GAP_SHARE = 1e-3  # Of the cut's error, spread by probability; see `next_nodes`.
+_CHANGE_DIVISOR = 4  # The error is taken as half the distance between two rival curves.
+_JUMP_WEIGHT = 10  # Times a jump's bracket: its error counts in full down to 10% probability.
+_AT_A_NODE = 0.02  # Of its bracket. A kink that close to a node is confirmed already.
 _WITHIN_GAP = np.append(0.5, np.arange(1, 16, 2) / 16)  # The middle first, so that it wins ties.
 _TABLE_NODES = (chebyshev.chebpts1(8) + 1) / 2
 _TO_POWERS = np.linalg.inv(np.vander(_TABLE_NODES))
@@ -50,7 +56,8 @@ class Cut:
         self._values, self._members = values, members
         self._t = coordinate(nodes)
         order = np.argsort(nodes)
-        self._brackets = find_breaks(self._t[order], values[order], negligible=max(2 * noise, 1e-6))
+        negligible = max(_NOISE_DEVIATIONS * noise, _SMALLEST_BREAK)
+        self._brackets = find_breaks(self._t[order], values[order], negligible=negligible)
         self._positions = np.array([bracket.position for bracket in self._brackets])
         middles = [(bracket.low + bracket.high) / 2 for bracket in self._brackets]
         self._piece_of = np.searchsorted(middles, self._t)
@@ -99,7 +106,8 @@ class Cut:
         nodes, errors, masses = self._gap_errors
         if not explore:
             # The floor sends a run to a wide gap even where the interpolants happen to agree.
-            nodes = nodes[np.argsort(-(errors + 1e-3 * errors.sum() * masses + 1e-20 * masses))]
+            floor = _WIDE_GAP_SHARE * errors.sum() * masses
+            nodes = nodes[np.argsort(-(errors + floor + 1e-20 * masses))]
         else:
             nodes = np.concatenate([self._bare_ends(), nodes[np.argsort(-masses, kind="stable")]])
         fresh = [x for x in dict.fromkeys(nodes.tolist()) if x not in self.nodes]
@@ -153,7 +161,7 @@ class Cut:
         bends = np.diff(np.diff(self._values[order]) / np.diff(t)) / (t[2:] - t[:-2])
         bends = np.pad(np.where(piece[2:] == piece[:-2], bends, np.nan), 1)
         apart = np.diff(bends) * np.diff(t) ** 2 / 4
-        return np.pad(np.where(np.isnan(apart), 0, apart) ** 2 / 4, 1)
+        return np.pad(np.where(np.isnan(apart), 0, apart) ** 2 / _CHANGE_DIVISOR, 1)
 
     def _bare_ends(self) -> list[float]:
         ends = self.law.quantile([_EDGE / 2, 1 - _EDGE / 2])
@@ -190,19 +198,19 @@ class Cut:
             at_stake = bracket.height**2 * mass
             if bracket.derivative == 0:
                 # Moments feel a misplaced jump in proportion to the gap, not to its square root.
-                nodes[gap], errors[gap] = x[gap, 0], at_stake * min(1, 10 * mass) / 4
+                nodes[gap], errors[gap] = x[gap, 0], at_stake * min(1, _JUMP_WEIGHT * mass) / 4
                 continue
             # A run at the meeting point confirms a kink; one that meets at a node needs no more.
             share = (bracket.position - bracket.low) / (bracket.high - bracket.low)
             errors[gap] += at_stake * min(share, 1 - share) ** 2
-            if min(share, 1 - share) > 0.02:
+            if min(share, 1 - share) > _AT_A_NODE:
                 nodes[gap] = self.law.nearest(self.coordinate.inverse(np.array(bracket.position)))
         return nodes, errors, masses
 
     def _squared_change(self, t: Array) -> Array:
         """How far the latest node moved the interpolant, and how far its members differ."""
         before = self._curve(self._ensembles(len(self.nodes) - 1), t)
-        change = (self._curve(self._pieces, t) - before) ** 2 / 4
+        change = (self._curve(self._pieces, t) - before) ** 2 / _CHANGE_DIVISOR
         piece_of = np.searchsorted(self._positions, t)
         for k, piece in enumerate(self._pieces):
             if piece and (rows := piece_of == k).any():

@@ -11,9 +11,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.cut.campaign import Campaign
-from hdmr_plugin.cut.knowledge import Knowledge, finest_tol
-from hdmr_plugin.cut.learner import Guidance, Learner
+from hdmr_plugin.cut.campaign import FIRST_CHECKS, Campaign
+from hdmr_plugin.learning.emulator import FEWEST_CHECKS, Emulator, finest_tol
+from hdmr_plugin.learning.learner import Guidance, Learner
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
 from hdmr_plugin.results.increments import describe_increments
@@ -28,6 +28,13 @@ _WORTH = 2.0  # Log-evidence that a cheap model must add: in all, and for each m
 _WORTH_PER_RUN = 0.2
 _RUNS_BEFORE_DROPPING = 10
 _STRIKES = 3
+_CHECKS_AHEAD = 10  # A cheap surrogate need only serve the tol that so many more checks allow,
+_AHEAD_MARGIN = 2  # and leaves half of that to the correction.
+_COARSEST = 0.01  # Mean square error assumed of the main surrogate while it is still worse.
+_FINEST = 1e-10  # Mean square error below which round-off is all that a cheap one has left.
+_GUIDE_SHARE = 1e-4  # Of a cheap fit's own uncertainty: smaller terms are not worth carrying.
+_PRUNED_SHARE = 0.1  # Of a negligible increment, so that pruning hides no correction.
+_SMALLEST_MISFIT = 1e-9  # Keeps the power ratio of an exact cheap model finite.
 
 
 @dataclass(eq=False)
@@ -51,7 +58,7 @@ class CheapModels:
     def start(self, cuts: Array) -> Iterator[Batch]:
         """Run the first cuts on every cheap model."""
         for cheap in self._models:
-            yield Batch(cheap.campaign.with_checks(cuts, 2), cheap.fidelity)
+            yield Batch(cheap.campaign.with_checks(cuts, FIRST_CHECKS), cheap.fidelity)
             self._digest(cheap)
 
     def advance(self, costs: Sequence[float]) -> Iterator[Batch]:
@@ -67,12 +74,12 @@ class CheapModels:
                 self._digest(cheap)
         outputs = range(self._main.log.values.shape[1]) if self._models else ()
         offers = {output: self._guidance(output) for output in outputs}
-        self._main.knowledge.guidance = {k: offer for k, offer in offers.items() if offer}
+        self._main.emulator.guidance = {k: offer for k, offer in offers.items() if offer}
 
     def review(self) -> None:
         """Drop the cheap models that, round after round, explain nothing of the main one."""
         for cheap in self._models:
-            worths = [_worth(c.learner, cheap.fidelity) for c in self._main.knowledge.channels]
+            worths = [_worth(one, cheap.fidelity) for one in self._main.emulator.learners]
             cheap.pays = max(worths, default=0) > max(_WORTH, _WORTH_PER_RUN * len(self._main.log))
             cheap.strikes = 0 if cheap.pays else cheap.strikes + 1
             if cheap.strikes >= _STRIKES and len(self._main.log) >= _RUNS_BEFORE_DROPPING:
@@ -81,7 +88,7 @@ class CheapModels:
     def describe(
         self,
         result: SurrogateResult,
-        knowledge: Knowledge,
+        emulator: Emulator,
         costs: Sequence[float],
         negligible: Array,
     ) -> SurrogateResult:
@@ -91,13 +98,15 @@ class CheapModels:
         for cheap, cost in zip(self._models, costs, strict=True):
             scales, misfits = np.array([self._agreement(cheap, k) for k in outputs]).T
             runs = len(cheap.campaign.log)
-            used = any(_worth(c.learner, cheap.fidelity) > 0 for c in knowledge.channels)
+            used = any(_worth(one, cheap.fidelity) > 0 for one in emulator.learners)
             reports.append(
                 FidelityReport(
                     runs=runs,
                     cost=runs * cost,
                     scale=user_shaped(scales, shape),
-                    power_ratio=user_shaped((1 / np.maximum(misfits, 1e-9) - 1) / cost, shape),
+                    power_ratio=user_shaped(
+                        (1 / np.maximum(misfits, _SMALLEST_MISFIT) - 1) / cost, shape
+                    ),
                     used=used,
                     dropped=cheap.dropped,
                 )
@@ -107,12 +116,12 @@ class CheapModels:
             notes.append(f"low_fidelity[{cheap.fidelity - 1}] {fate} ({runs} runs).")
 
         remainders = list(result._expansions)
-        for learner, _ in knowledge.channels:
+        for learner in emulator.learners:
             weights = learner.fit.posterior.coefficients.copy()
             if guides := learner.fit.guides:
                 weights[2 : learner.fit.terms.start][guides.parts == 0] = 0
             remainders[learner.outputs[0]] = learner.expansion(weights).pruned(
-                0.1 * negligible[learner.outputs]
+                _PRUNED_SHARE * negligible[learner.outputs]
             )
         terms = describe_increments(
             result._inputs, remainders, result.anchor, shape, negligible, {}, lambda _: "regression"
@@ -131,21 +140,21 @@ class CheapModels:
     def _holds_back(self, cheap: _Cheap) -> bool:
         if cheap.dropped or cheap.exhausted:
             return False
-        knowledge = cheap.campaign.knowledge
-        if knowledge.channels and knowledge.checks < 10:
+        emulator = cheap.campaign.emulator
+        if emulator.learners and emulator.checks < FEWEST_CHECKS:
             return True
-        if knowledge.error < finest_tol(self._main.knowledge.checks + 10) / 2:
+        if emulator.error < finest_tol(self._main.emulator.checks + _CHECKS_AHEAD) / _AHEAD_MARGIN:
             return False
-        for learner, _ in knowledge.channels:
-            main = self._main.knowledge.learner_of(learner.outputs[0])
-            wanted = _FINER**2 * min(main.mean_square_error if main else 1, 0.01)
-            if learner.mean_square_error > max(wanted, 1e-10):
+        for learner in emulator.learners:
+            main = self._main.emulator.learner_of(learner.outputs[0])
+            wanted = _FINER**2 * min(main.mean_square_error if main else 1, _COARSEST)
+            if learner.mean_square_error > max(wanted, _FINEST):
                 return True
         return False
 
     def _agreement(self, cheap: _Cheap, output: int) -> tuple[float, float]:
         """The best factor from a cheap surrogate to the main runs, and the share of spread left."""
-        learner = cheap.campaign.knowledge.learner_of(output)
+        learner = cheap.campaign.emulator.learner_of(output)
         points, values = self._main.log.finished()
         wanted = values.reshape(len(points), -1)[:, output]
         if learner is None or np.ptp(wanted) == 0:
@@ -160,15 +169,15 @@ class CheapModels:
         fits = {
             cheap: learner.fit
             for cheap in self._models
-            if (learner := cheap.campaign.knowledge.learner_of(output))
+            if (learner := cheap.campaign.emulator.learner_of(output))
         }
         if not fits or len(self._main.log.finished().points) < 2:
             return None
         leader = fits[min(fits, key=lambda cheap: self._agreement(cheap, output)[1])]
         sizes = leader.term_sizes
-        kept = sizes >= min(1e-4 * leader.open_variances.sum(), np.sort(sizes)[-1])
+        kept = sizes >= min(_GUIDE_SHARE * leader.open_variances.sum(), np.sort(sizes)[-1])
         functions = {cheap.fidelity: fit.expansion() for cheap, fit in fits.items()}
-        laws = self._main.knowledge.inputs.marginals
+        laws = self._main.emulator.inputs.marginals
         return Guidance(leader, Guides.of(functions, leader.bases, leader.indices[kept], laws))
 
 

@@ -11,6 +11,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.cut.axes import first_cuts
 from hdmr_plugin.cut.study import CutHDMR
 from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.learning.table import round_ends
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.runs.log import point_key
 
@@ -58,10 +59,7 @@ class _Replay(CutHDMR):
     def _plan(self) -> Iterator[Array]:
         moved = np.count_nonzero(self._points != self._points[0], axis=1)
         self._main.count_as_checks(self._points[moved >= min(2, len(self._inputs.varying))])
-        ends = [len(self._points)]
-        while (extra := ends[0] - len(self._cuts)) > 3 and len(ends) < 10:
-            ends.insert(0, ends[0] - max(2, extra // 4))
-        for end in ends:
+        for end in round_ends(len(self._points), len(self._cuts)):
             yield self._points[:end]
             self._digest()
         stop = self._reason_to_stop()

@@ -1,11 +1,13 @@
 """Saying in words what a study did and found."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from hdmr_plugin.cut.knowledge import Knowledge
-from hdmr_plugin.inputs import Inputs, Marginal
+from hdmr_plugin.cut.axes import Axes
+from hdmr_plugin.inputs import Marginal
+from hdmr_plugin.learning.emulator import Emulator
 
 Stop = Literal[
     "converged", "constant", "noise", "precision", "exhausted", "budget", "unfinished", "fixed"
@@ -16,28 +18,28 @@ _BREAKS = ("a jump", "a kink")
 _MOST_LISTED = 6
 
 
-def interpolant(knowledge: Knowledge, subset: tuple[int, ...]) -> str:
+def interpolant(all_axes: Sequence[Axes], subset: tuple[int, ...]) -> str:
     """What represents an increment: its cut's leading members, or the regression."""
     leaders = [
         name
-        for _, axes in knowledge.channels
+        for axes in all_axes
         if len(subset) == 1 and subset[0] in axes.cuts and axes.lines[subset[0]].shaped
         for name in axes.cuts[subset[0]].leaders
     ]
     return "+".join(dict.fromkeys(leaders)) or _REGRESSION
 
 
-def message(stop: Stop, knowledge: Knowledge, inputs: Inputs, runs: int, tol: float) -> str:
+def message(stop: Stop, emulator: Emulator, all_axes: Sequence[Axes], runs: int, tol: float) -> str:
     """Why the study stopped, what to do next, and how it changed course."""
-    if not knowledge.channels:
+    if not emulator.learners:
         unproven = tol > 0 and stop not in ("constant", "exhausted")
         return ("Not converged: there are too few runs to be sure. " if unproven else "") + (
             f"The output is constant in all {runs} runs, so its standard deviation is zero and it "
             "has no indices (NaN). If it should vary, check that the model reads its inputs; "
             "a rare event would need more runs to be seen (tol=0 and max_runs)."
         )
-    verdict = _verdict(stop, knowledge.checks, runs, knowledge.error, tol)
-    return " ".join([verdict, *dict.fromkeys(_findings(knowledge, inputs))])
+    verdict = _verdict(stop, emulator.checks, runs, emulator.error, tol)
+    return " ".join([verdict, *dict.fromkeys(_findings(emulator, all_axes))])
 
 
 def _verdict(stop: Stop, checks: int, runs: int, error: float, tol: float) -> str:
@@ -73,9 +75,10 @@ def _verdict(stop: Stop, checks: int, runs: int, error: float, tol: float) -> st
     )
 
 
-def _findings(knowledge: Knowledge, inputs: Inputs) -> list[str]:
+def _findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
+    inputs = emulator.inputs
     findings, breaks, moved = [], [], []
-    for learner, axes in knowledge.channels:
+    for learner, axes in zip(emulator.learners, all_axes, strict=True):
         fit = learner.fit
         joint = np.count_nonzero(fit.indices, axis=1) > 1
         share = (fit.posterior.coefficients[fit.terms][joint] ** 2).sum(
@@ -104,7 +107,7 @@ def _findings(knowledge: Knowledge, inputs: Inputs) -> list[str]:
         findings.append(f"The anchor hid the effect of {_listed(moved)}, so it was moved for them.")
     if breaks:
         findings.append(f"The cuts show {_listed(breaks)}.")
-    if constant := np.count_nonzero(np.isfinite(knowledge.constants)):
+    if constant := np.count_nonzero(np.isfinite(emulator.constants)):
         findings.append(
             f"{constant} output(s) were constant in all runs and have no indices (NaN)."
         )

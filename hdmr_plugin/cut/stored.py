@@ -9,8 +9,8 @@ import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.cut.axes import Line
-from hdmr_plugin.cut.noise import HAIR
 from hdmr_plugin.inputs import Continuous, Inputs
+from hdmr_plugin.learning.replicates import REPLICATE_STEP
 from hdmr_plugin.runs import RunLog
 
 
@@ -48,7 +48,7 @@ class Stored:
         if start < 0:
             return np.empty(0, dtype=int)
         spare = self._earlier.spare(self._log.points)
-        return np.setdiff1d(spare[spare > start], self._earlier.near_repeats(2 * HAIR))
+        return np.setdiff1d(spare[spare > start], self._earlier.near_repeats(2 * REPLICATE_STEP))
 
     def _off_the_cuts(self) -> IntArray:
         """The rows that repeat no coordinate of an earlier one."""

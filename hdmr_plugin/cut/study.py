@@ -10,11 +10,11 @@ from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.cut import report
 from hdmr_plugin.cut.axes import first_cuts
-from hdmr_plugin.cut.campaign import Campaign
+from hdmr_plugin.cut.campaign import FIRST_CHECKS, Campaign
 from hdmr_plugin.cut.fidelities import CheapModels
-from hdmr_plugin.cut.knowledge import SAFETY, Knowledge, channel_scales, finest_tol
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.interpolation.members import read_members
+from hdmr_plugin.learning.emulator import SAFETY, SAMPLE_POINTS, Emulator, finest_tol
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.dependent_result import under_joint_law
@@ -25,6 +25,16 @@ _INTERVAL_SCALE = 1.3  # With the next line, the errors' measured spread in stan
 _DEGREES_OF_FREEDOM = 5.0
 _PRECISION = 1e-5  # Below this, round-off in the regression is what is left of the error.
 _LEFT_FOR_INTEGRATION = 1.05  # Statistics under a dependent law are integrated to tol / 4.
+_SPREAD_POINTS = 512  # They measure the spread under a dependent law.
+_SPREAD_MARGIN = 1.05  # For the error of that measurement.
+_FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.
+_FINEST_CHECKED = _PRECISION / 10  # A finer tol asks for no more checks, which could not help.
+_NEAR_TOL = 1.5  # The estimate wavers from round to round, so this many times tol counts as near.
+_PROGRESS = 1.1  # An error that falls by less in a round has stalled.
+_PRUNED_SHARE = 0.03  # Of tol or the error: dropping terms that small does not show in either.
+_SMALLEST_ERROR = 1e-9  # Terms of mere round-off are dropped even from an exact fit.
+_LISTED_SHARE = 0.1  # Of tol. Smaller increments do not matter to the answer, and are not listed.
+_SMALLEST_LISTED = 1e-6  # Of the spread, for tol=0.
 
 
 class CutHDMR(Study[SurrogateResult]):
@@ -76,19 +86,26 @@ class CutHDMR(Study[SurrogateResult]):
         members = None if interpolants is None else read_members(interpolants)
         self._cuts = first_cuts(described)
         # With cheap models the cuts are theirs, and the main model starts on checks.
-        self._opening = (self._cuts[:0], 3) if self._low_fidelity else (self._cuts, 2)
+        self._opening = (
+            (self._cuts[:0], _FIRST_GUIDED_CHECKS)
+            if self._low_fidelity
+            else (self._cuts, FIRST_CHECKS)
+        )
         if self._max_runs < (needed := len(self._opening[0]) or self._opening[1]):
             raise ValueError(
                 f"max_runs={self._max_runs} is too small to start: with "
                 f"{len(described.varying)} uncertain inputs the first round takes {needed} runs"
             )
         rng = np.random.default_rng(self._seed)
-        self._sample = described.sobol_points(512, rng)
+        self._sample = described.sobol_points(_SPREAD_POINTS, rng)
 
         def campaign(log: RunLog) -> Campaign:
             separately = bool(self._low_fidelity)
-            knowledge = Knowledge(described, self._cuts[0], members, self._sample[:128], separately)
-            return Campaign(described, log, knowledge, self._batch_size, rng.spawn(1)[0])
+            emulator = Emulator(described, self._sample[:SAMPLE_POINTS], separately)
+            anchor = self._cuts[0]
+            return Campaign(
+                described, log, emulator, anchor, members, self._batch_size, rng.spawn(1)[0]
+            )
 
         self._main = campaign(self._log)
         self._cheap = CheapModels([campaign(log) for log in self._cheap_logs], self._main, default)
@@ -112,27 +129,28 @@ class CutHDMR(Study[SurrogateResult]):
 
     def _digest(self) -> None:
         self._main.digest()
-        self._history.append((len(self._log), self._main.knowledge.error))
+        self._history.append((len(self._log), self._main.emulator.error))
 
     def _reason_to_stop(self) -> report.Stop | None:
         """Global stopping: the estimate is within `tol`, and enough checks stand behind it."""
-        knowledge = self._main.knowledge
+        emulator = self._main.emulator
         if self._tol == 0:
             return None
-        if not knowledge.channels:
+        if not emulator.learners:
             return "constant" if self._main.good_checks >= _CHECKS_OF_A_CONSTANT else None
-        if max(self._tol, _PRECISION / 10) < finest_tol(knowledge.checks):
+        if max(self._tol, _FINEST_CHECKED) < finest_tol(emulator.checks):
             return None
         # The latest fit has not been checked yet, so the one before it must have been close too.
         tol = self._tol / self._amplification()
         (_, before), (runs, error) = self._history[-2:]
-        if error <= tol and before <= 1.5 * tol:
+        if error <= tol and before <= _NEAR_TOL * tol:
             return "converged"
-        if tol < error < _PRECISION and error > before / 1.1:
+        if tol < error < _PRECISION and error > before / _PROGRESS:
             return "precision"
-        for channel in knowledge.channels:
-            at_best = SAFETY * channel_scales(channel).max() * math.sqrt(runs / self._max_runs)
-            if channel.learner.mean_square_error < channel.learner.noise and at_best > 1.5 * tol:
+        for learner in emulator.learners:
+            now = SAFETY * emulator.calibrated_errors_of(learner).max()
+            at_best = now * math.sqrt(runs / self._max_runs)
+            if learner.mean_square_error < learner.noise and at_best > _NEAR_TOL * tol:
                 return "noise"
         return None
 
@@ -142,28 +160,30 @@ class CutHDMR(Study[SurrogateResult]):
             return 1.0
         ratios = [
             learner.statistics.std * learner.scale / learner.expansion()(self._sample).std(axis=0)
-            for learner, _ in self._main.knowledge.channels
+            for learner in self._main.emulator.learners
         ]
-        return _LEFT_FOR_INTEGRATION * max(1.0, 1.05 * np.concatenate(ratios).max())
+        return _LEFT_FOR_INTEGRATION * max(1.0, _SPREAD_MARGIN * np.concatenate(ratios).max())
 
     def _conclude(self) -> SurrogateResult:
-        knowledge, history = self._main.knowledge, list(self._history)
+        emulator, history = self._main.emulator, list(self._history)
         if len(self._log) - len(self._log.reasons) < 2 or (self._waiting and not history):
             raise RuntimeError("too few runs have been told: the first round must be complete")
         if not self._stop and (not history or history[-1][0] < len(self._log)):
-            knowledge = knowledge.branch()
-            self._main.digest(knowledge)
-            history.append((len(self._log), knowledge.error))
-        error, std, misfit = knowledge.error, knowledge.std, knowledge.misfit
+            emulator = emulator.branch()
+            self._main.digest(emulator)
+            history.append((len(self._log), emulator.error))
+        error, std, misfit = emulator.error, emulator.std, emulator.misfit
         stop = self._stop or ("unfinished" if self._waiting else "budget")
-        if not knowledge.channels and stop not in ("constant", "exhausted"):
+        if not emulator.learners and stop not in ("constant", "exhausted"):
             error = np.inf  # Flat cuts and a few checks do not show that a model is constant.
-        scales = _INTERVAL_SCALE * knowledge.scales()
+        scales = _INTERVAL_SCALE * emulator.calibrated_errors()
         first_order, total = np.split(scales[2:].T, 2, axis=1)
-        negligible = np.maximum(misfit, max(0.1 * self._tol, 1e-6) * std)
+        negligible = np.maximum(misfit, max(_LISTED_SHARE * self._tol, _SMALLEST_LISTED) * std)
+        axes = [self._main.axes_of(learner) for learner in emulator.learners]
+        pruned = _PRUNED_SHARE * min(self._tol or 1, max(error, _SMALLEST_ERROR)) * std
         result = surrogate_result(
             inputs=self._inputs.independent(),
-            expansions=knowledge.expansions(0.03 * min(self._tol or 1, max(error, 1e-9)) * std),
+            expansions=emulator.expansions(pruned),
             anchor=self._cuts[0],
             log=self._log,
             output_names=self._output_names,
@@ -174,17 +194,17 @@ class CutHDMR(Study[SurrogateResult]):
                 "total": total,
             },
             degrees_of_freedom=_DEGREES_OF_FREEDOM,
-            interpolant=lambda subset: report.interpolant(knowledge, subset),
+            interpolant=lambda subset: report.interpolant(axes, subset),
             negligible=negligible,
             converged=stop in ("converged", "constant", "exhausted") and error <= self._tol,
             error_estimate=error,
-            message=report.message(stop, knowledge, self._inputs, len(self._log), self._tol),
+            message=report.message(stop, emulator, axes, len(self._log), self._tol),
             history=history,
             tol=self._tol,
             misfit=misfit,
         )
         if self._low_fidelity:
-            result = self._cheap.describe(result, knowledge, self._costs, negligible)
+            result = self._cheap.describe(result, emulator, self._costs, negligible)
         if self._inputs.dependent:
             return under_joint_law(result, self._inputs, tol=self._tol, seed=self._seed)
         return result

@@ -9,7 +9,7 @@ import numpy as np
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.surrogates.basis import Basis, Block, Piecewise, Polynomials
-from hdmr_plugin.surrogates.coordinates import Coordinate
+from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
 
 MOST_FEATURES = 56
 DEGREE = 32
@@ -67,6 +67,12 @@ class Features:
     def resembles(self, other: "Features") -> bool:
         """Whether what was learnt about the one's functions applies to the other's."""
         return np.array_equal(self.levels, other.levels)
+
+
+def plain_features(law: Marginal) -> tuple[Features, ...]:
+    """Polynomials in each coordinate that may suit a law, the likeliest first."""
+    options = [Features.build(law, c) for c in (tamed(law), own_units(law)) if c]
+    return tuple(option for option in options if option.resembles(options[0]))
 
 
 class FeatureValues:

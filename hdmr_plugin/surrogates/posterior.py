@@ -54,8 +54,8 @@ class Posterior:
         self.nugget, self._profile = nugget, profile
 
     @property
-    def surprise(self) -> float:
-        """Minus the log-evidence, averaged over the outputs."""
+    def negative_log_evidence(self) -> float:
+        """Averaged over the outputs, and without its constant term."""
         return (self._log_determinant + (self.white_targets**2).sum(axis=0).mean()) / 2
 
     @cached_property
@@ -64,7 +64,7 @@ class Posterior:
         return self.variances * np.einsum("nm,nm->m", self.white_design, self.white_design)
 
     def gradient(self) -> tuple[Array, float]:
-        """Of `surprise`, with respect to the log-variances and the log-nugget."""
+        """Of `negative_log_evidence`, with respect to the log-variances and the log-nugget."""
         fitted = self.variances * (self._pull**2).mean(axis=1)
         unfitted = np.sum(self._profile * (self._precisions - (self.dual**2).mean(axis=1)))
         return (self.determined - fitted) / 2, self.nugget * unfitted / 2

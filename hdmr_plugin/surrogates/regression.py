@@ -40,7 +40,7 @@ class Regression:
     product : Product or None
         What the terms are corrections to; None for a plain sum.
     guides : Guides or None
-    slant : float
+    noise_slope : float
         How fast the noise grows with the first output; see `noise_profile`.
     """
 
@@ -52,7 +52,7 @@ class Regression:
     log_nugget: float
     product: Product | None = None
     guides: Guides | None = None
-    slant: float = 0.0
+    noise_slope: float = 0.0
 
     @property
     def points(self) -> Array:
@@ -79,7 +79,7 @@ class Regression:
     @cached_property
     def cost(self) -> float:
         """Minus the log-probability of the fit; the lower of two is the better."""
-        return self.posterior.surprise + penalty(self.effects.values)[0]
+        return self.posterior.negative_log_evidence + penalty(self.effects.values)[0]
 
     @property
     def levels(self) -> IntArray:
@@ -113,7 +113,7 @@ class Regression:
     def noise_profile(self, targets: Array) -> Array:
         """The noise variance `(n,)` at `(n, q)` outputs, relative to its average over the runs."""
         at_runs, wanted = (
-            np.maximum(1 + self.slant * t[:, 0], 0.2) ** 2 for t in (self.targets, targets)
+            np.maximum(1 + self.noise_slope * t[:, 0], 0.2) ** 2 for t in (self.targets, targets)
         )
         return wanted / at_runs.mean()
 
@@ -163,7 +163,7 @@ class Regression:
             excess = np.maximum(log_variances - _LARGEST_LOG_VARIANCE, 0)
             beyond = state[-1] - log_nugget
             cost, slope = penalty(state[:-1])
-            cost += posterior.surprise + (excess @ excess + beyond**2) / 2
+            cost += posterior.negative_log_evidence + (excess @ excess + beyond**2) / 2
             slope += transposed @ np.where(excess > 0, excess, by_variance[2:])
             return cost, unit * np.append(slope, beyond or by_nugget)
 
@@ -208,5 +208,5 @@ class Regression:
         lead = 2 * self.product.amplitude**2 if self.product and not self.guides else 0.0
         variances = np.exp(np.clip(log_variances, -80, _LARGEST_LOG_VARIANCE))
         variances = np.concatenate([[_CONSTANT_VARIANCE, lead], variances])
-        profile = self.noise_profile(self.targets) if self.slant else 1.0
+        profile = self.noise_profile(self.targets) if self.noise_slope else 1.0
         return Posterior(self._at_runs, variances, np.exp(log_nugget), self.targets, profile)

@@ -6,11 +6,13 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Continuous, Inputs
 from hdmr_plugin.runs import RunLog
 
-HAIR = 1e-5  # Of the way towards the median.
-_SMALLEST = 30 * HAIR  # Differences below this share of the spread may be the model's slope.
+REPLICATE_STEP = 1e-5  # Of the way towards the median.
+_SMALLEST = (
+    30 * REPLICATE_STEP
+)  # Differences below this share of the spread may be the model's slope.
 
 
-class Twins:
+class Replicates:
     """Near-repeats of earlier runs. Exact repeats would only be looked up in the log."""
 
     def __init__(self, inputs: Inputs) -> None:
@@ -23,7 +25,7 @@ class Twins:
 
     @property
     def points(self) -> Array:
-        return self.originals + HAIR * self._movable * (self._median - self.originals)
+        return self.originals + REPLICATE_STEP * self._movable * (self._median - self.originals)
 
     def add(self, originals: Array) -> Array:
         """The runs that pair with `originals`."""
@@ -32,7 +34,7 @@ class Twins:
 
     def noise(self, log: RunLog, spread: Array) -> Array:
         """Standard deviation `(q,)` of the scatter; zero where the pairs agree."""
-        done = [twin in log for twin in self.points]
+        done = [replicate in log for replicate in self.points]
         differences = log.values_at(self.points[done]) - log.values_at(self.originals[done])
         differences = differences[np.isfinite(differences).all(axis=1)]
         if not len(differences):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.cut.accuracy import Doubt, assess
-from hdmr_plugin.cut.forecasts import Forecasts
-from hdmr_plugin.cut.placement import possible_points
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.learning.accuracy import StandardErrors, assess
+from hdmr_plugin.learning.forecasts import Forecasts
+from hdmr_plugin.learning.placement import possible_points
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.surrogates import selection
 from hdmr_plugin.surrogates.effects import Effects
@@ -46,7 +46,7 @@ class Learner:
         The latest fit of each form, for standardised outputs.
     fit : Regression
         The one with the highest evidence.
-    statistics, doubt, gradients
+    statistics, standard_errors, gradients
         What `assess` says of it, before calibration.
     centre, scale : ndarray, shape (q,)
         How the outputs were standardised.
@@ -56,7 +56,7 @@ class Learner:
 
     fit: Regression
     statistics: Statistics
-    doubt: Doubt
+    standard_errors: StandardErrors
     gradients: Array
     centre: Array
     scale: Array
@@ -89,7 +89,7 @@ class Learner:
         checks : ndarray of bool, shape (n,)
             The runs that lie away from the cuts.
         noise : ndarray, shape (all outputs,)
-            Standard deviation of the model's scatter, as twin runs measure it.
+            Standard deviation of the model's scatter, as replicates measure it.
         """
         values = values[:, self.outputs]
         fitted = len(self.fit.points) if self.forms else len(points)
@@ -109,8 +109,8 @@ class Learner:
         floor = np.log(max(_NUGGET_SHARE * min(misfit, 1), 0.6 * min(measured, 1), _FINEST_NUGGET))
 
         if measured and len(self.outputs) == 1:
-            slant = _best_slant(min(forms.values(), key=_cost), floor)
-            forms = {name: replace(form, slant=slant) for name, form in forms.items()}
+            noise_slope = _best_noise_slope(min(forms.values(), key=_cost), floor)
+            forms = {name: replace(form, noise_slope=noise_slope) for name, form in forms.items()}
 
         for name in ("sum", "guided"):
             if name in forms and name not in resting:
@@ -129,9 +129,11 @@ class Learner:
             if np.abs(exact.expansion()(points) - exact.targets).max() < 1e-4:
                 forms[best] = exact
         self.forms, self.fit = forms, forms[best]
-        # The nugget measures noise better than a few twins do, as long as the two agree.
+        # The nugget measures noise better than a few replicates do, as long as the two agree.
         self.noise = min(self.fit.posterior.nugget, 3 * measured)
-        self.statistics, self.doubt, self.gradients = assess(self.fit, self._groups, self.noise)
+        self.statistics, self.standard_errors, self.gradients = assess(
+            self.fit, self._groups, self.noise
+        )
 
     @property
     def checks(self) -> int:
@@ -146,12 +148,12 @@ class Learner:
         if not self.checks:
             return 3 * np.sqrt(least)
         window = slice(-max(20, self.checks // 2), None)
-        # A huge surprise counts in full only for as long as the other runs cannot explain it.
+        # A huge error counts in full only for as long as the other runs cannot explain it.
         misses = np.abs(self.fit.posterior.left_out()[0][self._forecasts.rows[window]])
         claimed = np.sqrt(self.fit.open_variances.sum() + self.fit.posterior.nuggets.max())
-        surprises = self._forecasts.surprises(self.noise * self.scale**2)[window]
-        surprises = np.minimum(surprises, np.maximum(misses / claimed, _HUGE))
-        return np.sqrt(np.maximum(np.mean(surprises**2, axis=0), least))
+        errors = self._forecasts.standardised_errors(self.noise * self.scale**2)[window]
+        errors = np.minimum(errors, np.maximum(misses / claimed, _HUGE))
+        return np.sqrt(np.maximum(np.mean(errors**2, axis=0), least))
 
     @property
     def mean_square_error(self) -> float:
@@ -230,11 +232,11 @@ def _improved(fit: Regression, floor: float, noisy: bool = False) -> Regression:
     return fit.tuned(floor)
 
 
-def _best_slant(fit: Regression, floor: float) -> float:
+def _best_noise_slope(fit: Regression, floor: float) -> float:
     """Noise is often a share of the output. Unless allowed for, it is fitted where it is large."""
     fit = replace(fit, log_nugget=max(fit.log_nugget, floor))
-    slants = np.clip(fit.slant + np.array([0, -0.05, 0.05, -0.2, 0.2]), -1, 1).tolist()
-    return min((replace(fit, slant=slant) for slant in slants), key=_cost).slant
+    slopes = np.clip(fit.noise_slope + np.array([0, -0.05, 0.05, -0.2, 0.2]), -1, 1).tolist()
+    return min((replace(fit, noise_slope=slope) for slope in slopes), key=_cost).noise_slope
 
 
 def _best_coordinates(fit: Regression, options: Options) -> Regression:

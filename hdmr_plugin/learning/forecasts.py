@@ -62,7 +62,7 @@ class Forecasts:
         names = (field.name for field in fields(self))
         return Forecasts(*(np.concatenate([getattr(self, n), getattr(later, n)]) for n in names))
 
-    def surprises(self, noise: Array) -> Array:
+    def standardised_errors(self, noise: Array) -> Array:
         """The errors' sizes in standard errors, `(n, q)`, given the variance `(q,)` of the noise.
 
         Noise that was found only later is no fault of the prior, and is not held against it.

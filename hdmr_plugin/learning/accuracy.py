@@ -12,7 +12,7 @@ from hdmr_plugin.surrogates.regression import Regression
 _NUMBERS_AT_A_TIME = 2**22
 
 
-class Doubt(NamedTuple):
+class StandardErrors(NamedTuple):
     """Errors `(2 + 2 * groups, q)` of the statistics, as the fit's posterior sees them.
 
     The rows are mean and standard deviation, in units of the latter, then the first-order and the
@@ -32,8 +32,8 @@ class Doubt(NamedTuple):
 
 def assess(
     fit: Regression, groups: Sequence[Members], noise: float
-) -> tuple[Statistics, Doubt, Array]:
-    """The statistics of a fit, their errors, and the first output's `Doubt` rows as gradients.
+) -> tuple[Statistics, StandardErrors, Array]:
+    """The statistics of a fit, their errors, and the gradients of the first output's.
 
     The part of the nugget that is not `noise`, a variance, counts as unresolved structure.
     """
@@ -57,4 +57,8 @@ def assess(
         bias = np.abs(np.tensordot(fit.open_variances, curvatures[1:], 1))
         biases.append(bias + exposure * unresolved / decomposition.variance)
         leading.append(gradients[:, :, 0])
-    return Statistics.joined(statistics), Doubt(np.hstack(scatters), np.hstack(biases)), leading[0]
+    return (
+        Statistics.joined(statistics),
+        StandardErrors(np.hstack(scatters), np.hstack(biases)),
+        leading[0],
+    )
