@@ -45,7 +45,7 @@ class Sampling(Study):
             seen = np.concatenate([self._log.values.ravel(), self._costs if k else ()])
             rng = np.random.default_rng([k, *seen.tobytes()])
             points = self._inputs.from_unit(rng.random((self.size, len(self._inputs))))
-            for fidelity in range(1, len(self._logs)):
+            for fidelity in range(1, 1 + len(self._cheap_logs)):
                 yield Batch(points, fidelity)
             yield points
         self.finished = True

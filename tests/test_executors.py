@@ -10,7 +10,7 @@ import pytest
 from sampling_study import Counted, Sampling, plane
 
 from hdmr_plugin import ModelError
-from hdmr_plugin.runs import drive, read_runs
+from hdmr_plugin.runs import drive, ledger_of, read_runs
 
 PATIENCE = 60
 
@@ -49,10 +49,14 @@ def test_runs_overlap_and_their_order_does_not_matter():
 def test_after_a_failure_runs_under_way_are_kept_and_no_more_start(tmp_path):
     together, failed = threading.Barrier(3), threading.Event()
 
-    class Watched(Sampling):
-        def _failure(self, what, points):
-            failed.set()
-            return super()._failure(what, points)
+    study = Sampling(size=20)
+    failure = ledger_of(study).failure
+
+    def watched(what, points):
+        failed.set()
+        return failure(what, points)
+
+    ledger_of(study).failure = watched
 
     def one_fails(X):
         if together.wait(PATIENCE) == 0:
@@ -62,7 +66,7 @@ def test_after_a_failure_runs_under_way_are_kept_and_no_more_start(tmp_path):
 
     model = Counted(one_fails)
     with ThreadPoolExecutor(3) as pool, pytest.raises(ModelError, match="diverged") as caught:
-        drive(Watched(size=20), model, executor=pool, store=tmp_path / "s")
+        drive(study, model, executor=pool, store=tmp_path / "s")
     assert model.runs == 3
     assert len(caught.value.runs.points) == read_runs(tmp_path / "s").y.count() == 2
 

@@ -13,7 +13,7 @@ from hdmr_plugin.cli.output import Exit, check_target, say, write_csv
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.cli.tables import Table, read_table
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.runs import Study
+from hdmr_plugin.runs import Ledger, Study, ledger_of
 from hdmr_plugin.runs.driver import needs_runs, resumable
 from hdmr_plugin.runs.log import Outcome
 from hdmr_plugin.runs.store import Store, StoredRun
@@ -23,19 +23,19 @@ def ask(options: Namespace) -> int:
     """Write the next runs to make as CSV, to submit them by hand."""
     file = StudyFile.read(options.study)
     check_target(options.output, file.path, file.store)
-    with _opened(file) as (study, store):
-        if not needs_runs(study, store):
+    with _opened(file) as (study, ledger, store):
+        if not needs_runs(ledger, store):
             study.result().save(file.result)
             say(f"The study needs no more runs. See its result with: hdmr show {file.path}")
             rows = []
         else:
             batch = study.ask()
-            points = batch.points if "batch_size" in file.settings else study._unanswered()
+            points = batch.points if "batch_size" in file.settings else ledger.unanswered()
             ids = store.write(batch.fidelity, points, [None] * len(points))
-            fidelity = [batch.fidelity] if study._low_fidelity else []
+            fidelity = [batch.fidelity] if ledger.low_fidelity else []
             blanks = [""] * len(file.output_names or ())
             rows = [[k, *fidelity, *x, *blanks] for k, x in zip(ids, points.tolist(), strict=True)]
-    first = ["run_id", "fidelity"] if study._low_fidelity else ["run_id"]
+    first = ["run_id", "fidelity"] if ledger.low_fidelity else ["run_id"]
     write_csv(options.output, [*first, *file.inputs.names, *(file.output_names or ())], rows)
     return Exit.OK if rows else Exit.NOTHING_TO_ASK
 
@@ -48,7 +48,7 @@ def tell(options: Namespace) -> int:
     )
     if not file.store.exists():
         raise ValueError(f"no runs have been asked for: start with hdmr ask {file.path}")
-    with _opened(file) as (study, store):
+    with _opened(file) as (study, ledger, store):
         names = options.outputs or file.output_names or store.output_names
         given = [table.find(name) for name in file.inputs.names]
         columns = (
@@ -61,19 +61,19 @@ def tell(options: Namespace) -> int:
         if len(names) != len(columns):
             raise ValueError(f"--outputs must name a column for each of {list(names)}")
         if any(outcome.value is not None for _, outcome in answers):
-            study._output_names = tuple(names)
-            store.adopt(study._output_names, [])
+            ledger.output_names = tuple(names)
+            store.adopt(ledger.output_names, [])
         for run, outcome in answers:
             store.write(run.fidelity, run.point[None], [outcome])
         failed = [run.id for run, out in answers if out.value is None and run.fidelity == 0]
         say(f"Recorded {len(answers)} new run(s).")
-        if failed and study._on_failure == "raise":
+        if failed and ledger.on_failure == "raise":
             say(
                 f"error: run(s) {', '.join(map(str, failed))} failed, and ask will list them "
                 f'again. To go on without them, set on_failure = "skip" in {file.path}.'
             )
             return Exit.MODEL_FAILED
-        if needs_runs(study, store):
+        if needs_runs(ledger, store):
             say(f"The study needs more runs. List them with: hdmr ask {file.path}")
             return Exit.OK
     conclude(file, study.result(), options.json)
@@ -81,12 +81,13 @@ def tell(options: Namespace) -> int:
 
 
 @contextmanager
-def _opened(file: StudyFile) -> Iterator[tuple[Study[Any], Store]]:
+def _opened(file: StudyFile) -> Iterator[tuple[Study[Any], Ledger, Store]]:
     study = file.study(by_hand=True)
-    with Store(file.store, file.inputs) as store, resumable(study, store):
+    ledger = ledger_of(study)
+    with Store(file.store, file.inputs) as store, resumable(ledger, store):
         store.adopt(file.output_names, [])
-        study._output_names = file.output_names or store.output_names
-        yield study, store
+        ledger.output_names = file.output_names or store.output_names
+        yield study, ledger, store
 
 
 def _read_answers(

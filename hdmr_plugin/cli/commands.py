@@ -11,7 +11,7 @@ from hdmr_plugin.cli.functions import process_pool
 from hdmr_plugin.cli.output import Exit, check_target, print_result, say, write_csv
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.results import Result, load
-from hdmr_plugin.runs import drive, read_runs
+from hdmr_plugin.runs import drive, ledger_of, read_runs
 from hdmr_plugin.runs.driver import needs_runs
 from hdmr_plugin.runs.store import Store
 
@@ -84,8 +84,9 @@ def _result_of(source: Path) -> Result:
     with Store(file.store, file.inputs) as store:
         if store.output_shape is None:
             raise ValueError(f"{source} has no finished runs yet")
-        study._output_names = file.output_names or store.output_names
-        needs_runs(study, store)
+        ledger = ledger_of(study)
+        ledger.output_names = file.output_names or store.output_names
+        needs_runs(ledger, store)
     try:
         return study.result()
     except RuntimeError as error:

@@ -17,7 +17,7 @@ from hdmr_plugin.cli.text import read_text
 from hdmr_plugin.compressed.study import CompressedHDMR, compressed_hdmr
 from hdmr_plugin.cut import CutHDMR, cut_hdmr
 from hdmr_plugin.inputs import Inputs, as_inputs
-from hdmr_plugin.runs import Command, Fidelity, Study
+from hdmr_plugin.runs import Command, Fidelity, Study, ledger_of
 
 # A study file's defaults are those of the function; ask and tell need the class.
 _METHODS: dict[str, tuple[Any, Any]] = {
@@ -120,7 +120,7 @@ class StudyFile:
                     raise ValueError(f"{method} takes no [[low_fidelity]] models")
                 options["low_fidelity"] = cheap
             study = study_type(self.inputs, **options)
-        study._output_names = self.output_names
+        ledger_of(study).output_names = self.output_names
         return study
 
     def _load(self, section: dict[str, Any], where: str) -> Any:

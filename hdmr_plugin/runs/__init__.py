@@ -3,15 +3,17 @@
 from hdmr_plugin.runs.command import Command
 from hdmr_plugin.runs.driver import drive
 from hdmr_plugin.runs.fidelity import Fidelity
+from hdmr_plugin.runs.ledger import Batch, Ledger
 from hdmr_plugin.runs.log import ModelError, RunLog, Runs
 from hdmr_plugin.runs.models import Model, as_model, pointwise
 from hdmr_plugin.runs.store import read_runs
-from hdmr_plugin.runs.study import Batch, Study
+from hdmr_plugin.runs.study import Study, ledger_of
 
 __all__ = [
     "Batch",
     "Command",
     "Fidelity",
+    "Ledger",
     "Model",
     "ModelError",
     "RunLog",
@@ -19,6 +21,7 @@ __all__ = [
     "Study",
     "as_model",
     "drive",
+    "ledger_of",
     "pointwise",
     "read_runs",
 ]

@@ -9,10 +9,11 @@ from typing import Any
 from tqdm import tqdm
 
 from hdmr_plugin.runs.execution import Report, call, read_executor, run_on
+from hdmr_plugin.runs.ledger import Ledger
 from hdmr_plugin.runs.log import ModelError
 from hdmr_plugin.runs.models import Model, as_model
 from hdmr_plugin.runs.store import Store
-from hdmr_plugin.runs.study import ResultT, Study
+from hdmr_plugin.runs.study import ResultT, Study, ledger_of
 
 _QUIET_SECONDS = 2.0
 _CHEAP_POINTS_PER_CALL = 1024
@@ -23,56 +24,57 @@ def drive(study: Study[ResultT], model: Any, *, executor: Any = None, store: Any
 
     A study is deterministic, so resuming is a replay. Long work on a terminal gets a progress bar.
     """
-    inputs = study._inputs
-    cheap = [as_model(fidelity.model, inputs, cheap=True) for fidelity in study._low_fidelity]
+    ledger = ledger_of(study)
+    inputs = ledger.inputs
+    cheap = [as_model(fidelity.model, inputs, cheap=True) for fidelity in ledger.low_fidelity]
     models = [as_model(model, inputs), *cheap]
     executor = read_executor(executor)
-    study._output_names = models[0].output_names
+    ledger.output_names = models[0].output_names
     with (
         nullcontext() if store is None else Store(store, inputs) as opened,
         tqdm(desc="model", unit=" runs", delay=_QUIET_SECONDS, disable=None, leave=False) as bar,
     ):
         if opened is not None:
-            opened.adopt(study._output_names, [model.signature for model in models])
-        runner = _Runner(study, executor, opened, bar)
-        with resumable(study, opened):
-            while needs_runs(study, opened):
-                with _suggesting_pointwise(study, models[0]):
-                    runner.finish_round(models[study._fidelity])
+            opened.adopt(ledger.output_names, [model.signature for model in models])
+        runner = _Runner(ledger, executor, opened, bar)
+        with resumable(ledger, opened):
+            while needs_runs(ledger, opened):
+                with _suggesting_pointwise(ledger, models[0]):
+                    runner.finish_round(models[ledger.fidelity])
     return study.result()
 
 
-def needs_runs(study: Study[Any], store: Store | None) -> bool:
-    """Tell `study` all that `store` knows, and say whether it still wants runs.
+def needs_runs(ledger: Ledger, store: Store | None) -> bool:
+    """Tell a study all that `store` knows, and say whether it still wants runs.
 
     A stored failure counts only where failures are skipped; otherwise the run is tried again.
     """
     if store is None:
-        return not study.done
-    for fidelity, log in enumerate(study._logs):
+        return ledger.advance()
+    for fidelity, log in enumerate(ledger.logs):
         log.earlier = store.earlier(fidelity)
-    while not study.done:
-        points = study._unanswered()
-        stored = {row: store.outcome(study._fidelity, point) for row, point in enumerate(points)}
+    while ledger.advance():
+        points = ledger.unanswered()
+        stored = {row: store.outcome(ledger.fidelity, point) for row, point in enumerate(points)}
         known = {
             row: outcome
             for row, outcome in stored.items()
-            if outcome is not None and (outcome.value is not None or study._skips)
+            if outcome is not None and (outcome.value is not None or ledger.skips)
         }
-        study._accept(points[list(known)], list(known.values()))
+        ledger.accept(points[list(known)], list(known.values()))
         if len(known) < len(points):
             return True
     return False
 
 
 @contextmanager
-def resumable(study: Study[Any], store: Store | None) -> Iterator[None]:
+def resumable(ledger: Ledger, store: Store | None) -> Iterator[None]:
     """Leave the store, and a ModelError, such that the study can go on after a repair."""
     try:
         yield
     except ModelError as error:
-        error.runs = study._finished()  # Runs that were under way have finished since.
-        if store is not None and study._given_up:
+        error.runs = ledger.finished()  # Runs that were under way have finished since.
+        if store is not None and ledger.given_up:
             # The cause is not at these points, so they get another try once it is removed.
             store.write(0, error.points, [None] * len(error.points))
         if store is not None:
@@ -81,13 +83,13 @@ def resumable(study: Study[Any], store: Store | None) -> Iterator[None]:
 
 
 @contextmanager
-def _suggesting_pointwise(study: Study[Any], model: Model) -> Iterator[None]:
+def _suggesting_pointwise(ledger: Ledger, model: Model) -> Iterator[None]:
     """A function of one point, given many, usually trips over their shape at once."""
     try:
         yield
     except ModelError as error:
         tripped = isinstance(error.__cause__, IndexError | TypeError | ValueError)
-        if tripped and model.vectorised and study._log.output_shape is None:
+        if tripped and model.vectorised and ledger.log.output_shape is None:
             error.add_note("It was given an (n, d) array. If it takes one point, see hp.pointwise.")
         raise
 
@@ -96,15 +98,15 @@ def _suggesting_pointwise(study: Study[Any], model: Model) -> Iterator[None]:
 class _Runner:
     """Makes the runs that a study waits for, and commits each before the study hears of it."""
 
-    study: Study[Any]
+    ledger: Ledger
     executor: Executor | None
     store: Store | None
     bar: Any
 
     def finish_round(self, model: Model) -> None:
-        points = self.study._unanswered()
+        points = self.ledger.unanswered()
         if self.executor is not None:
-            size = self.study._batch_size
+            size = self.ledger.batch_size
             run_on(self.executor, model, points, size, take=self._take, salvage=self._salvage)
             return
         size = self._points_per_call(model)
@@ -114,21 +116,21 @@ class _Runner:
     def _points_per_call(self, model: Model) -> int:
         if not model.vectorised:
             return 1
-        if self.study._fidelity:
+        if self.ledger.fidelity:
             return _CHEAP_POINTS_PER_CALL
         # An exception would not say which point of a batch to skip, and would lose the others.
-        return 1 if self.study._skips else self.study._batch_size
+        return 1 if self.ledger.skips else self.ledger.batch_size
 
     def _take(self, report: Report) -> None:
         if report.misuse is not None:
-            raise self.study._failure(report.misuse, report.points)
+            raise self.ledger.failure(report.misuse, report.points)
         if self.store is not None:
-            self.store.write(self.study._fidelity, report.points, report.outcomes)
+            self.store.write(self.ledger.fidelity, report.points, report.outcomes)
         try:
-            self.study._accept(report.points, report.outcomes)
+            self.ledger.accept(report.points, report.outcomes)
         except ModelError as error:
             raise error from report.error
-        self.bar.update(0 if self.study._fidelity else len(report.points))
+        self.bar.update(0 if self.ledger.fidelity else len(report.points))
 
     def _salvage(self, report: Report) -> None:
         """Keep a good run that ended while the study was stopping; a failure may be our doing."""
