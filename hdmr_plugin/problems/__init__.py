@@ -1,9 +1,10 @@
 """Test models with known answers, for comparing methods.
 
-`PROBLEMS` maps a name to a `Problem`. The models are also importable on their own.
+`PROBLEMS` (formulas) and `SIMULATORS` (small simulation codes) map a name to a `Problem`. The
+formulas are also importable on their own.
 """
 
-from hdmr_plugin.problems.catalogue import PROBLEMS, Problem, Truth
+from hdmr_plugin.problems.catalogue import PROBLEMS, SIMULATORS, Problem, Truth
 from hdmr_plugin.problems.models import (
     borehole,
     borehole_low_fidelity,
@@ -20,6 +21,7 @@ from hdmr_plugin.problems.models import (
 
 __all__ = [
     "PROBLEMS",
+    "SIMULATORS",
     "Problem",
     "Truth",
     "borehole",

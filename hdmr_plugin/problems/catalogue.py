@@ -4,13 +4,14 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.resources import files
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.problems import models
+from hdmr_plugin.problems import models, simulators
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +100,10 @@ def _box(**ranges: tuple[float, float]) -> dict[str, Any]:
     return {name: _uniform(*bounds) for name, bounds in ranges.items()}
 
 
+def _within_a_tenth(**means: float) -> dict[str, Any]:
+    return {name: _lognormal(mean, 0.1 * mean) for name, mean in means.items()}
+
+
 def _cube(size: int, low: float, high: float) -> dict[str, Any]:
     return dict.fromkeys((f"x{i + 1}" for i in range(size)), _uniform(low, high))
 
@@ -137,8 +142,53 @@ _INPUTS = {
     "wide": _cube(100, -1, 1),
 }
 
-# Means of four scrambled Sobol' pick-freeze estimates of 2**19 base points (2**17 for `wide`).
-_ANSWERS = json.loads(files("hdmr_plugin.problems").joinpath("answers.json").read_text())
+_SIMULATOR_INPUTS = {
+    "epidemic_peak": {
+        **_box(contact=(0.2, 0.6), latent=(3, 6), infectious=(4, 9)),
+        "seeded": stats.loguniform(1e-5, 1e-3),
+        **_box(start=(20, 70), cut=(0.2, 0.7)),
+    },
+    "catchment_fit": {
+        **_box(capacity=(50, 500), shape=(0.1, 2), split=(0.1, 0.95)),
+        **_box(slow_rate=(0.001, 0.1), quick_rate=(0.1, 0.8)),
+    },
+    "lake": {
+        **_box(load=(0, 0.08), removal=(0.3, 0.45), steepness=(2, 4.5)),
+        **_box(natural=(0.01, 0.05), start=(0, 0.2)),
+    },
+    "predator_prey": _within_a_tenth(
+        birth=0.55, eaten=0.028, death=0.8, fed=0.024, prey=34, predators=5.9
+    ),
+    "frame_utilisation": {
+        **dict.fromkeys(("m1", "m2", "m3", "m4", "m5"), _lognormal(135, 13.5)),
+        "wind": _lognormal(50, 15),
+        "weight": _lognormal(55, 12),
+    },
+    "ignition_delay": {
+        "factor": _lognormal(1e-9, 3e-10),
+        **_box(activation=(14000, 16000), temperature=(950, 1300), pressure=(5, 40)),
+        **_box(order=(0.6, 1.1), richness=(0.5, 1.5)),
+    },
+    "groundwater_head": dict.fromkeys((f"mode{k + 1}" for k in range(24)), stats.norm()),
+    "resonance": {
+        "mass": _lognormal(1, 0.08),
+        "stiffness": _lognormal(100, 12),
+        "damping": _uniform(0.05, 0.12),
+        "force": _lognormal(10, 1.5),
+        "drive": _uniform(7, 11),
+    },
+    "project_value": {
+        "price": _lognormal(60, 10),
+        "growth": _uniform(0, 0.03),
+        "cost": _lognormal(40, 6),
+        "inflation": _uniform(0.01, 0.03),
+        "volume": stats.triang(0.6, 0.7, 0.5),
+        "rate": _uniform(0.05, 0.1),
+        "capital": _lognormal(110, 20),
+        "tax": _uniform(0.2, 0.3),
+    },
+    "morris": _cube(20, 0, 1),
+}
 
 
 def _truth(answer: dict[str, Any]) -> Truth:
@@ -146,7 +196,17 @@ def _truth(answer: dict[str, Any]) -> Truth:
     return Truth(**figures)
 
 
-PROBLEMS = {
-    name: Problem(getattr(models, name), inputs, _truth(_ANSWERS[name]))
-    for name, inputs in _INPUTS.items()
-}
+def _problems(
+    module: ModuleType, inputs: dict[str, dict[str, Any]], answers: str
+) -> dict[str, Problem]:
+    known = json.loads(files("hdmr_plugin.problems").joinpath(answers).read_text())
+    return {
+        name: Problem(getattr(module, name), laws, _truth(known[name]))
+        for name, laws in inputs.items()
+    }
+
+
+# Means of four scrambled Sobol' pick-freeze estimates of 2**19 base points (2**17 for `wide`).
+PROBLEMS = _problems(models, _INPUTS, "answers.json")
+# By the same estimator, to a standard error below 1e-3.
+SIMULATORS = _problems(simulators, _SIMULATOR_INPUTS, "simulator_answers.json")
