@@ -1,0 +1,56 @@
+"""A weighted mean of surrogates of different forms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdmr_plugin._types import Array, Function
+from hdmr_plugin.surrogates.expansion import Expansion
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """The members with their weights, and the expansion with the rest, held within limits.
+
+    Attributes
+    ----------
+    expansion : Expansion
+        It is kept even if it has no weight: its statistics are known in closed form, so they serve
+        as control variates for the blend's.
+    members : tuple of callable
+        Each a record from (n, d) to (n, q).
+    weights : ndarray, shape (members,)
+        Positive, and at most one in sum.
+    floor, ceiling : ndarray, shape (q,)
+        Infinite where there is none.
+    """
+
+    expansion: Expansion
+    members: tuple[Function, ...]
+    weights: Array
+    floor: Array
+    ceiling: Array
+
+    @property
+    def expansion_weight(self) -> float:
+        rest = 1 - float(self.weights.sum())
+        return rest if rest > 1e-12 else 0.0
+
+    def __call__(self, points: Array, expansion_values: Array | None = None) -> Array:
+        """Values `(n, q)` at `(n, d)` points. A caller who has the expansion's may pass them."""
+        values = np.zeros((len(points), len(self.floor)))
+        if weight := self.expansion_weight:
+            values += weight * (
+                self.expansion(points) if expansion_values is None else expansion_values
+            )
+        for weight, member in zip(self.weights, self.members, strict=True):
+            values += weight * member(points)
+        return np.clip(values, self.floor, self.ceiling)
+
+
+Surrogate = Expansion | Blend
+
+
+def expansion_of(surrogate: Surrogate) -> Expansion:
+    """The part of a surrogate whose statistics have closed forms."""
+    return surrogate.expansion if isinstance(surrogate, Blend) else surrogate

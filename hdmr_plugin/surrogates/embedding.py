@@ -1,0 +1,112 @@
+"""A learnt map of the inputs, after which distance tells how alike two runs' outputs are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmr_plugin._types import Array, BoolArray, IntArray
+from hdmr_plugin.inputs import Marginal
+from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
+
+
+@dataclass(frozen=True, eq=False)
+class Standardiser:
+    """The `v` inputs that vary, with long tails pulled in, at zero mean and unit variance."""
+
+    columns: IntArray
+    coordinates: tuple[Coordinate, ...]
+    centres: Array
+    scales: Array
+
+    @classmethod
+    def of(cls, laws: Sequence[Marginal]) -> "Standardiser":
+        columns = [i for i, law in enumerate(laws) if law.lower < law.upper]
+        known = {}
+        for law in dict.fromkeys(laws[i] for i in columns):
+            coordinate, (nodes, weights) = tamed(law) or own_units(law), law.quadrature()
+            centre = weights @ coordinate(nodes)
+            known[law] = coordinate, centre, np.sqrt(weights @ (coordinate(nodes) - centre) ** 2)
+        coordinates, centres, scales = zip(*(known[laws[i]] for i in columns), strict=True)
+        return cls(np.array(columns), coordinates, np.array(centres), np.array(scales))
+
+    def __call__(self, points: Array) -> Array:
+        """For `(n, d)` points, `(3, n, v)`: those scores, an even bend of them and an odd one.
+
+        The bends grow only linearly, and overlap little with a constant and the score itself.
+        """
+        pairs = zip(self.coordinates, self.columns, strict=True)
+        z = (np.column_stack([c(points[:, i]) for c, i in pairs]) - self.centres) / self.scales
+        return np.array([z, z * z / np.sqrt(4 + z * z) - 0.4, np.tanh(z) - 0.6 * z])
+
+
+class Embedding(NamedTuple):
+    """Each bent input over its own length, `r` free directions, and `f` fronts.
+
+    A front is a step or a kink across a plane. Runs on the two sides of a high step are far apart,
+    so each side gets a smooth surface of its own.
+
+    Attributes
+    ----------
+    bends : ndarray, shape (2, v)
+        How much of each bend is added to an input's score.
+    log_rates : ndarray, shape (v,)
+        Minus the logarithm of each length.
+    directions : ndarray, shape (v, r)
+    normals : ndarray, shape (v, f)
+    offsets, heights, log_sharpness : ndarray, shape (f,)
+    steps : ndarray of bool, shape (f,)
+        Which fronts are steps.
+    """
+
+    bends: Array
+    log_rates: Array
+    directions: Array
+    normals: Array
+    offsets: Array
+    heights: Array
+    log_sharpness: Array
+    steps: BoolArray
+
+    def bent(self, scores: Array) -> Array:
+        """The bent inputs, `(n, v)`, from what a `Standardiser` gives."""
+        return scores[0] + self.bends[0] * scores[1] + self.bends[1] * scores[2]
+
+    def __call__(self, scores: Array) -> Array:
+        """Positions, `(n, v + r + f)`."""
+        bent = self.bent(scores)
+        fronts = self.heights * self._fronts(bent)[0]
+        return np.hstack([bent * np.exp(self.log_rates), bent @ self.directions, fronts])
+
+    def pull_back(self, scores: Array, by_position: Array) -> tuple[dict[str, Array], Array]:
+        """Derivatives by the positions, as derivatives by each field and by the bent inputs."""
+        bent, rates = self.bent(scores), np.exp(self.log_rates)
+        first, second = len(rates), len(rates) + self.directions.shape[1]
+        by_axis, by_front = by_position[:, :first] * rates, by_position[:, second:]
+        by_direction = by_position[:, first:second]
+        shapes, slopes, by_sharpness = self._fronts(bent)
+        by_distance = by_front * self.heights * slopes
+        by_bent = by_axis + by_direction @ self.directions.T + by_distance @ self.normals.T
+        by_field = {
+            "bends": np.einsum("knv,nv->kv", scores[1:], by_bent),
+            "log_rates": np.einsum("nv,nv->v", by_axis, bent),
+            "directions": bent.T @ by_direction,
+            "normals": bent.T @ by_distance,
+            "offsets": by_distance.sum(axis=0),
+            "heights": np.einsum("nf,nf->f", by_front, shapes),
+            "log_sharpness": np.einsum("nf,nf->f", by_front, by_sharpness) * self.heights,
+        }
+        return by_field, by_bent
+
+    def _fronts(self, bent: Array) -> tuple[Array, Array, Array]:
+        """Rounded signs or absolute values, and their slopes by distance and by log-sharpness."""
+        sharpness = np.exp(self.log_sharpness)
+        t = (bent @ self.normals + self.offsets) * sharpness
+        root = np.sqrt(1 + t * t)
+        sign, bump = t / root, 1 / (root * root * root)
+        return (
+            np.where(self.steps, sign, root / sharpness),
+            np.where(self.steps, sharpness * bump, sign),
+            np.where(self.steps, t * bump, -1 / (root * sharpness)),
+        )

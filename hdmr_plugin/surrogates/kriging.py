@@ -1,0 +1,94 @@
+"""The predictor of a Gaussian process with a Matérn-5/2 kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.surrogates.embedding import Embedding, Standardiser
+from hdmr_plugin.surrogates.warping import Warp
+
+_POINTS_AT_A_TIME = 4096
+_PAIRS_AT_A_TIME = 2**15  # So that the work stays in the processor's cache.
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """`warp.inverse(sum over j of weights[j] * kernel(position(x), centres[j]))`, within limits.
+
+    Attributes
+    ----------
+    standardiser, embedding
+        Together they give a point's position.
+    centres : ndarray, shape (n, m)
+        The runs' positions.
+    weights : ndarray, shape (n,)
+    warp : Warp
+    floor, ceiling : float
+    """
+
+    standardiser: Standardiser
+    embedding: Embedding
+    centres: Array
+    weights: Array
+    warp: Warp
+    floor: float
+    ceiling: float
+
+    def __call__(self, points: Array) -> Array:
+        """Values `(k, 1)` at `(k, d)` points."""
+        chunks = np.array_split(points, 1 + len(points) // _POINTS_AT_A_TIME)
+        latent = [kernel_product(self.positions(c), self.centres, self.weights) for c in chunks]
+        return self.outputs(np.concatenate(latent))[:, None]
+
+    def positions(self, points: Array) -> Array:
+        return self.embedding(self.standardiser(points))
+
+    def outputs(self, latent: Array) -> Array:
+        return np.clip(self.warp.inverse(latent), self.floor, self.ceiling)
+
+
+def kernel(a: Array, b: Array) -> Array:
+    """Covariances of two sets of positions: the Matérn function, plus one for the unknown mean."""
+    return _matern(_left(a) @ _right(b))[0] + 1
+
+
+def kernel_and_slope(a: Array) -> tuple[Array, Array]:
+    """`kernel(a, a)`, and minus its derivative by half the squared distance."""
+    squares = _left(a) @ _right(a)
+    np.fill_diagonal(squares, 0)
+    values, slopes = _matern(squares)
+    values += 1
+    slopes /= 3
+    return values, slopes
+
+
+def kernel_product(a: Array, b: Array, weights: Array) -> Array:
+    """`kernel(a, b) @ weights`, without holding the whole matrix."""
+    left, right, rows = _left(a), _right(b), max(_PAIRS_AT_A_TIME // len(b), 1)
+    product = np.empty((len(a), *weights.shape[1:]))
+    for start in range(0, len(a), rows):
+        product[start : start + rows] = _matern(left[start : start + rows] @ right)[0] @ weights
+    return product + weights.sum(axis=0)
+
+
+def _left(a: Array) -> Array:
+    """With `_right`, one matrix product gives all squared distances."""
+    return np.column_stack([a, np.einsum("nm,nm->n", a, a), np.ones(len(a))])
+
+
+def _right(b: Array) -> Array:
+    return np.vstack([-2 * b.T, np.ones(len(b)), np.einsum("nm,nm->n", b, b)])
+
+
+def _matern(squares: Array) -> tuple[Array, Array]:
+    """`(1 + r + r**2 / 3) * exp(-r)` and `(1 + r) * exp(-r)`. It overwrites `squares`."""
+    linear = np.sqrt(np.abs(squares, out=squares))
+    decay = np.negative(linear)
+    np.exp(decay, out=decay)
+    linear += 1
+    linear *= decay
+    squares *= decay
+    squares *= 1 / 3
+    squares += linear
+    return squares, linear

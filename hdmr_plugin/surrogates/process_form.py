@@ -1,0 +1,237 @@
+"""The Gaussian process as a form: learnt directions, a warped output, fronts and floors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.optimize import nnls
+
+from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin.surrogates.embedding import Standardiser
+from hdmr_plugin.surrogates.form import Outlook, Training
+from hdmr_plugin.surrogates.kriging import Kriging, kernel, kernel_product
+from hdmr_plugin.surrogates.process_evidence import RANGES, Conditioned, Evidence, Parameters
+
+_DIRECTIONS = 3  # More gained nothing on the generated models.
+_EVALUATIONS = 30  # Of the evidence, in one tuning. The next round goes on from there.
+_RESTART_GROWTH = 2  # What few runs suggested may be a poor optimum for this many times more.
+_FADED = 0.1  # Of the largest rate. No gradient revives a direction or front that is weaker,
+_SEEDED = 0.5  # so it starts again at this share of that rate.
+_NOISE_SHARE = 0.6  # Of the measured noise: few replicates may overstate it.
+_REFERENCE_POINTS = 768  # They stand for the inputs' law in an outlook.
+_PLAIN_SHARE = 0.1  # Of the average miss: expected even where the nearest runs were predicted.
+_SLOPE_STEP = 1e-4
+_SECANTS = ((0.7, 0.7), (2.0, 0.3))  # Half-widths and weights that mimic a normal spread.
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessForm:
+    """A Gaussian process for one output, before any runs.
+
+    Attributes
+    ----------
+    standardiser : Standardiser
+    warped : bool
+        Whether it learns a power of the output.
+    steps, kinks : int
+        How many fronts of each kind it may place.
+    """
+
+    standardiser: Standardiser
+    warped: bool = False
+    steps: int = 0
+    kinks: int = 0
+
+    def refit(self, training: Training, *, tune: bool) -> "ProcessFit":
+        runs = len(training.points)
+        blank = ProcessFit(self, training, self.first_parameters(), np.ones(runs, bool), runs)
+        return blank.tuned(blank.afresh())
+
+    def first_parameters(self) -> Parameters:
+        """The centre of the prior, where directions and fronts have no effect."""
+        size, fronts = len(self.standardiser.columns), self.steps + self.kinks
+        shapes = {
+            "bends": (2, size),
+            "log_rates": (size,),
+            "directions": (size, min(_DIRECTIONS, size - 1)),
+            "normals": (size, fronts),
+            **dict.fromkeys(("offsets", "heights", "log_sharpness"), (fronts,)),
+            **dict.fromkeys(("log_nugget", "skew", "power")[: 3 if self.warped else 1], (1,)),
+        }
+        return {name: np.full(shape, RANGES[name].mean) for name, shape in shapes.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessFit:
+    """A `Fit` of a `ProcessForm`.
+
+    A run on a floor or a ceiling says only that the process lies beyond it. It binds if the process
+    would otherwise not, and then it is fitted like any other.
+
+    Attributes
+    ----------
+    binding : ndarray of bool, shape (n,)
+    started_at : int
+        How many runs there were when tuning last started from the prior.
+    variance : float
+        Of the process, in the round before.
+    """
+
+    form: ProcessForm
+    training: Training
+    parameters: Parameters
+    binding: BoolArray
+    started_at: int
+    variance: float = 1.0
+
+    def refit(self, training: Training, *, tune: bool) -> "ProcessFit":
+        fit = replace(self, training=training, variance=self._process.variance)
+        fit = fit._with(self.parameters)
+        if not tune:
+            return fit
+        if (runs := len(training.points)) < _RESTART_GROWTH * self.started_at:
+            return fit.tuned(fit.parameters)
+        return replace(fit, started_at=runs).tuned(fit.parameters, fit.afresh())
+
+    def afresh(self) -> Parameters:
+        """A length for each input, learnt from the centre of the prior."""
+        return self._evidence.tuned(self.form.first_parameters(), _EVALUATIONS // 2)[1]
+
+    def tuned(self, *starts: Parameters) -> "ProcessFit":
+        """With the best parameters that tuning finds from any of `starts`."""
+        found = (self._evidence.tuned(self._reseeded(start), _EVALUATIONS) for start in starts)
+        return self._with(min(found, key=lambda pair: pair[0])[1])
+
+    @cached_property
+    def surrogate(self) -> Kriging:
+        process, (floor, ceiling) = self._process, self.training.limits
+        predictor = process.embedding, process.positions, process.weights, process.warp
+        return Kriging(self.form.standardiser, *predictor, floor.item(), ceiling.item())
+
+    @cached_property
+    def left_out(self) -> Array:
+        errors = np.zeros_like(self.training.values)
+        predicted = self.surrogate.outputs(self._process.latent - self._latent_left_out)
+        errors[self.binding, 0] = self.training.values[self.binding, 0] - predicted
+        return errors
+
+    def jackknife(self, sample: Array) -> Array:
+        process, positions = self._process, self.surrogate.positions(sample)
+        latent = kernel_product(positions, process.positions, process.weights)
+        loads = _moment_loads(self.surrogate.outputs(latent)) * self._slopes(latent)
+        sums = kernel_product(process.positions, positions, loads.T)
+        shifts = np.zeros((len(self.binding), 2, 1))
+        shifts[self.binding, :, 0] = cho_solve((process.root, True), sums)
+        shifts[self.binding] *= self._latent_left_out[:, None, None]
+        return shifts
+
+    def outlook(self, points: Array, sample: Array) -> Outlook:
+        process, count = self._process, len(points)
+        positions = self.surrogate.positions(np.vstack([points, sample[:_REFERENCE_POINTS]]))
+        with_runs = kernel(process.positions, positions)
+        explained = solve_triangular(process.root, with_runs, lower=True)
+        covariance = kernel(positions, positions[:count]) - explained.T @ explained[:, :count]
+        covariance[range(count), range(count)] += process.nugget
+
+        # The kernel is the same everywhere, but a model is harder in some places than in others.
+        # The misses at the runs that a prediction leans on show how hard it is there.
+        leaning = solve_triangular(process.root, explained, lower=True, trans="T") ** 2
+        expected = 1 / process.precision.diagonal()
+        misses = self._latent_left_out**2 @ leaning / (expected @ leaning + 1e-300)
+        local = misses + _PLAIN_SHARE * np.mean(self._latent_left_out**2 / expected)
+        latent = process.weights @ with_runs
+        spread = np.sqrt(local * np.maximum(2 - (explained**2).sum(axis=0), 1e-16))
+        sizes = np.sqrt(local) * self._slopes(latent, spread) / self.training.scale
+        covariance *= np.outer(sizes, sizes[:count])
+
+        values, reference = self.surrogate.outputs(latent[count:]), covariance[count:]
+        return Outlook(
+            covariance[:count],
+            process.nugget * float(np.mean(sizes**2)) + 1e-30,
+            _moment_loads(values) @ reference,
+            reference / np.sqrt(len(reference)),
+        )
+
+    def _slopes(self, latent: Array, reach: Array | float = _SLOPE_STEP) -> Array:
+        """Of the output by the process, averaged over a normal spread of `reach` about `latent`."""
+        outputs = self.surrogate.outputs
+        secants = [
+            weight * (outputs(latent + k * reach) - outputs(latent - k * reach)) / (2 * k * reach)
+            for k, weight in _SECANTS
+        ]
+        return np.sum(secants, axis=0)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        training, form = self.training, self.form
+        scores = form.standardiser(training.points[self.binding])
+        steps = np.arange(form.steps + form.kinks) < form.steps
+        noise = np.log(_NOISE_SHARE * training.noise_share / self.variance + 1e-300)
+        least = np.clip(noise, RANGES["log_nugget"].low, 0)
+        return Evidence(scores, training.values[self.binding, 0], steps, least)
+
+    @cached_property
+    def _process(self) -> Conditioned:
+        return self._evidence.conditioned(self.parameters)
+
+    @cached_property
+    def _latent_left_out(self) -> Array:
+        return self._process.weights / self._process.precision.diagonal()
+
+    def _with(self, parameters: Parameters) -> "ProcessFit":
+        """With these parameters, and the runs that bind under them."""
+        values, (floor, ceiling) = self.training.values[:, 0], self.training.limits
+        sides = 1.0 * (values == ceiling) - (values == floor)
+        if not sides.any():
+            return replace(self, parameters=parameters, binding=sides == 0)
+        # The Jacobian of equal values would reward a warp for stretching them without end.
+        parameters = {name: v for name, v in parameters.items() if name not in ("skew", "power")}
+        fit = replace(self, parameters=parameters, binding=np.ones(len(values), bool))
+        # The likeliest process moves each such run outwards by some distance, which may be zero.
+        process, censored = fit._process, np.flatnonzero(sides)
+        moves = np.column_stack([np.diag(sides)[:, censored], -process.latent])
+        white = solve_triangular(process.root, moves, lower=True)
+        try:
+            distances = nnls(white[:, :-1], white[:, -1], maxiter=30 * len(censored))[0]
+        except RuntimeError:  # Round-off made it cycle. Fitting all runs is less sharp, but sound.
+            return fit
+        binding = ~np.isin(range(len(values)), censored[distances > 0])
+        return replace(fit, binding=binding) if np.ptp(values[binding]) else fit
+
+    def _reseeded(self, parameters: Parameters) -> Parameters:
+        """With faded directions and fronts set where the fit is steep, bends, or misses."""
+        process, scores = self._evidence.conditioned(parameters), self._evidence.scores
+        embedding = process.embedding
+        pull = process.slopes * process.weights
+        by_position = pull @ process.positions - pull.sum(axis=1)[:, None] * process.positions
+        gradients = embedding.pull_back(scores, by_position)[1]
+        misses = (process.weights / process.precision.diagonal()) ** 2 + 1e-300
+        misses /= misses.sum()
+
+        def principal(rows: Array) -> Array:
+            return np.linalg.eigh(rows.T @ rows)[1][:, ::-1]
+
+        seeded = {name: value.copy() for name, value in parameters.items()}
+        rate = np.exp(embedding.log_rates.max())
+        faded = np.flatnonzero(np.linalg.norm(embedding.directions, axis=0) < 3 * _FADED * rate)
+        seeded["directions"][:, faded] = _SEEDED * rate * principal(gradients)[:, faded]
+        across_steps = principal(gradients * np.sqrt(misses)[:, None])
+        across_kinks = principal(gradients - gradients.mean(axis=0))
+        strengths = np.abs(embedding.heights) * np.linalg.norm(embedding.normals, axis=0)
+        for k in np.flatnonzero(strengths < _FADED * rate):
+            rank = k if embedding.steps[k] else k - self.form.steps
+            normal = (across_steps if embedding.steps[k] else across_kinks).take(
+                rank, 1, mode="clip"
+            )
+            seeded["normals"][:, k] = normal
+            seeded["offsets"][k] = -misses @ embedding.bent(scores) @ normal
+            seeded["heights"][k] = _SEEDED * rate
+            seeded["log_sharpness"][k] = RANGES["log_sharpness"].mean
+        return seeded
+
+
+def _moment_loads(values: Array) -> Array:
+    """The derivatives `(2, k)` of a sample's mean and standard deviation by its values."""
+    scores = (values - values.mean()) / (values.std() or 1)
+    return np.array([np.ones_like(scores), scores]) / len(values)
