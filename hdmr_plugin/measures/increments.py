@@ -21,6 +21,9 @@ class AnchoredTerms:
     the other factors at the anchor.
     """
 
+    searchable = True
+    """Whether `moments` knows the subsets that `candidates` leaves out."""
+
     def __init__(self, expansion: Expansion, anchor: Array) -> None:
         self._expansion = expansion
         self._at_anchor = [b(anchor[i : i + 1])[:, 0] for i, b in enumerate(expansion.bases)]
@@ -58,13 +61,12 @@ class AnchoredTerms:
 
 
 def significant_increments(
-    expansions: Sequence[Expansion], anchor: Array, varying: Sequence[int], negligible: Array
+    views: Sequence[AnchoredTerms], varying: Sequence[int], negligible: Array
 ) -> dict[Subset, tuple[Array, Array]]:
     """Mean and variance of every first-order increment, and of the others that matter.
 
     An increment matters if its root mean square exceeds `negligible`, `(q,)`, for some output.
     """
-    views = [AnchoredTerms(expansion, anchor) for expansion in expansions]
     found: dict[Subset, tuple[Array, Array]] = {}
     sizes: dict[Subset, float] = {}
 
@@ -79,7 +81,7 @@ def significant_increments(
 
     examine({(i,) for i in varying}.union(*(view.candidates() for view in views)))
     # Averaging a term over one input, or multiplying cuts, gives increments that no term names.
-    while len(sizes) < 4 * _MOST_INCREMENTS:
+    while len(sizes) < 4 * _MOST_INCREMENTS and any(view.searchable for view in views):
         leading = sorted((s for s in found if sizes[s] > 1), key=lambda s: -sizes[s])
         strong = [subset[0] for subset in leading if len(subset) == 1][:12]
         nearby = {tuple(sorted({*s, i})) for s in leading[:100] for i in strong}

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from hdmr_plugin._types import Array, Function
+from hdmr_plugin._types import Array, BoolArray, Function
 from hdmr_plugin.inputs import Inputs
 
 FOUR_INDICES = ("first_order", "total", "first_order_independent", "total_full")
 
-_SCRAMBLES = 8
+SCRAMBLES = 8
+STANDARD_ERRORS = 2.4  # A 95% interval from that many scrambles.
 _FIRST_POINTS = 128
 _POINTS_AT_A_TIME = 1024
 _RIVAL_POINTS = 2048
 _MOST_POINTS = 2**22
-_STANDARD_ERRORS = 2.4  # A 95% interval from that many scrambles.
 
 
 class JointStatistics(NamedTuple):
@@ -38,7 +38,7 @@ class JointStatistics(NamedTuple):
         """Half the widest 95% interval, with moments in units of the standard deviation."""
         spread = np.where(self.values["std"] > 0, self.values["std"], np.nan)
         scaled = [e / spread if e.ndim == 1 else e for e in self.errors.values()]
-        return _STANDARD_ERRORS * max(float(np.nanmax(e, initial=0)) for e in scaled)
+        return STANDARD_ERRORS * max(float(np.nanmax(e, initial=0)) for e in scaled)
 
 
 def joint_statistics(
@@ -72,12 +72,12 @@ def joint_statistics(
     """
     components = max((len(copula.mixture.weights) for copula in inputs.copulas), default=1)
     most_points = effort * _MOST_POINTS / (1 + components // 6)
-    sums = _Sums(function, loadings, inputs, seed)
+    sums = PickFreeze(function, loadings, inputs, seed)
     sums.extend(_FIRST_POINTS)
     drift: dict[str, Array] = {}
     if any(copula.rival for copula in inputs.copulas):
         rivals = tuple(replace(c, mixture=c.rival or c.mixture) for c in inputs.copulas)
-        other = _Sums(function, loadings, replace(inputs, copulas=rivals), seed)
+        other = PickFreeze(function, loadings, replace(inputs, copulas=rivals), seed)
         other.extend(_FIRST_POINTS)
         while sums.points < _RIVAL_POINTS and 4 * sums.evaluations <= most_points:
             sums.extend(sums.points)
@@ -98,12 +98,12 @@ def quick_statistics(
     function: Function, inputs: Inputs, points: int, loadings: Array | None = None
 ) -> dict[str, Array]:
     """The statistics from the same few points at every call, to compare functions or laws."""
-    sums = _Sums(function, loadings, inputs, seed=0, scrambles=1)
+    sums = PickFreeze(function, loadings, inputs, seed=0, scrambles=1)
     sums.extend(points)
     return sums.values(slice(None))
 
 
-class _Sums:
+class PickFreeze:
     """Running sums of the pick-freeze products, for each scramble."""
 
     def __init__(
@@ -112,7 +112,7 @@ class _Sums:
         loadings: Array | None,
         inputs: Inputs,
         seed: int,
-        scrambles: int = _SCRAMBLES,
+        scrambles: int = SCRAMBLES,
     ) -> None:
         self._function, self._loadings, self._inputs = function, loadings, inputs
         self._rng = np.random.default_rng(seed)
@@ -121,11 +121,12 @@ class _Sums:
         self._sums: list[Array] = []
         self.points = self.evaluations = 0
 
-    def extend(self, count: int) -> None:
+    def extend(self, count: int, active: BoolArray | None = None) -> None:
+        """Add `count` points to each scramble: for the moments, and the `active` groups or all."""
         for _ in range(max(1, count // _POINTS_AT_A_TIME)):
             size = min(count, _POINTS_AT_A_TIME)
             unit = np.vstack([engine.random(size) for engine in self._engines])
-            sums = list(self._products(*np.hsplit(unit, 2)))
+            sums = list(self._products(unit, active))
             self._sums = [a + b for a, b in zip(sums, self._sums, strict=False)] or sums
             self.points += size
 
@@ -141,26 +142,33 @@ class _Sums:
         found = {"mean": self._outputs(self._centre + mean), "std": np.sqrt(variance)}
         return found | dict(zip(FOUR_INDICES, shares, strict=True))
 
+    def left_out(self) -> list[dict[str, Array]]:
+        """The jackknife's values, because one scramble alone may see a rare output as constant."""
+        scrambles = range(len(self._engines))
+        return [self.values([k for k in scrambles if k != left]) for left in scrambles]
+
     def statistics(self) -> JointStatistics:
         values = self.values(slice(None))
-        # The jackknife, because one scramble alone may see a rare output as constant.
-        scrambles = range(len(self._engines))
-        others = [self.values([k for k in scrambles if k != left]) for left in scrambles]
+        others = self.left_out()
         scale = np.sqrt(len(others) - 1)
         return JointStatistics(
             values, {name: scale * np.std([v[name] for v in others], axis=0) for name in values}
         )
 
-    def _products(self, first: Array, second: Array) -> Iterator[Array]:
+    def _products(self, unit: Array, active: BoolArray | None) -> Iterator[Array]:
         """Sums for the moments; then for each group taken before the others, and after them."""
+        first, second = np.hsplit(unit, 2)
         pair = _Pair(self._inputs, first, second, self._rng)
         a, b = self._evaluate(pair.points)
         yield (a + b).sum(axis=1) / 2
         yield (self._dot(a, a) + self._dot(b, b)) / 2
         apart = self._dot(a - b, a - b)
-        for members in self._inputs.groups.values():
+        for k, members in enumerate(self._inputs.groups.values()):
             for leads in (True, False):
-                if leads or pair.splits(members):
+                if active is not None and not active[k]:
+                    # An index is a ratio of its group's own sums, so groups need not keep in step.
+                    sums = np.zeros((3, *apart.shape))
+                elif leads or pair.splits(members):
                     kept, swapped = self._evaluate(list(pair.exchanged(members, leads)))
                     # Azzini, Mara and Rosati (2021): exact for indices of zero and of one.
                     one, two, across = a - swapped, kept - b, kept - swapped

@@ -7,20 +7,23 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.measures.decomposition import Decomposition, Statistics
+from hdmr_plugin.measures.effort import integration_accuracy
 from hdmr_plugin.measures.increments import Subset
+from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.results.increments import describe_increments
 from hdmr_plugin.results.result import statistic_fields
 from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
 from hdmr_plugin.runs import RunLog
 from hdmr_plugin.runs.log import default_output_names
-from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.blend import Surrogate
+
+_PROVISIONAL_EFFORT = 0.05  # Enough for the spread to within a few percent.
 
 
 def surrogate_result(
     *,
     inputs: Inputs,
-    expansions: Sequence[Expansion],
+    expansions: Sequence[Surrogate],
     anchor: Array,
     log: RunLog,
     output_names: tuple[str, ...] | None,
@@ -34,12 +37,13 @@ def surrogate_result(
     history: Iterable[tuple[int, float]],
     tol: float,
     misfit: Array,
+    provisional: bool = False,
 ) -> SurrogateResult:
     """The result for a surrogate, in the shapes that the model's outputs had.
 
     Parameters
     ----------
-    expansions : sequence of Expansion
+    expansions : sequence of Expansion or Blend
         Each covers the next one or more of the `q` outputs.
     anchor : ndarray, shape (d,)
     log : RunLog
@@ -57,10 +61,29 @@ def surrogate_result(
         What was asked for. `propagate` judges convergence under other laws against it.
     misfit : ndarray, shape (q,)
         The surrogate's root mean square error, in the outputs' units, for `propagate`.
+    provisional : bool
+        Whether `under_joint_law` will replace the statistics. A blend's are then only sampled
+        roughly, and the error of that is not counted.
     """
     shape = log.output_shape or ()
-    groups = inputs.groups.values()
-    statistics = Statistics.joined(Decomposition(e).statistics(groups) for e in expansions)
+    accuracy = integration_accuracy(tol, error_estimate)
+    statistics, errors = statistics_of(
+        expansions,
+        inputs,
+        accuracy,
+        runs=len(log),
+        effort=_PROVISIONAL_EFFORT if provisional else 1,
+    )
+    if not provisional and (bound := error_bound(statistics, errors)):
+        scales = {name: np.hypot(scales[name], error) for name, error in errors._asdict().items()}
+        fitted, error_estimate = error_estimate, float(np.hypot(error_estimate, bound))
+        if converged and fitted <= tol < error_estimate:
+            converged = False
+            message = (
+                f"Not converged: integrating the surrogate leaves an error of {bound:.2g}, which "
+                f"takes the error estimate to {error_estimate:.3g}, above tol={tol:g}. Raise tol. "
+                f"Of the surrogate alone: {message}"
+            )
     runs = Counter(tuple(np.flatnonzero(moved).tolist()) for moved in log.points != anchor)
     return SurrogateResult(
         **statistic_fields(statistics, scales, degrees_of_freedom, shape),
@@ -72,7 +95,15 @@ def surrogate_result(
         error_estimate=float(error_estimate),
         message=message,
         increments=describe_increments(
-            inputs, expansions, anchor, shape, negligible, runs, interpolant
+            inputs,
+            expansions,
+            anchor,
+            shape,
+            negligible,
+            runs,
+            interpolant,
+            mean=statistics.mean,
+            fitted_runs=len(log),
         ),
         anchor=np.array(anchor),
         history=tuple(Progress(int(count), float(error)) for count, error in history),

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.measures.increments import Subset, significant_increments
+from hdmr_plugin.measures.blend_increments import increments_of
+from hdmr_plugin.measures.effort import TYPICAL_RUNS
+from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.results.result import user_shaped
-from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.blend import Surrogate
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +38,18 @@ class Increment:
 
 def describe_increments(
     inputs: Inputs,
-    expansions: Sequence[Expansion],
+    expansions: Sequence[Surrogate],
     anchor: Array,
     shape: tuple[int, ...],
     negligible: Array,
     runs: Mapping[Subset, int],
     interpolant: Callable[[Subset], str],
+    *,
+    mean: Array | None = None,
+    fitted_runs: int = TYPICAL_RUNS,
 ) -> tuple[Increment, ...]:
     """Every input's increment, and the interactions that are not negligible."""
-    moments = significant_increments(expansions, anchor, inputs.varying, negligible)
+    moments = increments_of(expansions, inputs, anchor, negligible, mean, fitted_runs)
     return tuple(
         Increment(
             inputs=tuple(inputs.names[i] for i in subset),

@@ -17,7 +17,7 @@ from hdmr_plugin.measures.distribution import even_sample, random_sample
 from hdmr_plugin.measures.increments import increments_at
 from hdmr_plugin.results.increments import Increment, describe_increments, positions
 from hdmr_plugin.results.result import Result, statistic_fields, user_shaped
-from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.blend import Surrogate
 
 
 class Progress(NamedTuple):
@@ -51,7 +51,7 @@ class SurrogateResult(Result):
     points: Array
     values: Array
     _inputs: Inputs
-    _expansions: tuple[Expansion, ...]
+    _expansions: tuple[Surrogate, ...]
     """Each covers the next one or more outputs."""
     _tol: float
     _misfit: Array

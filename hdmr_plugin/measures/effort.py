@@ -1,0 +1,48 @@
+"""How many points a given amount of work buys.
+
+Work is counted in nominal seconds from a surrogate's size, and never read off a clock, so that
+results are the same on every machine.
+"""
+
+import numpy as np
+
+from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
+
+TYPICAL_RUNS = 500
+
+# Nanoseconds for each point, measured on one core.
+_PER_INPUT = 40  # To place the point, and again for each member to read it.
+_PER_FUNCTION = 6
+_PER_TERM = 2
+_PER_OUTPUT = 20
+_PER_TERM_AND_OUTPUT = 0.7
+_PER_RUN = 4  # A member compares the point with every run.
+
+_COARSEST = 1e-2  # Even a loose tol gets statistics that are right to two decimals.
+_FINEST_UNASKED = 1e-5  # For tol=0. The fits' own arithmetic goes no finer.
+_SHARE_OF_TOL = 0.1  # Added in quadrature, it raises an error of tol by half a percent.
+
+
+def seconds_per_point(surrogate: Surrogate, runs: int) -> float:
+    """The nominal time of one value of a surrogate that was fitted to so many runs."""
+    expansion = expansion_of(surrogate)
+    (terms, outputs), inputs = expansion.coefficients.shape, len(expansion.bases)
+    members = len(surrogate.members) if isinstance(surrogate, Blend) else 0
+    return 1e-9 * (
+        _PER_INPUT * inputs * (1 + members)
+        + _PER_FUNCTION * sum(basis.mixing.shape[1] for basis in expansion.bases)
+        + _PER_TERM * terms
+        + (_PER_OUTPUT + _PER_TERM_AND_OUTPUT * terms) * outputs
+        + _PER_RUN * runs * members
+    )
+
+
+def power_of_two(count: float, least: int, most: int) -> int:
+    """`count` within limits, rounded down to a size at which Sobol' points are balanced."""
+    return 2 ** int(np.log2(np.clip(count, least, most)))
+
+
+def integration_accuracy(tol: float, error_estimate: float) -> float:
+    """The 95% bound that integration aims at, in the units of `tol`."""
+    wanted = _SHARE_OF_TOL * tol or max(_SHARE_OF_TOL * error_estimate, _FINEST_UNASKED)
+    return min(wanted, _COARSEST)

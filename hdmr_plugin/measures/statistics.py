@@ -1,0 +1,85 @@
+"""Moments and Sobol' indices of any surrogate: in closed form if it has one, else by sampling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.measures.blend_integration import integrate
+from hdmr_plugin.measures.clipping import split
+from hdmr_plugin.measures.decomposition import Decomposition, Statistics
+from hdmr_plugin.measures.effort import TYPICAL_RUNS, seconds_per_point
+from hdmr_plugin.measures.joint_indices import STANDARD_ERRORS, JointStatistics
+from hdmr_plugin.surrogates.blend import Surrogate, expansion_of
+
+_SECONDS_PER_GROUP = 0.15  # The limit on the work: about 1 s for 8 inputs, and 3 s for 20.
+_LEAST_SECONDS, _MOST_SECONDS = 1.2, 4.0
+
+
+def statistics_of(
+    surrogates: Sequence[Surrogate],
+    inputs: Inputs,
+    accuracy: float,
+    *,
+    runs: int = TYPICAL_RUNS,
+    effort: float = 1.0,
+) -> tuple[Statistics, Statistics]:
+    """The statistics of all outputs under independent inputs, and their errors of integration.
+
+    Parameters
+    ----------
+    surrogates : sequence of Expansion or Blend
+        Each covers the next one or more of the `q` outputs.
+    inputs : Inputs
+    accuracy : float
+        Sampling ends when `error_bound` is within it, or at the limit on the work.
+    runs : int
+        How many runs the surrogates were fitted to. It tells what a value of a member costs.
+    effort : float
+        Scales the limit on the work, which is a few seconds.
+
+    Returns
+    -------
+    statistics, standard_errors : Statistics
+        The errors are zero for an expansion.
+    """
+    splits = [split(surrogate, inputs, accuracy) for surrogate in surrogates]
+    seconds = effort * _seconds_each(inputs, sum(part.blend is not None for part in splits))
+    found = []
+    for surrogate, (sampled, blend, neglected) in zip(surrogates, splits, strict=True):
+        values = Decomposition(expansion_of(surrogate)).statistics(inputs.groups.values())
+        errors = _errors_within(neglected, values)
+        if blend is not None:
+            known = Statistics(*(array[sampled] for array in values))
+            points = seconds / seconds_per_point(blend, runs)
+            estimates = integrate(blend, inputs, known, accuracy, points)
+            values = _with_rows(values, sampled, estimates[0])
+            errors = _with_rows(errors, sampled, estimates[1])
+        found.append((values, errors))
+    return Statistics.joined(v for v, _ in found), Statistics.joined(e for _, e in found)
+
+
+def error_bound(statistics: Statistics, standard_errors: Statistics) -> float:
+    """Half the widest 95% interval, with moments in units of the standard deviation."""
+    return JointStatistics(statistics._asdict(), standard_errors._asdict()).error_bound
+
+
+def _seconds_each(inputs: Inputs, blends: int) -> float:
+    """Several blends share the work, whose total grows only as the root of their number."""
+    seconds = np.clip(_SECONDS_PER_GROUP * len(inputs.groups), _LEAST_SECONDS, _MOST_SECONDS)
+    return float(seconds / np.sqrt(max(blends, 1)))
+
+
+def _errors_within(bounds: Array, values: Statistics) -> Statistics:
+    """The standard errors that give these `(q,)` bounds."""
+    error = bounds / STANDARD_ERRORS
+    of_indices = np.repeat(error[:, None], values.total.shape[1], axis=1)
+    return Statistics(error * values.std, error * values.std, of_indices, of_indices)
+
+
+def _with_rows(whole: Statistics, rows: Array, part: Statistics) -> Statistics:
+    merged = Statistics(*(array.copy() for array in whole))
+    for array, new in zip(merged, part, strict=True):
+        array[rows] = new
+    return merged
