@@ -6,19 +6,21 @@ from itertools import combinations
 
 import numpy as np
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.measures.effort import TYPICAL_RUNS, power_of_two, seconds_per_point
 from hdmr_plugin.measures.increments import AnchoredTerms, Subset, significant_increments
-from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
+from hdmr_plugin.surrogates.blend import Blend, Surrogate, output_rows
 
 _SECONDS = 0.25
 _FEWEST_POINTS, _MOST_POINTS = 128, 4096
 _FEWEST_INTERACTIONS, _MOST_INTERACTIONS = 32, 247  # The most are all that eight inputs have.
 _STRONGEST = 0.9  # Below one, so that a subset always ranks after its parts.
 _CLOSE = 0.25  # Of an increment's variance. An expansion this near to it serves as a control.
+_MOST_CONTROLLED = 24  # The largest increments, which have most of the sampling error.
+_SIGNIFICANT = 2.0  # Standard errors.
 
 
 def increments_of(
@@ -44,10 +46,9 @@ def increments_of(
     runs : int
         How many runs the surrogates were fitted to.
     """
-    ends = np.cumsum([len(expansion_of(surrogate).offset) for surrogate in surrogates])
     blends = sum(isinstance(s, Blend) and bool(s.members) for s in surrogates)
     views = []
-    for surrogate, rows in zip(surrogates, np.split(np.arange(ends[-1]), ends[:-1]), strict=True):
+    for surrogate, rows in zip(surrogates, output_rows(surrogates), strict=True):
         if not isinstance(surrogate, Blend):
             views.append(AnchoredTerms(surrogate, anchor))
             continue
@@ -56,7 +57,7 @@ def increments_of(
             surrogate, inputs, negligible[rows] / np.where(std > 0, std, np.inf)
         )
         moments = {}
-        if blend is not None:
+        if blend is not None and inputs.varying:
             points = _SECONDS / np.sqrt(max(blends, 1)) / seconds_per_point(blend, runs)
             known = None if mean is None else mean[rows][sampled]
             moments = _sampled_moments(blend, inputs, anchor, points, known)
@@ -68,7 +69,11 @@ class _BlendTerms(AnchoredTerms):
     """Sampled moments where there are any. Elsewhere only the expansion's part is known."""
 
     def __init__(
-        self, blend: Blend, anchor: Array, rows: Array, sampled: dict[Subset, tuple[Array, Array]]
+        self,
+        blend: Blend,
+        anchor: Array,
+        rows: BoolArray,
+        sampled: dict[Subset, tuple[Array, Array]],
     ) -> None:
         super().__init__(blend.expansion, anchor)
         self._weight, self._rows, self._sampled = blend.expansion_weight, rows, sampled
@@ -122,7 +127,12 @@ def _sampled_moments(
         for subset in subsets:
             if i in subset and (part := tuple(j for j in subset if j != i)):
                 terms[subset] -= terms[part]
-    return _moments(terms, AnchoredTerms(blend.expansion, anchor), whole[0], mean)
+    return _moments(
+        terms,
+        AnchoredTerms(blend.expansion, anchor),
+        whole[0] - origin[0],
+        None if mean is None else mean - origin[0, 0],
+    )
 
 
 def _likeliest(varying: Sequence[int], strengths: Array, count: int) -> list[Subset]:
@@ -144,19 +154,28 @@ def _likeliest(varying: Sequence[int], strengths: Array, count: int) -> list[Sub
 def _moments(
     terms: dict[Subset, Array], closed: AnchoredTerms, whole: Array, mean: Array | None
 ) -> dict[Subset, tuple[Array, Array]]:
-    """From each increment's samples, `(2, n, q)`: the blend's and the expansion's."""
+    """From each increment's samples, `(2, n, q)`: the blend's and the expansion's.
+
+    `whole`, `(n, q)`, is the sum of all increments, listed or not, and `mean` its true mean.
+    """
     if not terms:
         return {}
     own, control = np.swapaxes(list(terms.values()), 0, 1)
-    exact_mean, exact_variance = np.swapaxes([closed.moments(subset) for subset in terms], 0, 1)
     means, variances, gaps = own.mean(axis=1), own.var(axis=1), (own - control).var(axis=1)
+    exact_mean, exact_variance = np.full((2, *means.shape), np.inf)
+    subsets, gains = list(terms), np.sum(variances * (gaps < _CLOSE * variances), axis=1)
+    for k in np.argsort(-gains)[: min(np.count_nonzero(gains), _MOST_CONTROLLED)]:
+        exact_mean[k], exact_variance[k] = closed.moments(subsets[k])
     unseen = exact_variance - control.var(axis=1)
     close = np.maximum(gaps, np.abs(unseen)) < _CLOSE * variances
     corrections = np.where(close, exact_mean - control.mean(axis=1), 0)
     if mean is not None:
+        unlisted = whole - own.sum(axis=0)
+        rest = unlisted.mean(axis=0)
+        rest[np.abs(rest) < _SIGNIFICANT * unlisted.std(axis=0) / np.sqrt(len(whole))] = 0
         # The sample's error in the output's mean is shared out as the increments' errors are.
         noise = np.where(close, gaps, variances)
         shares = noise / np.maximum(noise.sum(axis=0), np.finfo(float).tiny)
-        corrections += shares * (mean - whole.mean(axis=0) - corrections.sum(axis=0))
+        corrections += shares * (mean - rest - np.sum(means + corrections, axis=0))
     pairs = zip(means + corrections, variances + np.where(close, unseen, 0), strict=True)
     return dict(zip(terms, pairs, strict=True))

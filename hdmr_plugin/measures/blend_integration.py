@@ -1,83 +1,149 @@
-"""A blend's statistics by pick-freeze sampling, with its expansion as a control variate.
+"""A blend's statistics by pick-freeze sampling, with an expansion as a control variate.
 
 The statistics of an output are held as one row: mean, standard deviation, the first-order indices
 and the total ones.
 """
 
 import numpy as np
+from scipy.stats import qmc
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.measures.decomposition import Statistics
+from hdmr_plugin.measures.decomposition import Decomposition, Statistics
+from hdmr_plugin.measures.effort import PATIENCE, power_of_two, seconds_per_point
 from hdmr_plugin.measures.joint_indices import SCRAMBLES, STANDARD_ERRORS, PickFreeze
+from hdmr_plugin.measures.stand_in import stand_in
 from hdmr_plugin.measures.tails import rare_part, tail_sample
 from hdmr_plugin.surrogates.blend import Blend
 
 _FIRST_POINTS = 64  # Of each scramble. Enough for an input with little effect.
-_FEWEST_POINTS = 8  # Where even those would pass the limit on the work.
-_FIRST_ROUND_SHARE = 0.5  # Of that limit, at most.
+_FEWEST_POINTS = 8  # Where even those would take over half of the work allowed.
+_CONTROL_SHARE = 0.5  # Work to fit a control, over that to sample. It cuts errors 3 to 7 times.
+_CONTROL_GAP = 10.0  # In units of the accuracy. A control so close leaves a few hundred points.
 _TAIL_POINTS = 2048
 _MISSED = 0.5  # A sample is taken to miss a region in which it expects fewer points than this.
 _FASTEST_FALL = 2.0  # Of an error when the points double. A faster fall is luck in its estimate.
-_PLAUSIBLE = 5.0  # Standard errors. Beyond them, the sample has missed part of the expansion.
+_PLAUSIBLE = 8.0  # Standard errors. Beyond them, the sample has missed part of the control.
 _CLEAR_GAIN = 1.2  # Of two noisy error estimates the smaller is too small, so a tie goes to plain.
 
 
-def integrate(
-    blend: Blend, inputs: Inputs, known: Statistics, accuracy: float, most_points: float
-) -> tuple[Statistics, Statistics]:
-    """Double the points of each statistic until its 95% bound is within `accuracy`.
+class BlendIntegrator:
+    """Samples a blend and its control together. Each statistic takes the control if it helps.
 
     Parameters
     ----------
     blend : Blend
     inputs : Inputs
         Independent.
-    known : Statistics
-        Those of the blend's expansion.
     accuracy : float
-    most_points : float
-        The limit on the number of the blend's values. The worst errors are served first.
-
-    Returns
-    -------
-    statistics, standard_errors : Statistics
+        The 95% bound to aim at.
+    seconds : float
+        The limit on the work of sampling.
+    runs : int
+        How many runs the blend was fitted to.
     """
-    estimator = _Estimator(blend, inputs, known)
-    sums, groups = estimator.sums, len(inputs.groups)
-    count, active = _FIRST_POINTS, np.ones(groups, dtype=bool)
-    while count > _FEWEST_POINTS and _cost(count, groups) > _FIRST_ROUND_SHARE * most_points:
-        count //= 2
-    while True:
-        values, errors = estimator.extended(count, active)
-        spread = np.where(values[:, 1:2] > 0, values[:, 1:2], np.inf)
-        of_moments = np.max(errors[:, :2] / spread)
-        of_groups = errors[:, 2:].reshape(-1, groups).max(axis=0)
-        count = sums.points
-        affordable = int((most_points - sums.evaluations) // _cost(count, 0)) - 1
-        active = STANDARD_ERRORS * of_groups > accuracy
-        active[np.argsort(-of_groups)[max(affordable, 0) :]] = False
-        if affordable < 0 or not (active.any() or STANDARD_ERRORS * of_moments > accuracy):
-            return _statistics(values), _statistics(errors)
+
+    def __init__(
+        self, blend: Blend, inputs: Inputs, accuracy: float, seconds: float, runs: int
+    ) -> None:
+        self._blend, self._inputs, self._accuracy = blend, inputs, accuracy
+        aim = _CONTROL_GAP * accuracy
+        self._control = stand_in(blend, inputs, aim, _CONTROL_SHARE * seconds, runs)
+        self._closed = Decomposition(self._control)
+        each = seconds_per_point(blend, runs)
+        if self._control is not blend.expansion:
+            each += seconds_per_point(self._control, runs)
+        self._most_values = seconds / each
+        affordable = self._most_values / _cost(2, len(inputs.groups))
+        self._first_points = power_of_two(affordable, _FEWEST_POINTS, _FIRST_POINTS)
+
+    def statistics(self, needed: float) -> tuple[Statistics, Statistics]:
+        """Values and standard errors. The points double, first where the errors are worst.
+
+        While a 95% bound is above `needed`, the work may go on for `PATIENCE` times its limit.
+        """
+        groups = self._inputs.groups.values()
+        if not self._inputs.varying:  # Round-off between equal points would pass for a spread.
+            values = np.full((len(self._blend.floor), 2 + 2 * len(groups)), np.nan)
+            values[:, 0], values[:, 1] = self._blend(self._inputs.reach[:1])[0], 0
+            return _statistics(values), _statistics(np.zeros_like(values))
+        sums = PickFreeze(self._both, None, self._inputs, seed=0)
+        points, weights = tail_sample(self._inputs, _TAIL_POINTS)
+        known = np.column_stack(self._closed.statistics(groups))
+        estimator = _Estimator(sums, known, self._both(points), weights)
+        values, errors = estimator.extended(self._first_points, np.ones(len(groups), dtype=bool))
+        for target, limit in (self._accuracy, 1), (needed, PATIENCE):
+            while (left := limit * self._most_values - sums.evaluations) >= _cost(sums.points, 0):
+                bounds = STANDARD_ERRORS * errors
+                of_groups = bounds[:, 2:].reshape(-1, len(groups)).max(axis=0)
+                active = of_groups > target
+                active[np.argsort(-of_groups)[int(left // _cost(sums.points, 0)) - 1 :]] = False
+                spread = np.where(values[:, 1:2] > 0, values[:, 1:2], np.inf)
+                if not active.any() and np.max(bounds[:, :2] / spread) <= target:
+                    break
+                values, errors = estimator.extended(sums.points, active)
+        return _statistics(values), _statistics(errors)
+
+    def second_order(self, variance: Array) -> Array:
+        """Second-order indices, `(q, groups, groups)`, as shares of the outputs' `variance`."""
+        groups, rng = self._inputs.groups.values(), np.random.default_rng(0)
+        known = np.nan_to_num(self._closed.second_order(groups))
+        known *= self._closed.variance[:, None, None]
+        whole = np.where(variance > 0, variance, np.nan)[:, None, None]
+        engines = [qmc.Sobol(2 * len(self._inputs), rng=rng) for _ in range(SCRAMBLES)]
+        sums, count = np.zeros((SCRAMBLES, 2 * len(known), *known.shape[1:])), 0
+        while True:
+            sums += [self._pair_sums(engine.random(self._first_points)) for engine in engines]
+            count += self._first_points
+            if count.bit_count() > 1:
+                continue  # Sobol' points are balanced only in powers of two.
+            own, control = np.split(sums / count, 2, axis=1)
+            options = np.array([own, own - control + known]) / whole
+            errors = options.std(axis=1, ddof=1) / np.sqrt(SCRAMBLES)
+            spread = control.std(axis=0, ddof=1) / np.sqrt(SCRAMBLES)
+            plausible = np.abs(control.mean(axis=0) - known) <= _PLAUSIBLE * spread
+            better = plausible & (_CLEAR_GAIN * errors[1] < errors[0])
+            bound = STANDARD_ERRORS * np.nanmax(np.where(better, errors[1], errors[0]), initial=0)
+            if bound <= self._accuracy or _cost(count, len(groups)) > self._most_values:
+                return np.clip(np.where(better, *options.mean(axis=1)[::-1]), 0, 1)
+
+    def _pair_sums(self, unit: Array) -> Array:
+        """Sums whose expectations are the pairs' variances, `(2 * q, groups, groups)`.
+
+        One sample takes group i from the other, and the other takes group j from it. Their changes
+        then share only the interaction of i and j, so all pairs cost no more than the groups do.
+        """
+        pair = np.array([self._inputs.from_unit(half) for half in np.hsplit(unit, 2)])
+        points = np.repeat(pair[None], 1 + len(self._inputs.groups), axis=0)
+        for exchanged, members in zip(points[1:], self._inputs.groups.values(), strict=True):
+            exchanged[..., members] = pair[::-1][..., members]
+        values = self._both(points.reshape(-1, pair.shape[2])).reshape(*points.shape[:3], -1)
+        one, two = (values[1:] - values[0]).transpose(1, 3, 0, 2)
+        sums = one @ two.swapaxes(1, 2) * (1 - np.eye(len(points) - 1))
+        return (sums + sums.swapaxes(1, 2)) / 2
+
+    def _both(self, points: Array) -> Array:
+        """The blend's values and then the control's, `(n, 2 * q)`."""
+        control = self._control(points)
+        own = control if self._control is self._blend.expansion else None
+        return np.hstack([self._blend(points, own), control])
 
 
 class _Estimator:
     """For each statistic, the better of the plain estimate and the controlled one."""
 
-    def __init__(self, blend: Blend, inputs: Inputs, known: Statistics) -> None:
-        self._blend, self._known = blend, np.column_stack(known)
-        self.sums = PickFreeze(self._both, None, inputs, seed=0)
-        points, self._tail_weights = tail_sample(inputs, _TAIL_POINTS)
-        self._tail_values = np.hsplit(self._both(points), 2)
-        self._counts = np.zeros(self._known.shape[1])
-        self._scatter = np.zeros((2, *self._known.shape))
+    def __init__(self, sums: PickFreeze, known: Array, tail_values: Array, weights: Array) -> None:
+        self._sums, self._known = sums, known
+        self._tail_values, self._tail_weights = np.hsplit(tail_values, 2), weights
+        self._counts = np.zeros(known.shape[1])
+        self._scatter = np.zeros((2, *known.shape))
 
     def extended(self, count: int, active: BoolArray) -> tuple[Array, Array]:
         """Values and standard errors, after `count` more points for the moments and some groups."""
-        self.sums.extend(count, active)
+        self._sums.extend(count, active)
         grown = np.concatenate([[True, True], active, active])
         self._counts[grown] += count
-        rows = np.array([_row(v) for v in (self.sums.values(slice(None)), *self.sums.left_out())])
+        rows = np.array([_row(v) for v in (self._sums.values(slice(None)), *self._sums.left_out())])
         own, control = np.split(rows, 2, axis=1)
         options = np.array([own, own - control + self._known])
         least = self._scatter / np.where(grown, _FASTEST_FALL, 1.0)
@@ -90,10 +156,6 @@ class _Estimator:
         first, total = np.hsplit(np.clip(values[:, 2:], 0, 1), 2)
         values[:, 2:] = np.hstack([np.minimum(first, total), total])
         return values, np.nan_to_num(np.where(better, controlled, plain))
-
-    def _both(self, points: Array) -> Array:
-        control = self._blend.expansion(points)
-        return np.hstack([self._blend(points, control), control])
 
     def _missed(self, values: Array) -> Array:
         """The error from tails too rare to be sampled, for the plain and the controlled estimate.

@@ -7,10 +7,14 @@ import numpy as np
 
 from hdmr_plugin._types import Array, Function
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.measures.effort import integration_accuracy, power_of_two, room_within
 from hdmr_plugin.measures.increments import Subset, increments_at
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics
 
 _INCREMENT_POINTS = 2**12
+_FEWEST_INCREMENT_POINTS = 2**7
+_SPREAD_POINTS = 2**11  # Enough to foresee how much of tol is left for the integration.
+_COARSEST = 1e-3  # It is cheap for most surrogates, so even a loose tol gets it.
 
 
 class Restated(NamedTuple):
@@ -43,6 +47,7 @@ def restate(
     error_estimate: float,
     tol: float,
     seed: int,
+    most_values: float = np.inf,
 ) -> Restated:
     """Integrate a surrogate under the joint law of `inputs`, and carry its errors over.
 
@@ -55,18 +60,23 @@ def restate(
         The standard deviations `(q,)`, the scales of the statistics' errors and the bound on
         them, all under `inputs.independent()`.
     tol : float
-        The integration may take a quarter of it.
+        The integration aims at a tenth of it.
     seed : int
+    most_values : float
+        The limit on the work, for a surrogate whose values are dear.
 
     Returns
     -------
     Restated
     """
-    found = joint_statistics(surrogate, inputs, min(tol / 4, 1e-3), seed=seed)
+    accuracy = min(integration_accuracy(tol, error_estimate), _COARSEST)
+    points = inputs.sobol_points(_SPREAD_POINTS, np.random.default_rng(seed))
+    needed = room_within(tol, error_estimate * _growth(std, surrogate(points).std(axis=0)).max())
+    found = joint_statistics(
+        surrogate, inputs, accuracy, seed=seed, most_values=most_values, needed=needed
+    )
     values = found.values
-    # Where dependence cancels variance, the same surrogate error is a larger share of the rest.
-    spread = np.where(values["std"] > 0, values["std"], np.inf)
-    growth = np.maximum(std / spread, 1)
+    growth = _growth(std, values["std"])
     by_index = np.atleast_2d(np.maximum(scales["first_order"], scales["total"]))
     inherited = dict.fromkeys(FOUR_INDICES, growth[:, None] * _shared(by_index, inputs))
     inherited |= {name: np.ravel(scales[name]) for name in ("mean", "std")}
@@ -80,14 +90,27 @@ def restate(
 
 
 def linked_increments(
-    surrogate: Function, inputs: Inputs, anchor: Array, subsets: Sequence[Subset], seed: int
+    surrogate: Function,
+    inputs: Inputs,
+    anchor: Array,
+    subsets: Sequence[Subset],
+    seed: int,
+    most_values: float = np.inf,
 ) -> dict[Subset, tuple[Array, Array]]:
     """Mean and variance of those increments whose own inputs depend on one another."""
-    points = inputs.sobol_points(_INCREMENT_POINTS, np.random.default_rng(seed))
     linked = [set(copula.members) for copula in inputs.copulas]
     moved = [s for s in subsets if any(len(members & set(s)) > 1 for members in linked)]
+    count = power_of_two(
+        most_values / (1 + len(subsets)), _FEWEST_INCREMENT_POINTS, _INCREMENT_POINTS
+    )
+    points = inputs.sobol_points(count, np.random.default_rng(seed))
     samples = zip(moved, increments_at(surrogate, anchor, moved, points), strict=True)
     return {subset: (values.mean(axis=0), values.var(axis=0)) for subset, values in samples}
+
+
+def _growth(independent_std: Array, std: Array) -> Array:
+    """Where dependence cancels variance, the same surrogate error is a larger share of the rest."""
+    return np.maximum(independent_std / np.where(std > 0, std, np.inf), 1)
 
 
 def _shared(scales: Array, inputs: Inputs) -> Array:

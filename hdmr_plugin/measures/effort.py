@@ -4,16 +4,19 @@ Work is counted in nominal seconds from a surrogate's size, and never read off a
 results are the same on every machine.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
 
 TYPICAL_RUNS = 500
+PATIENCE = 4  # Times the usual work, if convergence is at stake: runs cost far more than seconds.
 
 # Nanoseconds for each point, measured on one core.
-_PER_INPUT = 40  # To place the point, and again for each member to read it.
+_PER_INPUT = 50  # To place the point, and again for each member to read it.
 _PER_FUNCTION = 6
-_PER_TERM = 2
+_PER_TERM = 4
 _PER_OUTPUT = 20
 _PER_TERM_AND_OUTPUT = 0.7
 _PER_RUN = 4  # A member compares the point with every run.
@@ -37,6 +40,13 @@ def seconds_per_point(surrogate: Surrogate, runs: int) -> float:
     )
 
 
+def points_within(seconds: float, surrogates: Sequence[Surrogate], runs: int) -> float:
+    """How many points that much work buys. Without members they are cheap, and have no limit."""
+    if not any(isinstance(surrogate, Blend) and surrogate.members for surrogate in surrogates):
+        return np.inf
+    return seconds / sum(seconds_per_point(surrogate, runs) for surrogate in surrogates)
+
+
 def power_of_two(count: float, least: int, most: int) -> int:
     """`count` within limits, rounded down to a size at which Sobol' points are balanced."""
     return 2 ** int(np.log2(np.clip(count, least, most)))
@@ -46,3 +56,8 @@ def integration_accuracy(tol: float, error_estimate: float) -> float:
     """The 95% bound that integration aims at, in the units of `tol`."""
     wanted = _SHARE_OF_TOL * tol or max(_SHARE_OF_TOL * error_estimate, _FINEST_UNASKED)
     return min(wanted, _COARSEST)
+
+
+def room_within(tol: float, error_estimate: float) -> float:
+    """The integration error that would take the estimate to `tol`. Infinite if it is past it."""
+    return float(np.sqrt(tol**2 - error_estimate**2)) if error_estimate < tol else np.inf

@@ -13,6 +13,7 @@ from scipy.stats import qmc
 
 from hdmr_plugin._types import Array, BoolArray, Function
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.measures.effort import PATIENCE
 
 FOUR_INDICES = ("first_order", "total", "first_order_independent", "total_full")
 
@@ -48,6 +49,8 @@ def joint_statistics(
     *,
     seed: int = 0,
     effort: float = 1.0,
+    most_values: float = np.inf,
+    needed: float = np.inf,
     loadings: Array | None = None,
 ) -> JointStatistics:
     """Integrate until `error_bound` is within `accuracy`, or more points would not help.
@@ -61,6 +64,10 @@ def joint_statistics(
     seed : int
     effort : float
         Scales the limit on the number of points, which is a few seconds' work.
+    most_values : float
+        A tighter limit, for a function whose values are dear.
+    needed : float
+        While `error_bound` is above this, that tighter limit is `PATIENCE` times as high.
     loadings : ndarray, shape (r, q), optional
         If given, `function` returns (n, r) and the outputs are `function(X) @ loadings`. That is
         much faster for many outputs of low rank.
@@ -79,7 +86,7 @@ def joint_statistics(
         rivals = tuple(replace(c, mixture=c.rival or c.mixture) for c in inputs.copulas)
         other = PickFreeze(function, loadings, replace(inputs, copulas=rivals), seed)
         other.extend(_FIRST_POINTS)
-        while sums.points < _RIVAL_POINTS and 4 * sums.evaluations <= most_points:
+        while sums.points < _RIVAL_POINTS and 4 * sums.evaluations <= min(most_points, most_values):
             sums.extend(sums.points)
             other.extend(other.points)
         ours, theirs = sums.statistics().values, other.statistics().values
@@ -87,7 +94,8 @@ def joint_statistics(
     while True:
         values, errors = found = sums.statistics()
         floor = JointStatistics(values, drift).error_bound if drift else 0.0
-        if found.error_bound <= max(accuracy, floor) or 2 * sums.evaluations > most_points:
+        limit = min(most_points, most_values * (PATIENCE if found.error_bound > needed else 1))
+        if found.error_bound <= max(min(accuracy, needed), floor) or 2 * sums.evaluations > limit:
             return JointStatistics(
                 values, {name: np.hypot(errors[name], drift.get(name, 0.0)) for name in errors}
             )

@@ -7,13 +7,18 @@ from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal
+from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
-from hdmr_plugin.surrogates.expansion import Expansion
-from hdmr_plugin.surrogates.rebasing import rebased
+from hdmr_plugin.measures.effort import integration_accuracy, room_within
+from hdmr_plugin.measures.statistics import error_bound, statistics_of
+from hdmr_plugin.measures.tails import tail_sample
+from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
+from hdmr_plugin.surrogates.rebasing import rebased, rebased_surrogate
 
 _MOST_BEYOND_TAIL = 100 * NODE_TAIL
 """Enough to move a normal law by one standard deviation, or to widen it by a quarter."""
 _BIN_EDGES = ndtr(np.linspace(ndtri(NODE_TAIL), -ndtri(NODE_TAIL), 39))
+_TAIL_POINTS = 4096  # They find a blend's share of variance beyond the runs to about a tenth of it.
 
 
 class Fitted(NamedTuple):
@@ -21,21 +26,22 @@ class Fitted(NamedTuple):
 
     Attributes
     ----------
-    expansions : tuple of Expansion
+    expansions : tuple of Expansion or Blend
     inputs : Inputs
     points : ndarray, shape (n, d)
         Where the model was run.
     std, misfit : ndarray, shape (q,)
         The outputs' standard deviations, and the surrogate's root mean square errors.
-    error_estimate : float
+    error_estimate, tol : float
     """
 
-    expansions: tuple[Expansion, ...]
+    expansions: tuple[Surrogate, ...]
     inputs: Inputs
     points: Array
     std: Array
     misfit: Array
     error_estimate: float
+    tol: float
 
 
 class Propagated(NamedTuple):
@@ -43,16 +49,16 @@ class Propagated(NamedTuple):
 
     Attributes
     ----------
-    expansions : tuple of Expansion
+    expansions : tuple of Expansion or Blend
         In bases that are orthonormal under those laws.
     statistics, standard_errors : Statistics
-        The errors of the indices are `(q, 1)`: the same for every group.
+        The errors are those of surrogate and integration together.
     error_estimate : float
     cause : str
         The main reason why that estimate has grown.
     """
 
-    expansions: tuple[Expansion, ...]
+    expansions: tuple[Surrogate, ...]
     statistics: Statistics
     standard_errors: Statistics
     error_estimate: float
@@ -66,12 +72,15 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
         _check_range(name, old, new)
 
     changed = [None if new is old else new for old, new in laws]
-    expansions = tuple(rebased(expansion, changed) for expansion in fitted.expansions)
-    groups = inputs.groups.values()
-    statistics = Statistics.joined(Decomposition(e).statistics(groups) for e in expansions)
+    expansions = tuple(rebased_surrogate(surrogate, changed) for surrogate in fitted.expansions)
+    accuracy = integration_accuracy(fitted.tol, fitted.error_estimate)
+    needed = room_within(fitted.tol, fitted.error_estimate)
+    statistics, integration = statistics_of(
+        expansions, inputs, accuracy, needed=needed, runs=len(fitted.points)
+    )
 
     errors, cause = _errors(fitted, inputs, statistics.std)
-    beyond = _spread_beyond_runs(fitted, changed, statistics.std)
+    beyond = _spread_beyond_runs(fitted, expansions, inputs, accuracy)
     if beyond.max() > errors.max():
         cause = "Much of the spread now comes from beyond the last run"
     errors = errors + beyond
@@ -79,8 +88,13 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
     scale = errors / ndtri(0.975)
     spread = np.where(statistics.std > 0, statistics.std, fitted.std)
     moments = np.multiply(scale, spread, out=np.zeros_like(scale), where=spread > 0)
-    standard_errors = Statistics(moments, moments, scale[:, None], scale[:, None])
-    return Propagated(expansions, statistics, standard_errors, float(errors.max()), cause)
+    inherited = moments, moments, scale[:, None], scale[:, None]
+    standard_errors = Statistics(*map(np.hypot, inherited, integration))
+    bound = error_bound(statistics, integration)
+    estimate = float(np.hypot(errors.max(), bound))
+    if errors.max() <= fitted.tol < estimate:
+        cause = f"Integrating the surrogate under the new laws adds an error of {bound:.2g}"
+    return Propagated(expansions, statistics, standard_errors, estimate, cause)
 
 
 def anchor_within(inputs: Inputs, anchor: Array) -> Array:
@@ -151,24 +165,50 @@ def _errors(fitted: Fitted, inputs: Inputs, std: Array) -> tuple[Array, str]:
     return errors + unseen.sum(), cause
 
 
-def _spread_beyond_runs(fitted: Fitted, laws: list[Marginal | None], std: Array) -> Array:
+def _spread_beyond_runs(
+    fitted: Fitted, surrogates: tuple[Surrogate, ...], inputs: Inputs, accuracy: float
+) -> Array:
     """How much more of each output's variance comes from beyond the runs than it did, `(q,)`.
 
     Polynomials grow fast there, so a tail of little probability can hold much of it.
     """
+    pairs = zip(fitted.inputs.marginals, inputs.marginals, strict=True)
+    changed = np.array([new is not old for old, new in pairs])
 
-    def share(laws: list[Marginal | None], std: Array) -> Array:
-        held = list(laws)
-        for i, (law, runs) in enumerate(zip(laws, fitted.points.T, strict=True)):
-            if law is not None and not np.isfinite(law.upper - law.lower):
-                nodes, weights = law.quadrature()
-                held[i] = Discrete.from_masses(np.clip(nodes, runs.min(), runs.max()), weights)
-        parts = [Decomposition(rebased(e, held)).variance for e in fitted.expansions]
-        ratio = np.divide(np.concatenate(parts), std**2, out=np.ones_like(std), where=std > 0)
-        return np.abs(1 - ratio)
+    def share(surrogates: tuple[Surrogate, ...], inputs: Inputs) -> Array:
+        held = changed & [not np.isfinite(law.upper - law.lower) for law in inputs.marginals]
+        lows = np.where(held, fitted.points.min(axis=0), -np.inf)
+        highs = np.where(held, fitted.points.max(axis=0), np.inf)
+        laws = [
+            law if moved else None for law, moved in zip(inputs.marginals, changed, strict=True)
+        ]
+        for i in np.flatnonzero(held):
+            nodes, weights = inputs.marginals[i].quadrature()
+            laws[i] = Discrete.from_masses(np.clip(nodes, lows[i], highs[i]), weights)
+        parts = []
+        for original, surrogate in zip(fitted.expansions, surrogates, strict=True):
+            within = rebased(expansion_of(original), laws)
+            variances = np.array(
+                [Decomposition(e).variance for e in (within, expansion_of(surrogate))]
+            )
+            sampled, blend, _ = split(surrogate, inputs, accuracy)
+            if blend is not None:
+                variances[:, sampled] = _sampled_variances(blend, inputs, lows, highs)
+            parts.append(variances)
+        part, whole = np.hstack(parts)
+        return np.abs(1 - np.divide(part, whole, out=np.ones_like(whole), where=whole > 0))
 
-    before = [old if new else None for old, new in zip(fitted.inputs.marginals, laws, strict=True)]
-    return np.maximum(share(laws, std) - share(before, fitted.std), 0)
+    return np.maximum(share(surrogates, inputs) - share(fitted.expansions, fitted.inputs), 0)
+
+
+def _sampled_variances(blend: Blend, inputs: Inputs, lows: Array, highs: Array) -> Array:
+    """The variances with the inputs held within limits, and without; `(2, q)`."""
+    points, weights = tail_sample(inputs, _TAIL_POINTS)
+    values = np.array([blend(points)] * 2)
+    inside = np.clip(points, lows, highs)
+    if (moved := (inside != points).any(axis=1)).any():
+        values[0, moved] = blend(inside[moved])
+    return weights @ (values - (weights @ values)[:, None]) ** 2
 
 
 def _mean_square_ratio(old: Marginal, new: Marginal) -> float:

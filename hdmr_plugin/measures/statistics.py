@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.measures.blend_integration import integrate
+from hdmr_plugin.measures.blend_integration import BlendIntegrator
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
-from hdmr_plugin.measures.effort import TYPICAL_RUNS, seconds_per_point
+from hdmr_plugin.measures.effort import TYPICAL_RUNS
 from hdmr_plugin.measures.joint_indices import STANDARD_ERRORS, JointStatistics
-from hdmr_plugin.surrogates.blend import Surrogate, expansion_of
+from hdmr_plugin.surrogates.blend import Surrogate, expansion_of, output_rows
 
-_SECONDS_PER_GROUP = 0.15  # The limit on the work: about 1 s for 8 inputs, and 3 s for 20.
-_LEAST_SECONDS, _MOST_SECONDS = 1.2, 4.0
+_SECONDS_PER_GROUP = 0.12  # The limit on sampling: about 1 s for 8 inputs, and 2.5 s for 20.
+_LEAST_SECONDS, _MOST_SECONDS = 1.2, 3.0
 
 
 def statistics_of(
@@ -22,6 +22,7 @@ def statistics_of(
     inputs: Inputs,
     accuracy: float,
     *,
+    needed: float = np.inf,
     runs: int = TYPICAL_RUNS,
     effort: float = 1.0,
 ) -> tuple[Statistics, Statistics]:
@@ -34,6 +35,8 @@ def statistics_of(
     inputs : Inputs
     accuracy : float
         Sampling ends when `error_bound` is within it, or at the limit on the work.
+    needed : float
+        A bound that is worth a few times more work, because convergence depends on it.
     runs : int
         How many runs the surrogates were fitted to. It tells what a value of a member costs.
     effort : float
@@ -44,20 +47,42 @@ def statistics_of(
     statistics, standard_errors : Statistics
         The errors are zero for an expansion.
     """
-    splits = [split(surrogate, inputs, accuracy) for surrogate in surrogates]
+    splits = [split(surrogate, inputs, min(accuracy, needed)) for surrogate in surrogates]
     seconds = effort * _seconds_each(inputs, sum(part.blend is not None for part in splits))
     found = []
     for surrogate, (sampled, blend, neglected) in zip(surrogates, splits, strict=True):
         values = Decomposition(expansion_of(surrogate)).statistics(inputs.groups.values())
         errors = _errors_within(neglected, values)
         if blend is not None:
-            known = Statistics(*(array[sampled] for array in values))
-            points = seconds / seconds_per_point(blend, runs)
-            estimates = integrate(blend, inputs, known, accuracy, points)
+            estimates = BlendIntegrator(blend, inputs, accuracy, seconds, runs).statistics(needed)
             values = _with_rows(values, sampled, estimates[0])
             errors = _with_rows(errors, sampled, estimates[1])
         found.append((values, errors))
     return Statistics.joined(v for v, _ in found), Statistics.joined(e for _, e in found)
+
+
+def second_order_of(
+    surrogates: Sequence[Surrogate],
+    inputs: Inputs,
+    std: Array,
+    accuracy: float,
+    runs: int = TYPICAL_RUNS,
+) -> Array:
+    """Second-order indices `(q, groups, groups)`, as `statistics_of` finds the others.
+
+    `std`, `(q,)`, is what that gave.
+    """
+    groups = inputs.groups.values()
+    pairs = np.concatenate(
+        [Decomposition(expansion_of(s)).second_order(groups) for s in surrogates]
+    )
+    splits = [split(surrogate, inputs, accuracy) for surrogate in surrogates]
+    seconds = _seconds_each(inputs, sum(part.blend is not None for part in splits))
+    for (sampled, blend, _), rows in zip(splits, output_rows(surrogates), strict=True):
+        if blend is not None:
+            integrator = BlendIntegrator(blend, inputs, accuracy, seconds, runs)
+            pairs[rows[sampled]] = integrator.second_order(std[rows[sampled]] ** 2)
+    return pairs
 
 
 def error_bound(statistics: Statistics, standard_errors: Statistics) -> float:
@@ -78,7 +103,7 @@ def _errors_within(bounds: Array, values: Statistics) -> Statistics:
     return Statistics(error * values.std, error * values.std, of_indices, of_indices)
 
 
-def _with_rows(whole: Statistics, rows: Array, part: Statistics) -> Statistics:
+def _with_rows(whole: Statistics, rows: BoolArray, part: Statistics) -> Statistics:
     merged = Statistics(*(array.copy() for array in whole))
     for array, new in zip(merged, part, strict=True):
         array[rows] = new

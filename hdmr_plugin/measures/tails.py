@@ -13,11 +13,12 @@ _MOST_WIDENED_SHARE = 0.4  # With few inputs, most points must still fall in the
 _SCORES = np.linspace(-7, 7, 1401)  # As far as laws are tabulated.
 
 
-def tail_sample(inputs: Inputs, count: int) -> tuple[Array, Array]:
+def tail_sample(inputs: Inputs, count: int, seed: int = 0) -> tuple[Array, Array]:
     """`(count, d)` points, and `(count,)` weights that sum to one. `count` is a power of two."""
     share = min(_WIDENED_INPUTS / max(len(inputs.varying), 1), _MOST_WIDENED_SHARE)
     widened = (1 - share) * ndtr(_SCORES) + share * ndtr(_SCORES / _WIDENING)
-    scores = np.interp(qmc.Sobol(len(inputs), rng=0).random(count), widened, _SCORES)
+    unit = qmc.Sobol(len(inputs), rng=np.random.default_rng([seed, 1])).random(count)
+    scores = np.interp(unit, widened, _SCORES)
     ratios = np.exp(scores[:, inputs.varying] ** 2 * (1 - _WIDENING**-2) / 2) / _WIDENING
     weights = 1 / np.prod(1 - share + share * ratios, axis=1)
     return inputs.from_unit(ndtr(scores)), weights / weights.sum()

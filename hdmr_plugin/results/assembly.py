@@ -7,7 +7,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.measures.effort import integration_accuracy
+from hdmr_plugin.measures.effort import integration_accuracy, room_within
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.results.increments import describe_increments
@@ -71,6 +71,7 @@ def surrogate_result(
         expansions,
         inputs,
         accuracy,
+        needed=room_within(tol, error_estimate) if converged and not provisional else np.inf,
         runs=len(log),
         effort=_PROVISIONAL_EFFORT if provisional else 1,
     )

@@ -8,11 +8,15 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.dependence import linked_increments, restate
+from hdmr_plugin.measures.effort import points_within
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.results.fidelity_result import FidelityResult
 from hdmr_plugin.results.increments import Increment, positions
 from hdmr_plugin.results.result import Uncertainty, user_shaped
 from hdmr_plugin.results.surrogate_result import SurrogateResult
+
+# The limits on the work for a blend. No closed form helps here, so its statistics get more.
+_SECONDS, _INCREMENT_SECONDS = 4.0, 0.4
 
 
 class _IndependentOnly:
@@ -67,6 +71,7 @@ def under_joint_law(
         error_estimate=result.error_estimate,
         tol=tol,
         seed=seed,
+        most_values=points_within(_SECONDS, result._expansions, len(result.points)),
     )
     error = found.error_estimate
     message = f"{result.message} The inputs are dependent: all statistics are under the joint law."
@@ -97,7 +102,8 @@ def under_joint_law(
 def _increments(result: SurrogateResult, inputs: Inputs, seed: int) -> tuple[Increment, ...]:
     """The increments, with new moments for those whose own inputs depend on one another."""
     terms = {positions(term, inputs): term for term in result.increments}
-    moments = linked_increments(result.surrogate, inputs, result.anchor, list(terms), seed)
+    most = points_within(_INCREMENT_SECONDS, result._expansions, len(result.points))
+    moments = linked_increments(result.surrogate, inputs, result.anchor, list(terms), seed, most)
     for subset, (mean, variance) in moments.items():
         terms[subset] = replace(terms[subset], mean=mean, variance=variance)
     return tuple(terms.values())

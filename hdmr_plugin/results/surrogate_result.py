@@ -12,12 +12,15 @@ from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs, with_laws
 from hdmr_plugin.measures import propagation
-from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.measures.distribution import even_sample, random_sample
+from hdmr_plugin.measures.effort import integration_accuracy, points_within
 from hdmr_plugin.measures.increments import increments_at
+from hdmr_plugin.measures.statistics import second_order_of
 from hdmr_plugin.results.increments import Increment, describe_increments, positions
 from hdmr_plugin.results.result import Result, statistic_fields, user_shaped
 from hdmr_plugin.surrogates.blend import Surrogate
+
+_SAMPLE_SECONDS = 2.0  # For quantiles and the density.
 
 
 class Progress(NamedTuple):
@@ -107,6 +110,7 @@ class SurrogateResult(Result):
                 std=np.ravel(fitted.std),
                 misfit=fitted._misfit,
                 error_estimate=fitted.error_estimate,
+                tol=fitted._tol,
             ),
             laws,
         )
@@ -129,6 +133,8 @@ class SurrogateResult(Result):
                 negligible=1e-4 * found.statistics.std,
                 runs={subset: term.runs for subset, term in known.items()},
                 interpolant=lambda s: known[s].interpolant if s in known else "implied",
+                mean=found.statistics.mean,
+                fitted_runs=len(fitted.points),
             ),
             _inputs=laws,
             _expansions=found.expansions,
@@ -138,8 +144,10 @@ class SurrogateResult(Result):
     @cached_property
     def second_order(self) -> Array:
         """Second-order Sobol' indices, `(d, d)` or `(q, d, d)`: symmetric, zero on the diagonal."""
-        groups = self._inputs.groups.values()
-        pairs = np.concatenate([Decomposition(e).second_order(groups) for e in self._expansions])
+        accuracy = integration_accuracy(self._tol, self.error_estimate)
+        pairs = second_order_of(
+            self._expansions, self._inputs, np.ravel(self.std), accuracy, len(self.points)
+        )
         pairs.flags.writeable = False
         return user_shaped(pairs, np.shape(self.mean))
 
@@ -178,7 +186,8 @@ class SurrogateResult(Result):
 
     @cached_property
     def _even_sample(self) -> Array:
-        return even_sample(self.surrogate, self._inputs, len(self.output_names))
+        most = points_within(_SAMPLE_SECONDS, self._expansions, len(self.points))
+        return even_sample(self.surrogate, self._inputs, len(self.output_names), most)
 
     def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:
         subsets = (positions(term, self._inputs) for term in terms)

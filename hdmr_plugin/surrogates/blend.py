@@ -1,10 +1,11 @@
 """A weighted mean of surrogates of different forms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hdmr_plugin._types import Array, Function
+from hdmr_plugin._types import Array, Function, IntArray
 from hdmr_plugin.surrogates.expansion import Expansion
 
 
@@ -54,3 +55,9 @@ Surrogate = Expansion | Blend
 def expansion_of(surrogate: Surrogate) -> Expansion:
     """The part of a surrogate whose statistics have closed forms."""
     return surrogate.expansion if isinstance(surrogate, Blend) else surrogate
+
+
+def output_rows(surrogates: Sequence[Surrogate]) -> list[IntArray]:
+    """The positions of each one's outputs, when each covers the next one or more."""
+    ends = np.cumsum([len(expansion_of(surrogate).offset) for surrogate in surrogates])
+    return np.split(np.arange(ends[-1]), ends[:-1])

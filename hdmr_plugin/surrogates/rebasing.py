@@ -1,13 +1,22 @@
 """The same surrogate, written in bases that are orthonormal under other input laws."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Discrete, Marginal
 from hdmr_plugin.surrogates.basis import Basis, Polynomials, fine_rule
+from hdmr_plugin.surrogates.blend import Blend, Surrogate
 from hdmr_plugin.surrogates.expansion import Expansion
+
+
+def rebased_surrogate(surrogate: Surrogate, laws: Sequence[Marginal | None]) -> Surrogate:
+    """As `rebased`. The members of a blend do not depend on the laws."""
+    if isinstance(surrogate, Blend):
+        return replace(surrogate, expansion=rebased(surrogate.expansion, laws))
+    return rebased(surrogate, laws)
 
 
 def rebased(expansion: Expansion, laws: Sequence[Marginal | None]) -> Expansion:
