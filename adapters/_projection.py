@@ -1,20 +1,25 @@
-"""A surrogate, projected exactly onto products of orthonormal polynomials.
+"""A surrogate, projected onto products of orthonormal polynomials.
 
-This is the only part of the adapters that looks inside a result. A surrogate is a sum of products
-of one-input functions, so its projection needs only one-dimensional integrals.
+An exported surrogate is a sum of products of one-input functions, so its projection needs only
+one-dimensional integrals.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 import hdmr_plugin as hp
-from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._types import Array, BoolArray, Function, IntArray
 from hdmr_plugin.inputs import Marginal, Quadrature
+from hdmr_plugin.results.export import Export
 from hdmr_plugin.surrogates.basis import fine_rule
+from hdmr_plugin.surrogates.blend import output_rows
 from hdmr_plugin.surrogates.expansion import Expansion
+
+from ._matching import matched
 
 Family = Callable[[Quadrature], Iterator[Array]]
 """Yields orthonormal polynomials at the nodes of an input's rule, from degree 0, while it can."""
@@ -34,12 +39,12 @@ class Terms(NamedTuple):
 class Projection(NamedTuple):
     """Terms with the constant first, each input's chosen family, and the error that is left.
 
-    `loss` is the worst output's root mean square error, in units of its standard deviation.
+    `losses`, `(q,)`, are root mean square gaps to the expansions, in standard deviations.
     """
 
     terms: Terms
     families: list[int]
-    loss: float
+    losses: Array
 
 
 def allowance(result: hp.SurrogateResult, tol: float) -> float:
@@ -47,14 +52,10 @@ def allowance(result: hp.SurrogateResult, tol: float) -> float:
     return max(tol or min(result.error_estimate, _COARSEST), _FINEST)
 
 
-def marginals(result: hp.SurrogateResult) -> tuple[Marginal, ...]:
-    """The laws under which `project` is orthogonal."""
-    return result._inputs.marginals
-
-
-def is_dependent(result: hp.SurrogateResult) -> bool:
-    """Whether the result's inputs depend on one another."""
-    return result._inputs.dependent
+def tolerable_gaps(export: Export, allowed: float) -> Array:
+    """The gaps that need no warning, `(q,)`. Near a blend, any below its own error will do."""
+    own = np.where(export.approximate, export.misfit / units(export.result), 0)
+    return np.fmax(allowed, own)
 
 
 def units(result: hp.SurrogateResult) -> Array:
@@ -63,33 +64,40 @@ def units(result: hp.SurrogateResult) -> Array:
     return np.where(std > 0, std, np.where(mean != 0, np.abs(mean), 1.0))
 
 
-def misfit(result: hp.SurrogateResult, export: Callable[[Array], Array]) -> float:
-    """As `Projection.loss`, but found by calling the finished export on `(n, d)` points."""
-    points = result._inputs.sobol_points(_CHECK_POINTS, np.random.default_rng(0))
-    wanted = result.surrogate(points).reshape(len(points), -1)
-    gaps = (np.reshape(export(points), wanted.shape) - wanted) / units(result)
-    return float(np.sqrt(np.mean(gaps**2, axis=0)).max())
+def sampled_gaps(export: Export, function: Function, target: Function) -> Array:
+    """As `Projection.losses`, but by calling a finished function of `(n, d)` points.
+
+    They are its gaps to `target`.
+    """
+    points = export.inputs.sobol_points(_CHECK_POINTS, np.random.default_rng(0))
+    wanted = target(points).reshape(len(points), -1)
+    gaps = (np.reshape(function(points), wanted.shape) - wanted) / units(export.result)
+    return np.sqrt(np.mean(gaps**2, axis=0))
 
 
 def project(
-    result: hp.SurrogateResult, families: Sequence[Sequence[Family]], aim: float, most_terms: int
+    expansions: Sequence[Expansion],
+    laws: Sequence[Marginal],
+    scale: Array,
+    families: Sequence[Sequence[Family]],
+    aim: float,
+    most_terms: int,
 ) -> Projection:
     """Project with a loss of about `aim`, if `most_terms` terms and the families allow.
 
-    `families` lists the candidates for each input. The one that needs the lowest degree wins.
+    `scale`, `(q,)`, is the unit of each output's loss. `families` lists the candidates for each
+    input. The one that needs the lowest degree wins.
     """
-    ends = np.cumsum([len(expansion.offset) for expansion in result._expansions])
-    scale = units(result)
     parts = [
-        Terms(expansion.indices, expansion.coefficients / unit)
-        for expansion, unit in zip(result._expansions, np.split(scale, ends[:-1]), strict=True)
+        Terms(expansion.indices, expansion.coefficients / scale[rows])
+        for expansion, rows in zip(expansions, output_rows(expansions), strict=True)
     ]
     # Half of the squared loss goes to the last pruning, and the rest to two steps for each input.
     share = aim**2 / (4 * len(families))
     chosen, lost = [], np.zeros(len(scale))
-    for i, (law, candidates) in enumerate(zip(marginals(result), families, strict=True)):
-        rule = fine_rule(law, [b for e in result._expansions for b in e.bases[i].blocks])
-        functions = [expansion.bases[i](rule.nodes) for expansion in result._expansions]
+    for i, (law, candidates) in enumerate(zip(laws, families, strict=True)):
+        rule = fine_rule(law, [b for e in expansions for b in e.bases[i].blocks])
+        functions = [expansion.bases[i](rule.nodes) for expansion in expansions]
         stacks = [_stack(part, i, len(f))[1] for part, f in zip(parts, functions, strict=True)]
         best, polynomials = _best_family(candidates, rule, _profiles(stacks, functions), share)
         chosen.append(best)
@@ -102,8 +110,41 @@ def project(
             losses.append(pruned + np.sum(stack * (gram @ stack), axis=(0, 1)))
         lost += np.concatenate(losses)
     terms, pruned = _pruned(_joined(parts), aim**2 / 2, most_terms)
-    loss = float(np.sqrt(np.max(lost + pruned)))
-    return Projection(_unscaled(terms, scale, result._expansions), chosen, loss)
+    return Projection(
+        _unscaled(terms, scale, expansions), chosen, np.sqrt(np.maximum(lost + pruned, 0))
+    )
+
+
+def only(expansions: Sequence[Expansion], outputs: BoolArray) -> list[Expansion]:
+    """The expansions, with zero for all but the marked outputs."""
+    return [
+        replace(e, coefficients=e.coefficients * outputs[rows], offset=e.offset * outputs[rows])
+        for e, rows in zip(expansions, output_rows(expansions), strict=True)
+    ]
+
+
+def added(one: Terms, other: Terms) -> Terms:
+    """The sum of two sums of the same functions."""
+    degrees, coefficients = _joined([one, other])
+    return Terms(degrees, np.add(*np.hsplit(coefficients, 2)))
+
+
+def with_statistics(export: Export, terms: Terms, allowed: float) -> tuple[Terms, float]:
+    """Orthonormal terms, given the result's statistics where the export is only approximate.
+
+    With dependent inputs only the moments carry over. Also returns the worst error that remains.
+    """
+    result, coefficients, worst = export.result, terms.coefficients.copy(), 0.0
+    wanted, groups = np.column_stack([np.ravel(result.mean), np.ravel(result.std)]), []
+    if not export.inputs.dependent:
+        wanted = np.hstack([wanted, np.atleast_2d(result.first_order), np.atleast_2d(result.total)])
+        groups = list(export.inputs.groups.values())
+    for k in np.flatnonzero(export.approximate):
+        coefficients[:, k], error = matched(
+            terms.degrees, coefficients[:, k], groups, wanted[k], allowed
+        )
+        worst = max(worst, error)
+    return Terms(terms.degrees, coefficients), worst
 
 
 def substituted(terms: Terms, i: int, change: Array) -> Terms:

@@ -10,7 +10,7 @@ import hdmr_plugin as hp
 from hdmr_plugin.cut import analyse_design
 from hdmr_plugin.runs.models import Pointwise
 
-from .._common import warn_unless_converged
+from .._common import warn, warn_unless_converged
 from .._projection import allowance
 from ._monomials import to_polynomial
 from ._shapes import check_distribution, read_runs
@@ -39,8 +39,8 @@ def fit_cut_hdmr(
         From one point, shape (d,), to a number or an array of shape (q,).
     dist : chaospy.Distribution
     tol : float
-        As in `hdmr_plugin.cut_hdmr`. It also bounds the polynomial's root mean square gap to the
-        surrogate, in units of the standard deviation.
+        As in `hdmr_plugin.cut_hdmr`. It also bounds the gap between the polynomial's statistics
+        and the result's.
     retall : bool
         Whether to return the result of `hdmr_plugin` as well.
     **options
@@ -57,12 +57,14 @@ def fit_cut_hdmr(
     Raises
     ------
     PolynomialError
-        If the polynomial, or chaospy's moments of it, would be off by more than `tol`.
+        If chaospy's statistics of the polynomial would be off by more than `tol`, or if the
+        surrogate is an expansion that the polynomial misses by more.
 
     Warns
     -----
     RuntimeWarning
-        If the method did not converge.
+        If the method did not converge, or if the polynomial's values miss a blended surrogate by
+        more than `tol` and more than that surrogate's own error.
     """
     return _fit(hp.cut_hdmr, model, dist, tol, retall, options)
 
@@ -120,7 +122,8 @@ def _of_many(model: Any) -> Any:
 
 def _export(result: hp.SurrogateResult, dist: Any, tol: float, retall: bool) -> Any:
     warn_unless_converged(result)
-    polynomial, fault = to_polynomial(result, dist, allowance(result, tol))
+    allowed = allowance(result, tol)
+    polynomial, gap, fault = to_polynomial(result, dist, allowed)
     if fault:
         error = PolynomialError(
             f"No polynomial is returned, because {fault}. No run is lost: this error's `result` "
@@ -129,4 +132,10 @@ def _export(result: hp.SurrogateResult, dist: Any, tol: float, retall: bool) -> 
         )
         error.result = result
         raise error
+    if gap:
+        warn(
+            f"The polynomial's moments and indices are within {allowed:g} of the surrogate's, but "
+            f"its values differ from it by {gap:.2g} standard deviations (root mean square), as "
+            "after a kink or a ridge. For values, pass retall=True and use result.surrogate(X)."
+        )
     return (polynomial, result) if retall else polynomial

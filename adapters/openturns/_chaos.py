@@ -11,9 +11,11 @@ import openturns as ot
 
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.inputs import Quadrature
+from hdmr_plugin.inputs import Inputs, Quadrature
+from hdmr_plugin.results.export import Export
+from hdmr_plugin.surrogates.expansion import Expansion
 
-from .._projection import is_dependent, misfit, project, units
+from .._projection import project, sampled_gaps, tolerable_gaps, units, with_statistics
 
 _MOST_TERMS = 5000
 _HIGHEST_OWN_DEGREE = 20  # OpenTURNS builds these by adaptive integration, which is slow.
@@ -26,27 +28,46 @@ else:  # Its name before OpenTURNS 1.28.
 
 
 class Chaos(NamedTuple):
-    """A chaos, its root mean square gap to the surrogate in standard deviations, and why."""
+    """A chaos, and how it falls short of the surrogate.
+
+    Attributes
+    ----------
+    result : openturns.FunctionalChaosResult
+    gap : float
+        The worst root mean square gap that is not tolerable, in standard deviations; else zero.
+    cause : str
+    statistics_hold : bool
+        Whether its moments and indices are within the tolerance of the result's all the same.
+    """
 
     result: Any
     gap: float
     cause: str
+    statistics_hold: bool
 
 
 def to_chaos(result: hp.SurrogateResult, distribution: Any, allowed: float) -> Chaos:
     """The chaos of a result's surrogate, within `allowed` of it if polynomials can be."""
-    source, laws = result, distribution
-    if is_dependent(result):
-        source, laws = _in_standard_space(result, distribution, allowed)
+    export = Export(result)
+    if export.inputs.dependent:
+        laws = ot.JointDistribution([ot.Normal()] * distribution.getDimension())
+        variables, expansions = _in_standard_space(export, laws, distribution, allowed)
+    else:
+        laws, variables, expansions = distribution, export.inputs, export.expansions
     aim = allowed / _MARGIN
     families = [_families(laws.getMarginal(i), aim) for i in range(laws.getDimension())]
-    (degrees, coefficients), chosen, loss = project(source, families, aim, _MOST_TERMS)
+    scale = units(result)
+    terms, chosen, losses = project(
+        expansions, variables.marginals, scale, families, aim, _MOST_TERMS
+    )
     factories = [options[k].factory for options, k in zip(families, chosen, strict=True)]
 
     enumerate_function = ot.LinearEnumerateFunction(len(factories))
-    ranks = [_rank(enumerate_function, row) for row in degrees]
+    ranks = [_rank(enumerate_function, row) for row in terms.degrees]
     numbered = np.array([rank is not None for rank in ranks])
-    unnumbered = np.linalg.norm(coefficients[~numbered] / units(result), axis=0).max()
+    unnumbered = np.linalg.norm(terms.coefficients[~numbered] / scale, axis=0)
+    terms = terms._replace(coefficients=terms.coefficients * numbered[:, None])
+    (degrees, coefficients), error = with_statistics(export, terms, allowed)
     # Rising ranks put the constant first, where OpenTURNS looks for the mean.
     rows = sorted((rank, row) for row, rank in enumerate(ranks) if rank is not None)
     values = ot.Sample(coefficients[[row for _, row in rows]])
@@ -56,13 +77,18 @@ def to_chaos(result: hp.SurrogateResult, distribution: Any, allowed: float) -> C
 
     # The loss is exact but trusts the polynomials; the misfit trusts nothing but is sampled.
     metamodel = chaos.getMetaModel()
-    sampled = misfit(result, lambda points: np.array(metamodel(points)))
-    cause = "it has a jump, a kink or a heavy tail"
-    if unnumbered > loss:
+    sampled = sampled_gaps(export, lambda points: np.array(metamodel(points)), result.surrogate)
+    gaps = np.maximum(np.hypot(losses, unnumbered), sampled)
+    wide = ~(gaps <= tolerable_gaps(export, allowed))
+    cause = "it has a jump, a kink, a ridge or a heavy tail"
+    if unnumbered.max() > losses.max():
         cause = "OpenTURNS cannot number terms of so high a degree in so many inputs"
     elif len(degrees) >= _MOST_TERMS:
         cause = f"it needs more than {_MOST_TERMS} terms"
-    return Chaos(chaos, float(np.max([np.hypot(loss, unnumbered), sampled])), cause)
+    hold = error <= allowed and export.approximate[wide].all()
+    return Chaos(
+        chaos, float(gaps.max(where=wide | (error > allowed), initial=0)), cause, bool(hold)
+    )
 
 
 def _basis(factories: list[Any], enumerate_function: Any) -> Any:
@@ -124,16 +150,21 @@ def _rank(enumerate_function: Any, degrees: IntArray) -> int | None:
 
 
 def _in_standard_space(
-    result: hp.SurrogateResult, distribution: Any, allowed: float
-) -> tuple[hp.SurrogateResult, Any]:
+    export: Export, normal: Any, distribution: Any, allowed: float
+) -> tuple[Inputs, tuple[Expansion, ...]]:
     """The surrogate refitted in independent normal variables, which a chaos needs."""
-    normal = ot.JointDistribution([ot.Normal()] * distribution.getDimension())
     to_physical = _transformation(normal, distribution)
 
-    def surrogate(points: Array) -> Array:
-        return result.surrogate(np.array(to_physical(points)))
+    def to_inputs(points: Array) -> Array:
+        return np.array(to_physical(points))
 
-    return hp.cut_hdmr(surrogate, normal, tol=allowed / _MARGIN, batch_size=32), normal
+    def surrogate(points: Array) -> Array:
+        return export.result.surrogate(to_inputs(points))
+
+    if export.approximate.any():
+        return export.in_variables(normal, to_inputs)
+    refit = Export(hp.cut_hdmr(surrogate, normal, tol=allowed / _MARGIN, batch_size=32))
+    return refit.inputs, refit.expansions
 
 
 @dataclass(frozen=True)

@@ -48,11 +48,16 @@ class _MetaModelAlgorithm(AdaptiveAlgorithm):
         result = self.getHDMRResult()
         allowed = allowance(result, self._tol)
         self._chaos = self._chaos or to_chaos(result, self._distribution, allowed)
-        if not self._chaos.gap <= allowed:
+        if self._chaos.gap:
+            statistics = (
+                "are within the tolerance of the surrogate's all the same"
+                if self._chaos.statistics_hold
+                else "are less accurate too"
+            )
             warn(
                 f"Polynomials cannot carry this surrogate to within {allowed:g}: the chaos differs "
                 f"from it by {self._chaos.gap:.2g} standard deviations (root mean square), because "
-                f"{self._chaos.cause}. Its moments and indices are less accurate too. Use "
+                f"{self._chaos.cause}. Its moments and indices {statistics}. Use "
                 "getSurrogate() for the exact ot.Function, and getHDMRResult() for the statistics."
             )
         return ot.FunctionalChaosResult(self._chaos.result)
