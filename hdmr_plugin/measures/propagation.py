@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
@@ -19,6 +19,8 @@ _MOST_BEYOND_TAIL = 100 * NODE_TAIL
 """Enough to move a normal law by one standard deviation, or to widen it by a quarter."""
 _BIN_EDGES = ndtr(np.linspace(ndtri(NODE_TAIL), -ndtri(NODE_TAIL), 39))
 _TAIL_POINTS = 4096  # They find a blend's share of variance beyond the runs to about a tenth of it.
+_EXTRAPOLATION_POINTS = 1024  # Plenty, where a tenth or more of a law lies beyond the runs.
+_LEAST_SPREAD = 0.1  # Of the fitted one. Holding the only input that matters leaves none.
 
 
 class Fitted(NamedTuple):
@@ -162,7 +164,25 @@ def _errors(fitted: Fitted, inputs: Inputs, std: Array) -> tuple[Array, str]:
     else:
         name = inputs.names[np.argmax(ratios)]
         cause = f"The new laws, above all that of {name!r}, can magnify the surrogate's error"
-    return errors + unseen.sum(), cause
+    return errors + unseen.sum() + _extrapolation(fitted, inputs, unseen > 0), cause
+
+
+def _extrapolation(fitted: Fitted, inputs: Inputs, beyond: BoolArray) -> Array:
+    """How far the moments move as the marked inputs go on from the last run, `(q,)`.
+
+    A surrogate that runs wild there inflates its own spread, so the unit is the one without.
+    """
+    if not beyond.any():
+        return np.zeros_like(fitted.std)
+    points = inputs.sobol_points(_EXTRAPOLATION_POINTS, np.random.default_rng(0))
+    inside = np.clip(points, fitted.points.min(axis=0), fitted.points.max(axis=0))
+    free, held = (
+        np.hstack([surrogate(places) for surrogate in fitted.expansions])
+        for places in (points, np.where(beyond, inside, points))
+    )
+    move = np.hypot(free.mean(axis=0) - held.mean(axis=0), free.std(axis=0) - held.std(axis=0))
+    spread = np.maximum(held.std(axis=0), _LEAST_SPREAD * fitted.std)
+    return np.divide(move, spread, out=np.zeros_like(move), where=fitted.std > 0)
 
 
 def _spread_beyond_runs(
