@@ -134,7 +134,7 @@ def _export(result: hp.SurrogateResult, dist: Any, tol: float, retall: bool) -> 
         raise error
     if gap:
         warn(
-            f"The polynomial's moments and indices are within {allowed:g} of the surrogate's, but "
+            f"The polynomial's statistics are within {allowed:g} of the surrogate's, but "
             f"its values differ from it by {gap:.2g} standard deviations (root mean square), as "
             "after a kink or a ridge. For values, pass retall=True and use result.surrogate(X)."
         )

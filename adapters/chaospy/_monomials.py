@@ -36,6 +36,8 @@ _SIZES = ((24, 500), (12, 300), (8, 200), (6, 120), (4, 80), (3, 60))
 _ROUND_OFF_SHARE = 0.1  # Of what is allowed, for the round-off in chaospy's variance.
 _RESCALING = 1.5  # Room for small terms to grow when they are given the result's statistics.
 _MOST_DROPPED = 0.3  # Standard deviations that may be given up to escape round-off.
+# chaospy's time for a moment of dependent inputs grows exponentially with its total degree.
+_HIGHEST_JOINT_DEGREE, _MOST_JOINT_TERMS = 5, 40
 
 
 class Attempt(NamedTuple):
@@ -92,12 +94,22 @@ def to_polynomial(result: hp.SurrogateResult, dist: Any, allowed: float) -> Atte
         choices: Iterable[Terms] = [exact]
         if approximate.any():
             rough = (projected(approximate, aim, *size).terms for size in _SIZES)
+            if export.inputs.dependent:
+                rough = (_of_low_degree(t) for t in rough)
             choices = (added(exact, _without_cancelling(export, t, own, allowed)) for t in rough)
         for terms in choices:
             attempt = _attempt(export, terms, list(map(_Family, own)), dist, allowed)
             if not (fault := attempt.fault):
                 return attempt
     return Attempt(None, fault=fault)
+
+
+def _of_low_degree(terms: Terms) -> Terms:
+    """The largest terms whose joint moments chaospy can take in seconds."""
+    sizes = np.abs(terms.coefficients).max(axis=1)
+    low = np.flatnonzero(terms.degrees.sum(axis=1) <= _HIGHEST_JOINT_DEGREE)[1:]
+    kept = np.append(0, low[np.argsort(-sizes[low])[:_MOST_JOINT_TERMS]])
+    return Terms(terms.degrees[kept], terms.coefficients[kept])
 
 
 def _without_cancelling(
