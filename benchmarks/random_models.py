@@ -35,8 +35,9 @@ def random_law(rng):
         stats.triang(rng.random()),
         stats.loguniform(1, rng.uniform(3, 100)),
         stats.gumbel_r(5),
+        stats.uniform(1, 10 ** rng.uniform(0.7, 2)),
     ]
-    return laws[rng.choice(len(laws), p=[0.3, 0.15, 0.15, 0.2, 0.08, 0.07, 0.05])]
+    return laws[rng.choice(len(laws), p=[0.2, 0.12, 0.15, 0.18, 0.07, 0.07, 0.05, 0.16])]
 
 
 class Parts:
@@ -218,7 +219,7 @@ def misfits(parts):
 
 
 def sparse_terms(parts):
-    """A formula: effects of single inputs, some with a kink or a jump, and a few products."""
+    """A formula: effects of single inputs, some with a kink or a jump, and products of them."""
     rng = parts.rng
     shapes = [np.positive, np.sin, np.tanh, np.square, np.abs, np.sign]
 
@@ -230,9 +231,9 @@ def sparse_terms(parts):
     effects, chances = [effect(i) for i in range(parts.size)], parts.weights / parts.weights.sum()
     subsets = [
         rng.choice(parts.size, min(rng.integers(2, 4), parts.size), replace=False, p=chances)
-        for _ in range(rng.integers(1, 5))
+        for _ in range(rng.integers(1, 2 * parts.size))
     ]
-    sizes = rng.normal(0, 0.35, len(subsets))
+    sizes = rng.normal(0, 0.6, len(subsets)) / np.sqrt(len(subsets))
 
     def model(z):
         values = np.array([each(z) for each in effects])

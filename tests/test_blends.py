@@ -76,7 +76,7 @@ def result_of(surrogates, inputs, tol=TOL, error_estimate=1e-3, misfit=1e-3, **o
         anchor=np.array([law.quantile(0.5) for law in inputs.marginals]),
         log=Runs(points, values),
         output_names=None,
-        scales=dict.fromkeys(("mean", "std", "first_order", "total"), np.zeros(1)),
+        scales=lambda _: dict.fromkeys(("mean", "std", "first_order", "total"), np.zeros(1)),
         degrees_of_freedom=np.inf,
         interpolant=lambda subset: "regression",
         negligible=1e-3 * values.std(axis=0),

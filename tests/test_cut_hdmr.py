@@ -1,7 +1,5 @@
 """What cut_hdmr computes, against closed forms and the known answers."""
 
-from dataclasses import replace
-
 import chaospy
 import numpy as np
 import openturns as ot
@@ -12,12 +10,7 @@ from sampling_study import Counted
 from scipy import stats
 
 import hdmr_plugin as hp
-from hdmr_plugin.inputs.libraries import read_marginal
-from hdmr_plugin.learning.forecasts import Forecasts
 from hdmr_plugin.problems import PROBLEMS, Truth
-from hdmr_plugin.surrogates.effects import Effects
-from hdmr_plugin.surrogates.features import FeatureValues, plain_features
-from hdmr_plugin.surrogates.regression import Regression
 
 SYMMETRIC = stats.uniform(-1, 2)
 
@@ -119,19 +112,6 @@ def test_noise_is_measured_and_smoothed_out():
     assert problem.truth.error(result) < 2e-2
     reported = float(result.message.split("scatter is about ")[1].split()[0])
     assert 0.4 < reported < 1.6  # 1% of a flow of about 80
-
-
-def test_noise_that_is_found_later_explains_the_misses_before_it():
-    rng, runs = np.random.default_rng(0), FeatureValues(np.linspace(-1, 1, 8)[:, None])
-    features = plain_features(read_marginal(SYMMETRIC))[:1]
-    exact = Regression(runs, np.zeros((8, 1)), features, np.arange(1, 4)[:, None], Effects(), -30.0)
-    fits = [replace(exact, targets=rng.normal(size=(8, 1))) for _ in range(400)]
-    record = Forecasts.none(1)
-    for fit in fits:
-        check = rng.uniform(-1, 1, (1, 1)), rng.normal(size=(1, 1))
-        record += Forecasts.by(fit, np.ones(1), np.array([8]), *check)
-    assert np.mean(record.standardised_errors(noise=np.zeros(1)) ** 2) > 1e6
-    assert np.mean(record.standardised_errors(noise=np.ones(1)) ** 2) == pytest.approx(1, abs=0.2)
 
 
 def test_a_tol_below_the_noise_stops_early():

@@ -3,8 +3,10 @@ import pytest
 from scipy import stats
 
 from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.learning.accuracy import SAFETY
 from hdmr_plugin.learning.emulator import Refinement
 from hdmr_plugin.learning.table import fit_table
+from hdmr_plugin.measures.statistics import statistics_of
 
 INPUTS = as_inputs([stats.norm(), stats.norm()])
 
@@ -17,14 +19,15 @@ def emulator():
 
 def test_a_table_of_random_runs_is_fitted_without_a_study(emulator):
     assert emulator.std == pytest.approx([np.sqrt(5), 0], abs=1e-3)
-    assert emulator.learner_of(0).statistics.total[0] == pytest.approx([1, 0.2], abs=1e-3)
+    found, _ = statistics_of(emulator.surrogates(np.zeros(2)), INPUTS, 1e-4)
+    assert found.total[0] == pytest.approx([1, 0.2], abs=1e-3)
     assert emulator.learner_of(1) is None
     assert emulator.checks >= 20
     assert emulator.error < 1e-2
 
 
 def test_a_methods_extra_error_joins_the_standard_errors(emulator):
-    before = emulator.calibrated_errors()[:, 0]
+    before = emulator.error
     emulator.refinements = {(0,): Refinement(emulator.plain, extra_error=0.1)}
-    extra = 0.1 / emulator.learner_of(0).statistics.std
-    assert emulator.calibrated_errors()[:, 0] == pytest.approx(np.hypot(before, extra))
+    extra = 0.1 * emulator.learner_of(0).training.scale[0] / np.sqrt(5)
+    assert emulator.error == pytest.approx(np.hypot(before, SAFETY * extra), rel=1e-3)

@@ -1,6 +1,5 @@
 """The closed forms on expansions, against brute-force quadrature and finite differences."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -54,14 +53,10 @@ def test_the_decomposition_is_exact(expansion):
     assert Decomposition(expansion).second_order(GROUPS)[0, 0, 1] == pytest.approx(1 - sum(closed))
 
 
-def test_its_slopes_match_finite_differences(expansion):
-    steps = expansion.coefficients + 1e-6 * np.eye(30)
-    moved = Decomposition(replace(expansion, coefficients=steps)).statistics(GROUPS)
-    here = Decomposition(expansion).statistics(GROUPS)
-    change = np.column_stack([after - before for after, before in zip(moved, here, strict=True)])
-    change[:, :2] /= here.std
-    slopes = Decomposition(expansion).derivatives(GROUPS)[0][:, :, 0]
-    assert slopes == pytest.approx(change / 1e-6, abs=1e-6)
+def test_main_effects_are_conditional_means(expansion):
+    values = expansion(GRID).reshape(6, 6, 6)
+    effect = expansion.main_effects()[1][:, 0] @ expansion.bases[1](NODES) + expansion.offset
+    assert effect == pytest.approx(average(values, [0, 2])[0, :, 0])
 
 
 def test_increments_follow_their_definition(expansion):

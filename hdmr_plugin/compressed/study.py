@@ -274,7 +274,7 @@ class CompressedHDMR(Study[SurrogateResult]):
             anchor=cuts.anchor,
             log=self._log,
             output_names=self._output_names,
-            scales={
+            scales=lambda _: {
                 "mean": moments[0],
                 "std": moments[1],
                 "first_order": first_order,

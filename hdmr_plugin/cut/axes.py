@@ -19,6 +19,8 @@ from hdmr_plugin.surrogates.regression import Regression
 _FEW_ATOMS = 8  # Polynomials tell so few values apart without any help.
 _FEWEST_NODES = 7
 _CLUES = 2
+# Where another form errs so many times less than the expansion, the roughness lies along no axis.
+_BEHIND_TO_OPEN, _BEHIND_TO_REOPEN = 3.0, 1.5
 _ROUGH_LEVEL = 5
 _CHECKS_BESIDE_GUIDES = 80
 
@@ -169,7 +171,7 @@ class Axes:
 
     def rough_inputs(self, learner: Learner, negligible: float) -> list[int]:
         """The inputs, worst first, whose fine detail is a large part of the surrogate's error."""
-        fit = learner.fit
+        fit = learner.regression
         if fit.guides and learner.checks < _CHECKS_BESIDE_GUIDES:
             return []  # The cheap model's cuts have shaped the features.
         sizes = fit.term_sizes + fit.open_variances
@@ -182,13 +184,16 @@ class Axes:
             (detail > _DETAIL_SHARE * whole) | np.isin(range(len(whole)), self._broken)
         )
         # A refined cut may have missed something: it gets another look once the runs have doubled.
-        due = {i for i in self._refinable if i not in self.lines}
-        due |= {i for i, line in self.lines.items() if len(fit.points) >= 2 * line.opened_at}
+        due: set[int] = set()
+        if learner.behind[0] < _BEHIND_TO_OPEN:
+            due |= set(self._refinable) - self.lines.keys()
+        if learner.behind[0] < _BEHIND_TO_REOPEN:
+            due |= {i for i, line in self.lines.items() if len(fit.points) >= 2 * line.opened_at}
         return [i for i in np.argsort(-detail).tolist() if rough[i] and i in due]
 
     def open(self, i: int, learner: Learner, others: Array) -> None:
         """Refine input `i`: through the anchor, or one of `others` if it shows little there."""
-        fit, line = learner.fit, self.lines.get(i)
+        fit, line = learner.regression, self.lines.get(i)
         expansion = fit.expansion()
         if line:
             detail = fit.features[i].levels[expansion.indices[:, i], None] >= _ROUGH_LEVEL
@@ -210,7 +215,7 @@ class Axes:
         """Send each runaway cut to where checks still miss: its tail is too unlikely to be next."""
         for i, line in self.lines.items():
             if line.runaway and line.cut and not learner.noise:
-                line.clues = tuple(np.setdiff1d(self._clues(i, learner.fit), line.cut.nodes))
+                line.clues = tuple(np.setdiff1d(self._clues(i, learner.regression), line.cut.nodes))
 
     def _clues(self, i: int, fit: Regression) -> tuple[float, ...]:
         misses = np.abs(fit.posterior.left_out()[0]).max(axis=1)
@@ -224,12 +229,14 @@ class Axes:
             rows = line.holds(points)
             if rows.sum() == (len(line.cut.nodes) if line.cut else 0):
                 continue
-            along = (values[rows][:, learner.outputs] - learner.centre) / learner.scale
+            along = (
+                values[rows][:, learner.outputs] - learner.training.centre
+            ) / learner.training.scale
             along -= along[0]
             # Many outputs share a cut through the combination of them that varies most on it.
             direction = np.linalg.svd(along, full_matrices=False)[2][0]
             direction *= np.sign(direction[np.argmax(np.abs(direction))]) / np.sqrt(len(direction))
-            coordinate, noise = learner.fit.features[i].coordinate, np.sqrt(learner.noise)
+            coordinate, noise = learner.regression.features[i].coordinate, np.sqrt(learner.noise)
             line.cut = Cut(
                 self._laws[i], coordinate, points[rows, i], along @ direction, self._members, noise
             )
@@ -247,7 +254,7 @@ class Axes:
     def rebuild_features(self, learner: Learner) -> bool:
         """Give each input what its cut has found. Returns whether one has newly run away."""
         # The runs have unit variance, so detail that holds more than that lies beyond them.
-        detail = learner.fit.term_sizes @ (learner.fit.levels >= _ROUGH_LEVEL)
+        detail = learner.regression.term_sizes @ (learner.regression.levels >= _ROUGH_LEVEL)
         any_new = False
         for i, line in self.lines.items():
             if not (cut := line.cut) or len(cut.nodes) < _FEWEST_NODES:

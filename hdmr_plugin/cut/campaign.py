@@ -31,15 +31,13 @@ _CHECKS_BEFORE_SECOND_REPLICATE = 36  # By then a smooth model's error has usual
 _NOISY_REPLICATES = 6  # Enough pairs to know the noise to about a third.
 _RUNS_PER_REPLICATE = 25  # Later pairs sharpen that, for 4% of the runs.
 
-_SMALLEST_ROUND = 3
+_SMALLEST_ROUND = 2
 _ROUND_DIVISOR = 8  # A round is an eighth of the checks so far, or of the inputs: few refits.
 _SMALLEST_POOL = 256  # Candidates for a round. The choice costs their square.
 _POOL_PER_CHECK = 3  # So that the last of a large round still has a choice.
 _FAILURES_AVOIDED = 100  # The latest ones only: each costs as much as choosing a point.
 
-_CHECKS_PER_RANDOM_ONE = 4  # Some must look where the fit expects nothing.
-_CHECKS_OF_A_SMOOTH_MODEL = 100
-_LATER_RANDOM_SHARE = 0.5  # Added beyond those; see `_by_law`.
+_CHECKS_PER_RANDOM_ONE = 8  # Some must look where the fit expects nothing.
 
 
 class Campaign:
@@ -186,7 +184,8 @@ class Campaign:
         size += -size % self._batch_size
         # Chosen points lie far out, where a noisy model's scatter may be far from its average.
         noisy = any(learner.noise for learner in learners)
-        drawn = self._random_checks(size if noisy else _by_law(made + size) - _by_law(made))
+        by_law = (made + size) // _CHECKS_PER_RANDOM_ONE - made // _CHECKS_PER_RANDOM_ONE
+        drawn = self._random_checks(size if noisy else by_law)
         if len(drawn) == size:
             return drawn
         if self.emulator.error < finest_tol(self.emulator.checks + CHECKS_PER_DIGIT) / _WELL_WITHIN:
@@ -197,13 +196,12 @@ class Campaign:
                 return np.vstack([drawn, self.count_as_checks(fillers)])
         count = _SMALLEST_POOL + _POOL_PER_CHECK * size
         pool = self._fresh(placement.candidates(self._inputs, count, len(self.log), self._rng))
-        goals = [
-            placement.Goal(learner.fit, learner.gradients, float(np.mean(learner.calibration**2)))
-            for learner in learners
-        ]
+        goals = [goal for learner in learners for goal in learner.goals()]
         # Treating failed points as known keeps the runs from returning to them.
         taken = np.vstack([self.log.points[list(self.log.reasons)[-_FAILURES_AVOIDED:]], drawn])
-        rows = placement.most_informative(goals, taken, pool, size - len(drawn))
+        rows = placement.most_informative(
+            goals, taken, pool, size - len(drawn), self.emulator.sample
+        )
         return np.vstack([drawn, self.count_as_checks(pool[rows])])
 
     @property
@@ -226,12 +224,3 @@ class Campaign:
         """Those that have been neither run nor planned, once each."""
         rows = {point_key(point): row for row, point in enumerate(points) if point not in self.log}
         return points[[row for key, row in rows.items() if key not in self._check_keys]]
-
-
-def _by_law(checks: int) -> int:
-    """How many of the first so many checks follow the inputs' law, whatever the fit expects.
-
-    A model that takes many runs is not smooth, and then chosen points would bias the fit.
-    """
-    later = max(checks - _CHECKS_OF_A_SMOOTH_MODEL, 0)
-    return checks // _CHECKS_PER_RANDOM_ONE + int(_LATER_RANDOM_SHARE * later)

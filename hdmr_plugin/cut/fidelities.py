@@ -13,12 +13,13 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.cut.campaign import FIRST_CHECKS, Campaign
 from hdmr_plugin.learning.emulator import FEWEST_CHECKS, Emulator, finest_tol
-from hdmr_plugin.learning.learner import Guidance, Learner
+from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
 from hdmr_plugin.results.increments import describe_increments
 from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.runs import Batch
+from hdmr_plugin.surrogates.form import Guidance
 from hdmr_plugin.surrogates.guides import Guides
 
 _TRIAL_BUDGET = 3.0  # In main-model runs, shared by the cheap models that have yet to pay.
@@ -117,10 +118,10 @@ class CheapModels:
 
         remainders = list(result._expansions)
         for learner in emulator.learners:
-            weights = learner.fit.posterior.coefficients.copy()
-            if guides := learner.fit.guides:
-                weights[2 : learner.fit.terms.start][guides.parts == 0] = 0
-            remainders[learner.outputs[0]] = learner.expansion(weights).pruned(
+            weights = learner.regression.posterior.coefficients.copy()
+            if guides := learner.regression.guides:
+                weights[2 : learner.regression.terms.start][guides.parts == 0] = 0
+            remainders[learner.outputs[0]] = learner.expansion.expansion(weights).pruned(
                 _PRUNED_SHARE * negligible[learner.outputs]
             )
         terms = describe_increments(
@@ -159,7 +160,7 @@ class CheapModels:
         wanted = values.reshape(len(points), -1)[:, output]
         if learner is None or np.ptp(wanted) == 0:
             return 0.0, 1.0
-        offered, wanted = learner.expansion()(points)[:, 0], wanted - wanted.mean()
+        offered, wanted = learner.expansion.surrogate(points)[:, 0], wanted - wanted.mean()
         offered -= offered.mean()
         scale = offered @ wanted / (offered @ offered or 1)
         return scale, float(np.std(wanted - scale * offered) / np.std(wanted))
@@ -167,7 +168,7 @@ class CheapModels:
     def _guidance(self, output: int) -> Guidance | None:
         """Even a dropped model is offered: its runs are paid for, and the evidence decides."""
         fits = {
-            cheap: learner.fit
+            cheap: learner.regression
             for cheap in self._models
             if (learner := cheap.campaign.emulator.learner_of(output))
         }
@@ -183,10 +184,10 @@ class CheapModels:
 
 def _worth(learner: Learner, fidelity: int) -> float:
     """The log-evidence that the main fit would lose without a cheap model."""
-    guided = learner.forms.get("guided")
+    guided = learner.expansion.guided
     if not guided or not guided.guides or fidelity not in guided.guides.sources:
         return 0.0
-    rivals = [form for form in learner.forms.values() if form is not guided]
+    rivals = [form for form in (learner.expansion.added, learner.expansion.multiplied) if form]
     if len((others := guided.guides.without(fidelity)).sources):
         rivals.append(replace(guided, guides=others))
     return min(form.cost for form in rivals) - guided.cost

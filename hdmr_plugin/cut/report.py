@@ -7,30 +7,35 @@ import numpy as np
 
 from hdmr_plugin.cut.axes import Axes
 from hdmr_plugin.inputs import Marginal
-from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.emulator import Emulator, checks_for
+from hdmr_plugin.learning.progress import runs_to_reach
+from hdmr_plugin.results import SurrogateResult, standing
+from hdmr_plugin.results.standing import listed
 
 Stop = Literal[
     "converged", "constant", "noise", "precision", "exhausted", "budget", "unfinished", "fixed"
 ]
 
-_REGRESSION = "regression"
 _BREAKS = ("a jump", "a kink")
-_MOST_LISTED = 6
+_OUT_OF_RUNS = {
+    "budget": "Raise max_runs; with a store, the runs made so far are reused.",
+    "fixed": "Use a larger design.",
+    "unfinished": "Go on with ask and tell.",
+}
 
 
-def interpolant(all_axes: Sequence[Axes], subset: tuple[int, ...]) -> str:
-    """What represents an increment: its cut's leading members, or the regression."""
-    leaders = [
-        name
-        for axes in all_axes
-        if len(subset) == 1 and subset[0] in axes.cuts and axes.lines[subset[0]].shaped
-        for name in axes.cuts[subset[0]].leaders
-    ]
-    return "+".join(dict.fromkeys(leaders)) or _REGRESSION
+def interpolant(emulator: Emulator, all_axes: Sequence[Axes], subset: tuple[int, ...]) -> str:
+    """What represents an increment: a blend of forms, its cut's leaders, or the regression."""
+    names: list[str] = []
+    for learner, axes in zip(emulator.learners, all_axes, strict=True):
+        if learner.weights[0] and len(subset) == 1 and subset[0] in axes.cuts:
+            names += axes.cuts[subset[0]].leaders if axes.lines[subset[0]].shaped else []
+    blended = any(learner.weights[0] < 1 for learner in emulator.learners)
+    return "+".join(dict.fromkeys(names)) or ("blend" if blended else "regression")
 
 
-def message(stop: Stop, emulator: Emulator, all_axes: Sequence[Axes], runs: int, tol: float) -> str:
-    """Why the study stopped, what to do next, and how it changed course."""
+def verdict(stop: Stop, emulator: Emulator, runs: int, tol: float) -> str:
+    """Why the study stopped."""
     if not emulator.learners:
         unproven = tol > 0 and stop not in ("constant", "exhausted")
         return ("Not converged: there are too few runs to be sure. " if unproven else "") + (
@@ -38,16 +43,12 @@ def message(stop: Stop, emulator: Emulator, all_axes: Sequence[Axes], runs: int,
             "has no indices (NaN). If it should vary, check that the model reads its inputs; "
             "a rare event would need more runs to be seen (tol=0 and max_runs)."
         )
-    verdict = _verdict(stop, emulator.checks, runs, emulator.error, tol)
-    return " ".join([verdict, *dict.fromkeys(_findings(emulator, all_axes))])
-
-
-def _verdict(stop: Stop, checks: int, runs: int, error: float, tol: float) -> str:
+    error = emulator.error
     estimate = f"the error estimate is {error:.2g}"
     if stop == "converged":
         return (
-            f"Converged in {runs} runs: {estimate} (tol={tol:g}), borne out by {checks} runs away "
-            "from the cuts that were predicted before they were fitted."
+            f"Converged in {runs} runs: {estimate} (tol={tol:g}). To test it, {emulator.checks} "
+            "of the runs were predicted before they were made."
         )
     if stop == "noise":
         return (
@@ -63,64 +64,78 @@ def _verdict(stop: Stop, checks: int, runs: int, error: float, tol: float) -> st
     if stop == "exhausted":
         return f"Every likely combination of the inputs has been run ({runs} runs); {estimate}."
     if stop == "unfinished":
-        return f"Not finished: after {runs} runs {estimate}. Go on with ask and tell."
+        return f"Not finished: after {runs} runs {estimate}."
     if tol == 0:
         return f"Spent all of max_runs ({runs} runs), as tol=0 asks; {estimate}."
-    reason = f"above tol={tol:g}" if error > tol else "but too few checks have borne it out"
+    reason = f"above tol={tol:g}" if error > tol else "but too few runs have confirmed it"
     if stop == "fixed":
-        return f"Not converged: from these {runs} runs {estimate}, {reason}. Use a larger design."
-    return (
-        f"Not converged: max_runs was reached after {runs} runs, and {estimate}, {reason}. "
-        "Raise max_runs; with a store, the runs made so far are reused."
-    )
+        return f"Not converged: from these {runs} runs {estimate}, {reason}."
+    return f"Not converged: max_runs was reached after {runs} runs, and {estimate}, {reason}."
 
 
-def _findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
-    inputs = emulator.inputs
-    findings, breaks, moved = [], [], []
+def advice(stop: Stop, result: SurrogateResult, tol: float, checks: int) -> list[str]:
+    """For a study that fell short: what holds it back, what is settled, and what tol would take."""
+    if tol == 0 or stop not in (*_OUT_OF_RUNS, "noise"):
+        return []
+    sentences = standing.describe(result, tol)
+    if stop == "noise":
+        return sentences
+    more = max(runs_to_reach(tol, result.history), checks_for(tol) - checks)
+    return [
+        *sentences,
+        f"Reaching tol would take about {_roughly(more)} more runs.",
+        _OUT_OF_RUNS[stop],
+    ]
+
+
+def findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
+    """What the runs showed about the model."""
+    if not emulator.learners:
+        return []
+    names = emulator.inputs.names
+    found, breaks, moved = [], [], []
     for learner, axes in zip(emulator.learners, all_axes, strict=True):
-        fit = learner.fit
-        joint = np.count_nonzero(fit.indices, axis=1) > 1
-        share = (fit.posterior.coefficients[fit.terms][joint] ** 2).sum(
-            axis=0
-        ) / learner.statistics.std**2
-        if fit.product:
-            findings.append("Multiplying the cuts fits the runs better than adding them.")
-        if share.max() > 0.01:
-            findings.append(
-                "The interactions that the cuts leave out were fitted to space-filling runs."
-            )
         if learner.noise:
-            level = np.sqrt(learner.noise) * learner.scale
-            findings.append(
+            level = np.sqrt(learner.noise) * learner.training.scale
+            found.append(
                 f"The model is noisy: its scatter is about {level.max():.2g} "
-                f"({np.max(level / learner.scale / learner.statistics.std):.1%} of the standard "
-                "deviation). It was smoothed out, and is not part of the statistics."
+                f"({np.max(level / learner.std):.1%} of the standard deviation). It was smoothed "
+                "out, and is not part of the statistics."
             )
-        moved += [inputs.names[i] for i in axes.moved]
+        if len(emulator.constants) == 1:
+            limits = zip(("below", "above"), learner.training.limits, strict=True)
+            found += [
+                f"The output levels off at {limit.item():.6g}, and is taken never to go {side} it."
+                for side, limit in limits
+                if np.isfinite(limit.item())
+            ]
+        if learner.weights[0] < learner.weights.max():
+            continue  # What was seen along one input then holds only for that line.
+        if learner.regression.product:
+            found.append("Multiplying the inputs' effects fits the runs better than adding them.")
+        moved += [names[i] for i in axes.moved]
         breaks += [
-            f"{_BREAKS[derivative]} at {inputs.names[i]}={_rounded(position, cut.law):.15g}"
+            f"{_BREAKS[derivative]} at {names[i]}={_rounded(position, cut.law):.15g}"
             for i, cut in axes.cuts.items()
             for position, derivative in cut.breaks
         ]
     if moved:
-        findings.append(f"The anchor hid the effect of {_listed(moved)}, so it was moved for them.")
+        found.append(f"The effect of {listed(moved)} showed only once other inputs were moved.")
     if breaks:
-        findings.append(f"The cuts show {_listed(breaks)}.")
+        found.append(f"The output has {listed(breaks)}.")
     if constant := np.count_nonzero(np.isfinite(emulator.constants)):
-        findings.append(
-            f"{constant} output(s) were constant in all runs and have no indices (NaN)."
-        )
-    return findings
+        found.append(f"{constant} output(s) were constant in all runs and have no indices (NaN).")
+    return list(dict.fromkeys(found))
+
+
+def _roughly(count: float) -> str:
+    """Rounded up to one figure, or two if the first is a one."""
+    count = max(count, 1)
+    unit = 10 ** max(int(np.log10(count / 2)), 0)
+    return f"{int(np.ceil(count / unit)) * unit:,}"
 
 
 def _rounded(value: float, law: Marginal) -> float:
     """To about a ten-thousandth of the input's spread."""
     spread = np.ptp(law.quantile([0.01, 0.99])) or 1
     return round(value, 3 - int(np.floor(np.log10(spread)))) + 0.0
-
-
-def _listed(items: list[str]) -> str:
-    items = list(dict.fromkeys(items))
-    rest = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(items[:_MOST_LISTED]) + rest

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,16 @@ from hdmr_plugin.cut.campaign import FIRST_CHECKS, Campaign
 from hdmr_plugin.cut.fidelities import CheapModels
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.interpolation.members import read_members
-from hdmr_plugin.learning.emulator import SAFETY, SAMPLE_POINTS, Emulator, finest_tol
+from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
+from hdmr_plugin.learning.emulator import Emulator, finest_tol
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.runs import Batch, Fidelity, RunLog, Study
 
 _CHECKS_OF_A_CONSTANT = 60  # A region of 5% probability escapes these one time in twenty.
-_INTERVAL_SCALE = 1.3  # With the next line, the errors' measured spread in standard errors.
-_DEGREES_OF_FREEDOM = 5.0
 _PRECISION = 1e-5  # Below this, round-off in the regression is what is left of the error.
-_LEFT_FOR_INTEGRATION = 1.05  # Statistics under a dependent law are integrated to tol / 4.
+_LEFT_FOR_INTEGRATION = 1.02  # Room for a fifth of tol, in quadrature: twice what it aims at.
 _SPREAD_POINTS = 512  # They measure the spread under a dependent law.
 _SPREAD_MARGIN = 1.05  # For the error of that measurement.
 _FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.
@@ -100,12 +100,10 @@ class CutHDMR(Study[SurrogateResult]):
         self._sample = described.sobol_points(_SPREAD_POINTS, rng)
 
         def campaign(log: RunLog) -> Campaign:
-            separately = bool(self._low_fidelity)
-            emulator = Emulator(described, self._sample[:SAMPLE_POINTS], separately)
-            anchor = self._cuts[0]
-            return Campaign(
-                described, log, emulator, anchor, members, self._batch_size, rng.spawn(1)[0]
-            )
+            own, separately = rng.spawn(1)[0], bool(self._low_fidelity)
+            # Only a cheap model's expansion is offered to the main fit, so it needs no other form.
+            emulator = Emulator(described, own, separately=separately, blended=log is self._log)
+            return Campaign(described, log, emulator, self._cuts[0], members, self._batch_size, own)
 
         self._main = campaign(self._log)
         self._cheap = CheapModels([campaign(log) for log in self._cheap_logs], self._main, default)
@@ -141,14 +139,14 @@ class CutHDMR(Study[SurrogateResult]):
         if max(self._tol, _FINEST_CHECKED) < finest_tol(emulator.checks):
             return None
         # The latest fit has not been checked yet, so the one before it must have been close too.
-        tol = self._tol / self._amplification()
+        tol = self._tol / self._amplification() / _LEFT_FOR_INTEGRATION
         (_, before), (runs, error) = self._history[-2:]
         if error <= tol and before <= _NEAR_TOL * tol:
             return "converged"
         if tol < error < _PRECISION and error > before / _PROGRESS:
             return "precision"
         for learner in emulator.learners:
-            now = SAFETY * emulator.calibrated_errors_of(learner).max()
+            now = emulator.accuracy_of(learner).error_bound.max()
             at_best = now * math.sqrt(runs / self._max_runs)
             if learner.mean_square_error < learner.noise and at_best > _NEAR_TOL * tol:
                 return "noise"
@@ -159,10 +157,10 @@ class CutHDMR(Study[SurrogateResult]):
         if not self._inputs.dependent:
             return 1.0
         ratios = [
-            learner.statistics.std * learner.scale / learner.expansion()(self._sample).std(axis=0)
+            learner.std / learner.surrogate(self._sample).std(axis=0)
             for learner in self._main.emulator.learners
         ]
-        return _LEFT_FOR_INTEGRATION * max(1.0, _SPREAD_MARGIN * np.concatenate(ratios).max())
+        return max(1.0, _SPREAD_MARGIN * np.concatenate(ratios).max())
 
     def _conclude(self) -> SurrogateResult:
         emulator, history = self._main.emulator, list(self._history)
@@ -176,35 +174,36 @@ class CutHDMR(Study[SurrogateResult]):
         stop = self._stop or ("unfinished" if self._waiting else "budget")
         if not emulator.learners and stop not in ("constant", "exhausted"):
             error = np.inf  # Flat cuts and a few checks do not show that a model is constant.
-        scales = _INTERVAL_SCALE * emulator.calibrated_errors()
-        first_order, total = np.split(scales[2:].T, 2, axis=1)
         negligible = np.maximum(misfit, max(_LISTED_SHARE * self._tol, _SMALLEST_LISTED) * std)
         axes = [self._main.axes_of(learner) for learner in emulator.learners]
         pruned = _PRUNED_SHARE * min(self._tol or 1, max(error, _SMALLEST_ERROR)) * std
         result = surrogate_result(
             inputs=self._inputs.independent(),
-            expansions=emulator.expansions(pruned),
+            expansions=emulator.surrogates(pruned),
             anchor=self._cuts[0],
             log=self._log,
             output_names=self._output_names,
-            scales={
-                "mean": scales[0] * std,
-                "std": scales[1] * std,
-                "first_order": first_order,
-                "total": total,
+            scales=lambda found: {
+                name: INTERVAL_SCALE * error
+                for name, error in emulator.standard_errors(found)._asdict().items()
             },
-            degrees_of_freedom=_DEGREES_OF_FREEDOM,
-            interpolant=lambda subset: report.interpolant(axes, subset),
+            degrees_of_freedom=DEGREES_OF_FREEDOM,
+            interpolant=lambda subset: report.interpolant(emulator, axes, subset),
             negligible=negligible,
             converged=stop in ("converged", "constant", "exhausted") and error <= self._tol,
             error_estimate=error,
-            message=report.message(stop, emulator, axes, len(self._log), self._tol),
+            message=report.verdict(stop, emulator, len(self._log), self._tol),
             history=history,
             tol=self._tol,
             misfit=misfit,
+            provisional=self._inputs.dependent,
         )
         if self._low_fidelity:
             result = self._cheap.describe(result, emulator, self._costs, negligible)
         if self._inputs.dependent:
-            return under_joint_law(result, self._inputs, tol=self._tol, seed=self._seed)
-        return result
+            result = under_joint_law(result, self._inputs, tol=self._tol, seed=self._seed)
+        advice = (
+            report.advice(stop, result, self._tol, emulator.checks) if emulator.learners else []
+        )
+        message = " ".join([result.message, *advice, *report.findings(emulator, axes)])
+        return replace(result, message=message)

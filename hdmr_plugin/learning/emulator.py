@@ -2,29 +2,34 @@
 
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.learner import Guidance, Learner, Options
+from hdmr_plugin.learning.accuracy import Accuracy
+from hdmr_plugin.learning.learner import Learner
+from hdmr_plugin.learning.placement import possible_points
+from hdmr_plugin.learning.signs import within_sign
+from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.runs.log import SMALLEST
+from hdmr_plugin.surrogates.blend import Blend, Surrogate
 from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.expansion_form import ExpansionForm
 from hdmr_plugin.surrogates.features import plain_features
+from hdmr_plugin.surrogates.form import Guidance, Options, Training
+from hdmr_plugin.surrogates.forms import rival_forms
 
-SAFETY = 5.0
-"""Standard errors in the error estimate. It bounds the worst of many, with heavy tails."""
 CHECKS_PER_DIGIT = 20
 """Checks needed for each factor of ten by which `tol` is below 0.1."""
 
 FEWEST_CHECKS = 10
 """Fewer say too little of the errors to vouch for any `tol`."""
-SAMPLE_POINTS = 128
-"""How many points of the inputs' law are enough to compare fits on."""
 
+_SAMPLE_POINTS = 4096  # Several for each run, so that the jackknife sees what each one stands for.
 _SEPARATE_OUTPUTS = 4  # More outputs than this share one prior, at the cost of one.
-_NOISE_RELIEF = 0.35  # `SAFETY` is for a prior that misjudges the model. Noise needs less margin.
 _ROUND_OFF = 16 * np.finfo(float).eps
 
 
@@ -50,14 +55,17 @@ class Emulator:
     Parameters
     ----------
     inputs : Inputs
-    sample : ndarray, shape (SAMPLE_POINTS, d)
-        Points that follow the inputs' law.
+    rng : numpy.random.Generator
     separately : bool
         Whether each output gets a learner of its own, however many there are.
+    blended : bool
+        Whether an output with its own learner gets other forms beside the expansion.
 
     Attributes
     ----------
     learners : list of Learner
+    sample : ndarray, shape (k, d)
+        Points that follow the inputs' laws, taken as independent.
     constants : ndarray, shape (q,)
         Each output's value if it has never varied, and NaN if it has.
     plain : list of tuple of Features
@@ -69,8 +77,18 @@ class Emulator:
         What cheap models offer, by output. It needs `separately`.
     """
 
-    def __init__(self, inputs: Inputs, sample: Array, separately: bool = False) -> None:
-        self.inputs, self._sample, self._separately = inputs, sample, separately
+    def __init__(
+        self,
+        inputs: Inputs,
+        rng: np.random.Generator,
+        *,
+        separately: bool = False,
+        blended: bool = True,
+    ) -> None:
+        self.inputs, self._separately = inputs, separately
+        self.sample = inputs.independent().sobol_points(_SAMPLE_POINTS, rng)
+        self._expansion = ExpansionForm.on(self.sample, possible_points(inputs))
+        self._rivals = rival_forms(inputs) if blended else ()
         built = {law: plain_features(law) for law in dict.fromkeys(inputs.marginals)}
         self.plain = [built[law] for law in inputs.marginals]
         self.learners: list[Learner] = []
@@ -85,20 +103,17 @@ class Emulator:
         return other
 
     def update(self, points: Array, values: Array, checks: BoolArray, noise: Array) -> None:
-        """Refit to all good runs; see `Learner.update`."""
+        """Refit to all good runs; see `Training` for the shapes. Earlier runs keep their rows."""
         varies = np.ptp(values, axis=0) > _ROUND_OFF * (np.abs(values).max(axis=0) + SMALLEST)
         self.constants = np.where(varies, np.nan, values[0])
         known = {tuple(learner.outputs): learner for learner in self.learners}
         blocks = (tuple(k for k in block if varies[k]) for block in self._blocks())
-        self.learners = [
-            known.get(block) or Learner(self.inputs, block, self._sample)
-            for block in blocks
-            if block
-        ]
+        self.learners = [known.get(block) or self._learner(block) for block in blocks if block]
         for learner in self.learners:
             options = self._refinement_of(learner).options
             guidance = self.guidance.get(learner.outputs[0])
-            learner.update(points, values, checks, noise, options, guidance)
+            own = learner.outputs
+            learner.update(Training(points, values[:, own], checks, noise[own], options, guidance))
 
     def learner_of(self, output: int) -> Learner | None:
         """None if the output has never varied."""
@@ -112,14 +127,16 @@ class Emulator:
     @property
     def error(self) -> float:
         """The bound that `tol` is held against."""
-        return SAFETY * float(self.calibrated_errors().max(initial=0))
+        return max(
+            (float(self.accuracy_of(one).error_bound.max()) for one in self.learners), default=0
+        )
 
     @property
     def std(self) -> Array:
         """Standard deviations, `(q,)`."""
         std = np.zeros(len(self.constants))
         for learner in self.learners:
-            std[learner.outputs] = learner.statistics.std * learner.scale
+            std[learner.outputs] = learner.std
         return std
 
     @property
@@ -127,42 +144,48 @@ class Emulator:
         """Root mean square error `(q,)` of the surrogate, in the outputs' units."""
         misfit = np.zeros(len(self.constants))
         for learner in self.learners:
-            misfit[learner.outputs] = np.sqrt(learner.mean_square_error) * learner.scale
+            misfit[learner.outputs] = np.sqrt(learner.accuracy.unexplained) * learner.std
         return misfit
 
-    def calibrated_errors(self) -> Array:
-        """Standard errors `(2 + 2 * groups, q)`, in the rows of `StandardErrors`."""
-        errors = np.zeros((2 + 2 * len(self.inputs.groups), len(self.constants)))
+    def accuracy_of(self, learner: Learner) -> Accuracy:
+        """A learner's own, with the error of its refinement."""
+        extra = self._refinement_of(learner).extra_error * learner.weights[0]
+        return replace(learner.accuracy, extra=extra * learner.training.scale / learner.std)
+
+    def standard_errors(self, statistics: Statistics) -> Statistics:
+        """Of the statistics of `surrogates`, under independent inputs. Zero for a constant."""
+        errors = Statistics(*(np.zeros_like(values) for values in statistics))
         for learner in self.learners:
-            errors[:, learner.outputs] = self.calibrated_errors_of(learner)
+            own = Statistics(*(values[learner.outputs] for values in statistics))
+            found = self.accuracy_of(learner).standard_errors(own)
+            for whole, part in zip(errors, found, strict=True):
+                whole[learner.outputs] = part
         return errors
 
-    def calibrated_errors_of(self, learner: Learner) -> Array:
-        """The columns of `calibrated_errors` for one learner's outputs."""
-        factor = learner.calibration
-        from_noise = learner.noise / (learner.noise + learner.mean_square_error)
-        scatter = (1 - _NOISE_RELIEF * from_noise) * factor * learner.standard_errors.scatter
-        variance = scatter**2 + (factor**2 * learner.standard_errors.bias) ** 2
-        extra = self._refinement_of(learner).extra_error
-        return np.sqrt(variance + (extra / learner.statistics.std) ** 2)
+    def surrogates(self, negligible: Array) -> list[Surrogate]:
+        """For the outputs in order, without terms that add up to `negligible`, `(q,)`."""
+        return [self._surrogate(block, negligible[block]) for block in self._blocks()]
 
-    def expansions(self, negligible: Array) -> list[Expansion]:
-        """Surrogates for the outputs in order, without terms that add up to `negligible`, (q,)."""
-        expansions = []
-        for block in self._blocks():
-            offset = self.constants[block]
+    def _surrogate(self, block: list[int], negligible: Array) -> Surrogate:
+        offset = self.constants[block]
+        varies = np.isnan(offset)
+        if not (learner := self.learner_of(block[np.argmax(varies)])):
             bases = tuple(options[0].basis for options in self.plain)
-            indices, coefficients = np.zeros((1, len(bases)), dtype=int), np.zeros((1, len(block)))
-            varies = np.isnan(offset)
-            if learner := self.learner_of(block[np.argmax(varies)]):
-                fitted = learner.expansion()
-                bases, indices = fitted.bases, fitted.indices
-                coefficients = np.zeros((len(indices), len(block)))
-                coefficients[:, varies], offset[varies] = fitted.coefficients, fitted.offset
-            expansions.append(
-                Expansion(bases, indices, coefficients, offset).pruned(negligible[block])
-            )
-        return expansions
+            terms = np.zeros((1, len(bases)), dtype=int), np.zeros((1, len(block)))
+            return Expansion(bases, *terms, offset).pruned(negligible)
+        blend = within_sign(learner, self.inputs.independent(), self.sample)
+        fitted, coefficients = blend.expansion, np.zeros((len(blend.expansion.indices), len(block)))
+        coefficients[:, varies], offset[varies] = fitted.coefficients, fitted.offset
+        expansion = Expansion(fitted.bases, fitted.indices, coefficients, offset).pruned(negligible)
+        limits = np.outer([-np.inf, np.inf], np.ones(len(block)))
+        limits[:, varies] = blend.floor, blend.ceiling
+        if not blend.members and np.isinf(limits).all():
+            return expansion
+        return Blend(expansion, blend.members, blend.weights, *limits)
+
+    def _learner(self, outputs: tuple[int, ...]) -> Learner:
+        rivals = self._rivals if list(outputs) in self._blocks() and len(outputs) == 1 else ()
+        return Learner(outputs, self._expansion, rivals, self.sample)
 
     def _blocks(self) -> list[list[int]]:
         """The outputs that would share a learner, if they varied."""
@@ -173,6 +196,11 @@ class Emulator:
 
     def _refinement_of(self, learner: Learner) -> Refinement:
         return self.refinements.get(tuple(learner.outputs), Refinement(self.plain))
+
+
+def checks_for(tol: float) -> float:
+    """How many checks can vouch for a `tol` above zero: the inverse of `finest_tol`."""
+    return max(CHECKS_PER_DIGIT * np.log10(0.1 / tol), FEWEST_CHECKS)
 
 
 def finest_tol(checks: int) -> float:

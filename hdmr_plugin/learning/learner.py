@@ -1,249 +1,185 @@
 """The surrogate of one output, or of many alike, as the runs come in."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import cast
 
 import numpy as np
 
-from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.accuracy import StandardErrors, assess
-from hdmr_plugin.learning.forecasts import Forecasts
-from hdmr_plugin.learning.placement import possible_points
-from hdmr_plugin.measures.decomposition import Decomposition, Statistics
-from hdmr_plugin.surrogates import selection
-from hdmr_plugin.surrogates.effects import Effects
-from hdmr_plugin.surrogates.expansion import Expansion, term_values
-from hdmr_plugin.surrogates.features import Features, FeatureValues
-from hdmr_plugin.surrogates.guides import Guides
-from hdmr_plugin.surrogates.product_form import Product, best_strength
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.learning.accuracy import Accuracy, Misses
+from hdmr_plugin.learning.placement import Goal
+from hdmr_plugin.learning.stacking import stacking_weights
+from hdmr_plugin.measures.decomposition import Decomposition
+from hdmr_plugin.surrogates.blend import Blend
+from hdmr_plugin.surrogates.expansion_form import ExpansionFit, ExpansionForm
+from hdmr_plugin.surrogates.form import Fit, Form, Training
 from hdmr_plugin.surrogates.regression import Regression
 
-_MOST_TERMS = 1500
-_HOPELESS = 40.0  # A form this far behind in log-evidence is only tried now and then.
-_HUGE = 12.0  # In standard errors.
-_FINEST_NUGGET = 1e-14
-_NUGGET_SHARE = 0.001
-
-Options = Sequence[Sequence[Features]]
-"""For each input, the alternative features, the likeliest first."""
-
-
-class Guidance(NamedTuple):
-    """What cheap models offer: their surrogates, on the terms of the best one's fit."""
-
-    leader: Regression
-    guides: Guides
+# Only the latest forecasts speak for today's fits: so many, or this share of all.
+_RECENT_CHECKS, _RECENT_SHARE = 14, 0.27
+_CHECKS_TO_BLEND = 4  # Fewer cannot tell the forms apart.
+_CHECKS_TO_REST = 10
+# A form that errs r times as much as the best is tuned when the runs have grown by r to this power,
+_REST_POWER = 0.35
+_LONGEST_REST = 1.5  # and at the latest by this factor, because a sparse fit can catch up at once.
+_CONTENDING = 3.0  # For that reason too, an expansion that is no further behind
+_CONTENDER_SHARE = 0.3  # has this much more say in placing runs than its weight gives it.
+_NOISE_AGREEMENT = 3.0  # In variance. Within it, the nugget measures noise better than replicates.
 
 
 class Learner:
-    """Lets forms compete for the same runs: a sum, a product, and a correction of cheap models.
+    """Fits every form to the same runs, and blends them by how well they predict.
+
+    Parameters
+    ----------
+    outputs : sequence of int
+    expansion : ExpansionForm
+        The form that every surrogate has, for its closed formulas.
+    rivals : sequence of Form
+        They need a single output.
+    sample : ndarray, shape (k, d)
+        Points that follow the inputs' law.
 
     Attributes
     ----------
-    forms : dict
-        The latest fit of each form, for standardised outputs.
-    fit : Regression
-        The one with the highest evidence.
-    statistics, standard_errors, gradients
-        What `assess` says of it, before calibration.
-    centre, scale : ndarray, shape (q,)
-        How the outputs were standardised.
-    noise : float
-        Variance of the standardised outputs' scatter.
+    training : Training
+    fits : sequence of Fit
+        The expansion's first.
+    weights : ndarray, shape (forms,)
+    accuracy : Accuracy
+    std : ndarray, shape (q,)
+        Of the surrogate; for a blend only to a few per cent.
     """
 
-    fit: Regression
-    statistics: Statistics
-    standard_errors: StandardErrors
-    gradients: Array
-    centre: Array
-    scale: Array
-    noise: float
+    training: Training
+    weights: Array
+    accuracy: Accuracy
+    std: Array
 
-    def __init__(self, inputs: Inputs, outputs: Sequence[int], sample: Array) -> None:
-        self.outputs = list(outputs)
-        self.forms: dict[str, Regression] = {}
-        self._groups = list(inputs.groups.values())
-        self._sample = FeatureValues(sample)
-        self._possible_points = possible_points(inputs)
-        self._updates = 0
-        self._forecasts = Forecasts.none(len(outputs))
-
-    def update(
+    def __init__(
         self,
-        points: Array,
-        values: Array,
-        checks: BoolArray,
-        noise: Array,
-        options: Options,
-        guidance: Guidance | None,
+        outputs: Sequence[int],
+        expansion: ExpansionForm,
+        rivals: Sequence[Form],
+        sample: Array,
     ) -> None:
-        """Score the last fit on the new checks, then refit to all runs.
+        self.outputs, self._sample = list(outputs), sample
+        self.fits: Sequence[Fit] = ()
+        self._forms: Sequence[Form] = (expansion, *rivals)
+        self._possible_points = expansion.possible_points
+        self._tuned_at = np.zeros(len(self._forms))
+        self._checked: IntArray = np.empty(0, dtype=int)
+        self._forecast_errors = np.empty((0, len(self._forms), len(outputs)))
 
-        Parameters
-        ----------
-        points, values : ndarray, shape (n, d) and (n, all outputs)
-            All good runs so far; earlier ones keep their rows.
-        checks : ndarray of bool, shape (n,)
-            The runs that lie away from the cuts.
-        noise : ndarray, shape (all outputs,)
-            Standard deviation of the model's scatter, as replicates measure it.
-        """
-        values = values[:, self.outputs]
-        fitted = len(self.fit.points) if self.forms else len(points)
-        if len(fresh := fitted + np.flatnonzero(checks[fitted:])):
-            targets = (values[fresh] - self.centre) / self.scale
-            self._forecasts += Forecasts.by(self.fit, self.scale, fresh, points[fresh], targets)
-        self.centre, self.scale = values.mean(axis=0), values.std(axis=0)
-        measured = float(np.mean((noise[self.outputs] / self.scale) ** 2))
-        self._updates += 1
-        resting = self._resting()
-        forms = self._carried_over(points, (values - self.centre) / self.scale, options, guidance)
+    def update(self, training: Training) -> None:
+        """Score the fits on the new checks, then refit and blend. Earlier runs keep their rows."""
+        if self.fits:
+            self._score(training)
+        self.training, runs = training, len(training.points)
+        rest = np.minimum(self.behind**_REST_POWER, _LONGEST_REST)
+        due = (runs >= rest * self._tuned_at) | (self.checks < _CHECKS_TO_REST)
+        pairs = zip(self._forms, due, strict=True)
+        self._forms = self.fits = [form.refit(training, tune=tune) for form, tune in pairs]
+        self._tuned_at = np.where(due, runs, self._tuned_at)
+        if runs == self._possible_points:
+            self._blend_exhausted()
+        else:
+            self._blend()
 
-        # Runs on the cuts can be matched exactly for the wrong reasons. A nugget tied to the error
-        # elsewhere keeps such coincidences from outweighing the rest.
-        left_out = min(forms.values(), key=_cost).posterior.left_out()[0]
-        misfit = float(np.mean(left_out[checks if checks.any() else slice(None)] ** 2))
-        floor = np.log(max(_NUGGET_SHARE * min(misfit, 1), 0.6 * min(measured, 1), _FINEST_NUGGET))
+    @property
+    def surrogate(self) -> Blend:
+        """In the outputs' units, within the limits that the runs sit on."""
+        used = (np.flatnonzero(self.weights[1:]) + 1).tolist()
+        members = tuple(self.fits[k].surrogate for k in used)
+        return Blend(self.expansion.surrogate, members, self.weights[used], *self.training.limits)
 
-        if measured and len(self.outputs) == 1:
-            noise_slope = _best_noise_slope(min(forms.values(), key=_cost), floor)
-            forms = {name: replace(form, noise_slope=noise_slope) for name, form in forms.items()}
+    @property
+    def expansion(self) -> ExpansionFit:
+        return cast(ExpansionFit, self.fits[0])
 
-        for name in ("sum", "guided"):
-            if name in forms and name not in resting:
-                forms[name] = _improved(forms[name], floor, measured > 0)
-        # On the cuts alone a product and a sum cannot be told apart.
-        if len(self.outputs) == 1 and checks.any() and "product" not in resting:
-            start = forms.get("product", forms["sum"])
-            start = replace(start, product=self._product_of(min(start, forms["sum"], key=_cost)))
-            start = replace(start, product=self._product_of(start))
-            forms["product"] = _improved(start, floor, measured > 0)
-        best = min(forms, key=lambda name: forms[name].cost)
-        if self._updates % 3 == 1 and best != "guided":
-            forms[best] = _best_coordinates(forms[best], options)
-        if len(points) == self._possible_points:  # Nothing is left to predict: interpolate.
-            exact = replace(forms[best], log_nugget=np.log(_FINEST_NUGGET))
-            if np.abs(exact.expansion()(points) - exact.targets).max() < 1e-4:
-                forms[best] = exact
-        self.forms, self.fit = forms, forms[best]
-        # The nugget measures noise better than a few replicates do, as long as the two agree.
-        self.noise = min(self.fit.posterior.nugget, 3 * measured)
-        self.statistics, self.standard_errors, self.gradients = assess(
-            self.fit, self._groups, self.noise
-        )
+    @property
+    def regression(self) -> Regression:
+        """The expansion's terms and their posterior, for standardised outputs."""
+        return self.expansion.best
 
     @property
     def checks(self) -> int:
         """How many runs away from the cuts were predicted before they were fitted."""
-        return len(self._forecasts)
+        return len(self._checked)
 
     @property
-    def calibration(self) -> Array:
-        """By what factor, `(q,)`, the later checks missed by more than the fit expected."""
-        sizes = np.mean(self.fit.posterior.white_targets**2, axis=0)
-        least = sizes / sizes.mean()  # One, unless outputs share a prior that suits some better.
-        if not self.checks:
-            return 3 * np.sqrt(least)
-        window = slice(-max(20, self.checks // 2), None)
-        # A huge error counts in full only for as long as the other runs cannot explain it.
-        misses = np.abs(self.fit.posterior.left_out()[0][self._forecasts.rows[window]])
-        claimed = np.sqrt(self.fit.open_variances.sum() + self.fit.posterior.nuggets.max())
-        errors = self._forecasts.standardised_errors(self.noise * self.scale**2)[window]
-        errors = np.minimum(errors, np.maximum(misses / claimed, _HUGE))
-        return np.sqrt(np.maximum(np.mean(errors**2, axis=0), least))
+    def behind(self) -> Array:
+        """Each form's recent forecast error over the best one's, `(forms,)`."""
+        misses = np.abs(self._forecast_errors[self._recent]).sum(axis=(0, 2)) + 1e-300
+        return misses / misses.min()
+
+    @property
+    def noise(self) -> float:
+        """Variance of the standardised outputs' scatter."""
+        return min(self.regression.posterior.nugget, _NOISE_AGREEMENT * self.training.noise_share)
 
     @property
     def mean_square_error(self) -> float:
-        """Of the standardised surrogate, noise apart."""
-        unresolved = self.fit.posterior.nugget - self.noise
-        return float((self.fit.open_variances.sum() + unresolved) * np.mean(self.calibration**2))
+        """Of the surrogate for standardised outputs, noise apart."""
+        return float(np.mean(self.accuracy.unexplained * (self.std / self.training.scale) ** 2))
 
-    def expansion(self, weights: Array | None = None) -> Expansion:
-        """`fit.expansion` in the outputs' units."""
-        standard = self.fit.expansion(weights)
-        return replace(
-            standard,
-            coefficients=standard.coefficients * self.scale,
-            offset=standard.offset * self.scale + self.centre,
+    def goals(self) -> list[Goal]:
+        """The fits for which the next runs should be placed."""
+        shares = self.weights.copy()
+        shares[0] += _CONTENDER_SHARE * (self.behind[0] < _CONTENDING)
+        errors = shares / shares.sum() * np.mean(self.accuracy.unexplained)
+        return [Goal(fit, error) for fit, error in zip(self.fits, errors, strict=True) if error]
+
+    @property
+    def _recent(self) -> slice:
+        return slice(-max(_RECENT_CHECKS, int(_RECENT_SHARE * self.checks)), None)
+
+    def _score(self, training: Training) -> None:
+        fitted = len(self.training.points)
+        if len(fresh := fitted + np.flatnonzero(training.checks[fitted:])):
+            predicted = np.stack([fit.surrogate(training.points[fresh]) for fit in self.fits], 1)
+            errors = training.values[fresh, None] - predicted
+            self._forecast_errors = np.concatenate([self._forecast_errors, errors])
+            self._checked = np.append(self._checked, fresh)
+
+    def _blend(self) -> None:
+        forecasts = self._forecast_errors[self._recent]
+        left_out = np.stack([fit.left_out[self._checked] for fit in self.fits], axis=1)
+        jackknives = np.stack([fit.jackknife(self._sample) for fit in self.fits], axis=2)
+        self.weights = np.eye(len(self.fits))[0]
+        if len(self.fits) > 1 and self.checks >= _CHECKS_TO_BLEND:
+            # The jackknife counts against a form that is right at the runs and wild beyond them.
+            records = (e.reshape(-1, len(self.fits)) for e in (forecasts, left_out, jackknives))
+            self.weights = stacking_weights(*records)
+        gap = self._measure_spread()
+        self.accuracy = Accuracy.of(
+            Misses(
+                self.weights @ jackknives / self.std,
+                self.weights @ forecasts / self.std,
+                self.weights @ left_out[self._recent] / self.std,
+                gap / self.std,
+                np.sqrt(self.noise) * self.training.scale / self.std,
+                self.checks,
+            )
         )
 
-    def _resting(self) -> set[str]:
-        if self._updates % 4 == 0:
-            return set()
-        return {name for name, form in self.forms.items() if form.cost > self.fit.cost + _HOPELESS}
+    def _blend_exhausted(self) -> None:
+        """Nothing is left to predict, so all that counts is to pass through the runs."""
+        points, values = self.training.points, self.training.values
+        residuals = np.stack([values - fit.surrogate(points) for fit in self.fits], axis=1)
+        self.weights = stacking_weights(residuals[:, :, 0] / self.training.scale[0])
+        self._measure_spread()
+        self.accuracy = Accuracy.exhaustive(self.weights @ residuals / self.std)
 
-    def _carried_over(
-        self, points: Array, targets: Array, options: Options, guidance: Guidance | None
-    ) -> dict[str, Regression]:
-        """The forms on the new runs. Features of a new kind void what a form has learnt."""
-        runs = FeatureValues(points)
-
-        def renewed(name: str, features: tuple[Features, ...]) -> Regression | None:
-            old = self.forms.get(name)
-            if old and all(map(Features.resembles, features, old.features)):
-                return replace(old, runs=runs, targets=targets, features=features)
-            return None
-
-        def blank(features: tuple[Features, ...]) -> Regression:
-            terms = selection.first_terms(features)
-            return Regression(runs, targets, features, terms, Effects(), log_nugget=-5.0)
-
-        def features_of(name: str) -> tuple[Features, ...]:
-            used = self.forms[name].features if name in self.forms else ()
-            return tuple(next((f for f in choices if f in used), choices[0]) for choices in options)
-
-        forms = {name: renewed(name, features_of(name)) for name in ("sum", "product")}
-        forms["sum"] = forms["sum"] or _improved(_improved(blank(features_of("sum")), -7), -9)
-        if guidance:
-            leader, guides = guidance
-            known = renewed("guided", leader.features)
-            form = known or blank(leader.features)
-            indices = selection.distinct(np.vstack([guides.indices, form.indices]))
-            form = replace(form, indices=indices, product=leader.product, guides=guides)
-            forms["guided"] = form if known else _improved(form, -9)
-        return {name: form for name, form in forms.items() if form}
-
-    def _product_of(self, fit: Regression) -> Product:
-        """The product of a fit's main effects that comes closest to the whole fit."""
-        expansion = fit.expansion()
-        decomposition = Decomposition(expansion)
-        effects = [decomposition.main_effect(i, b.size)[:, 0] for i, b in enumerate(fit.bases)]
-        if fit.product:
-            effects = fit.product.turn_back(effects)
-        columns = zip(effects, self._sample(fit.features), strict=True)
-        values = np.array([effect[1:] @ plain[1:] for effect, plain in columns])
-        terms = term_values(fit.factors(self._sample), expansion.indices)
-        return Product.of(effects, best_strength(values, expansion.coefficients[:, 0] @ terms))
-
-
-def _cost(fit: Regression) -> float:
-    return fit.cost
-
-
-def _improved(fit: Regression, floor: float, noisy: bool = False) -> Regression:
-    fit = selection.predicted(fit, min(150 + 4 * len(fit.points), _MOST_TERMS))
-    for _ in range(3):
-        if (richer := selection.deduced(fit, noisy)) is fit:
-            break
-        fit = richer
-    return fit.tuned(floor)
-
-
-def _best_noise_slope(fit: Regression, floor: float) -> float:
-    """Noise is often a share of the output. Unless allowed for, it is fitted where it is large."""
-    fit = replace(fit, log_nugget=max(fit.log_nugget, floor))
-    slopes = np.clip(fit.noise_slope + np.array([0, -0.05, 0.05, -0.2, 0.2]), -1, 1).tolist()
-    return min((replace(fit, noise_slope=slope) for slope in slopes), key=_cost).noise_slope
-
-
-def _best_coordinates(fit: Regression, options: Options) -> Regression:
-    """`fit` with each input that matters in whichever coordinate has the higher evidence."""
-    movable = [i for i in np.argsort(-fit.term_sizes @ (fit.indices > 0)) if len(options[i]) > 1]
-    for i in movable[:8]:
-        other = next(features for features in options[i] if features is not fit.features[i])
-        trial = replace(fit, features=(*fit.features[:i], other, *fit.features[i + 1 :]))
-        fit = min(fit, trial, key=_cost)
-    return fit
+    def _measure_spread(self) -> Array:
+        """Set `std`, and return the distance `(q,)` from the blend to its second nearest form."""
+        self.std = np.sqrt(Decomposition(self.expansion.surrogate).variance)
+        gap = np.full(len(self.outputs), np.inf)
+        if len(self.fits) > 1:
+            values = np.stack([fit.surrogate(self._sample) for fit in self.fits], axis=1)
+            blended = self.weights @ values
+            gap = np.sort((values - blended[:, None]).std(axis=0), axis=0)[1]
+            self.std = self.std if self.weights[0] == 1 else blended.std(axis=0)
+        # A fit to a rare event may be flat at every point of the sample.
+        self.std = np.maximum(self.std, np.finfo(float).eps * self.training.scale)
+        return gap

@@ -1,4 +1,4 @@
-"""Where to run away from the axes."""
+"""Where the next runs would tell most."""
 
 import math
 from collections.abc import Sequence
@@ -10,20 +10,17 @@ from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import NODE_TAIL, Continuous, Inputs, Marginal
-from hdmr_plugin.surrogates.features import FeatureValues
-from hdmr_plugin.surrogates.regression import Regression
+from hdmr_plugin.surrogates.form import Fit, Outlook
 
 _STRETCH = 2.4  # Polynomials are pinned down best from further out than the inputs' own law.
 _GAP_STRETCH = 1.3
-_SURROGATE_WEIGHT = 0.1  # Of the surrogate's mean square error, beside that of the statistics.
 
 
 class Goal(NamedTuple):
-    """A fit, the gradients `(regressors, k)` of its statistics, and how much it matters."""
+    """A fit, and the mean square error of the blend that it answers for."""
 
-    fit: Regression
-    gradients: Array
-    weight: float
+    fit: Fit
+    error: float
 
 
 def possible_points(inputs: Inputs) -> float:
@@ -60,14 +57,16 @@ def gap_fillers(inputs: Inputs, points: Array, count: int, rng: np.random.Genera
     return inputs.independent().from_unit(unit)
 
 
-def most_informative(goals: Sequence[Goal], taken: Array, pool: Array, count: int) -> IntArray:
+def most_informative(
+    goals: Sequence[Goal], taken: Array, pool: Array, count: int, sample: Array
+) -> IntArray:
     """The `count` rows of `pool` whose runs would cut the expected error most.
 
     Each choice allows for the earlier ones and for the points `taken`, so a batch spreads out.
+    `sample` follows the inputs' law.
     """
     points = np.vstack([taken, pool])
-    at = FeatureValues(points)
-    outlooks = [_Outlook(goal, at) for goal in goals]
+    outlooks = [_Batch(goal.fit.outlook(points, sample), goal.error) for goal in goals]
     for row in range(len(taken)):
         for outlook in outlooks:
             outlook.assume_run(row)
@@ -81,25 +80,18 @@ def most_informative(goals: Sequence[Goal], taken: Array, pool: Array, count: in
     return np.array(chosen[len(taken) :], dtype=int) - len(taken)
 
 
-class _Outlook:
+class _Batch:
     """Posterior covariances among candidate runs, and between them and what is to be learnt."""
 
-    def __init__(self, goal: Goal, at: FeatureValues) -> None:
-        points, design = at.points, goal.fit.design(at)
-        with_weights = goal.fit.posterior.covariance_with(design)
-        self._floor = goal.fit.posterior.nuggets.max()
-        self._covariance = design.T @ with_weights + self._floor * np.eye(len(points))
+    def __init__(self, outlook: Outlook, error: float) -> None:
+        self._floor, self._covariance = outlook.nugget, outlook.covariance
         self._variances = np.diag(self._covariance).copy()
-        aims = np.vstack(
-            [
-                goal.gradients.T @ with_weights,
-                np.sqrt(_SURROGATE_WEIGHT) * with_weights[goal.fit.terms],
-            ]
+        self._overlap = (
+            error / outlook.mean_square_error * (outlook.with_aims.T @ outlook.with_aims)
         )
-        self._overlap = goal.weight * aims.T @ aims
         self._reach = np.diag(self._overlap).copy()
-        self._factors = np.empty((0, len(points)))
-        self._crossed = np.empty((0, len(points)))
+        self._factors = np.empty((0, len(self._reach)))
+        self._crossed = np.empty((0, len(self._reach)))
 
     def gains(self) -> Array:
         return self._reach / np.maximum(self._variances, self._floor)

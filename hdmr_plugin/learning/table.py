@@ -5,7 +5,7 @@ import numpy as np
 from hdmr_plugin._threads import single_threaded
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.emulator import SAMPLE_POINTS, Emulator
+from hdmr_plugin.learning.emulator import Emulator
 
 _MOST_ROUNDS = 10  # Each costs a refit.
 _ROUND_DIVISOR = 4  # A round is a quarter of the runs so far, so its forecasts speak for the fit.
@@ -38,7 +38,7 @@ def fit_table(inputs: Inputs, points: Array, values: Array, *, seed: int = 0) ->
     Emulator
     """
     values = values.reshape(len(points), -1)
-    emulator = Emulator(inputs, inputs.sobol_points(SAMPLE_POINTS, np.random.default_rng(seed)))
+    emulator = Emulator(inputs, np.random.default_rng(seed))
     noise = np.zeros(values.shape[1])
     with single_threaded():
         for end in round_ends(len(points), 2 * len(inputs.varying) + 1):

@@ -72,13 +72,6 @@ class Decomposition:
         """Var E[Y | the other inputs], `(q,)`."""
         return self._variance(self._averaging(members))
 
-    def main_effect(self, i: int, size: int) -> Array:
-        """E[Y | input i] without the offset, as `(size, q)` coefficients in that input's basis."""
-        merge = self._keeping([i])
-        effect = np.zeros((size, len(self.mean)))
-        effect[self._indices[merge.terms[merge.starts], i]] = self._sums(merge)
-        return effect
-
     def statistics(self, groups: Iterable[Members]) -> Statistics:
         """Moments, and first-order and total indices of each group."""
         groups = list(groups)
@@ -95,27 +88,6 @@ class Decomposition:
             together = self.given([*groups[a], *groups[b]])
             pairs[:, a, b] = pairs[:, b, a] = together - alone[a] - alone[b]
         return self._share(pairs.reshape(len(pairs), -1)).reshape(pairs.shape)
-
-    def derivatives(self, groups: Sequence[Members]) -> tuple[Array, Array]:
-        """How the statistics move with each coefficient: slopes, and half the curvatures.
-
-        Both are `(terms, 2 + 2 * groups, q)`: mean and standard deviation, in units of the latter,
-        then the first-order and the total indices.
-        """
-        of_mean = self._term_means[:, None]
-        whole = 2 * (self._coefficients - of_mean * self._centre), 1 - of_mean**2
-        std = np.sqrt(self.variance)
-        slopes = [of_mean / std, whole[0] / (2 * self.variance)]
-        curvatures = [0 * slopes[0], whole[1] / (2 * self.variance)]
-        for sign, merge_for in ((1, self._keeping), (-1, self._averaging)):
-            for merge in map(merge_for, groups):
-                share = self._variance(merge) / self.variance
-                slope, curvature = -2 * of_mean * self._centre, -(of_mean**2)
-                slope[merge.terms] += 2 * merge.weights * self._sums(merge)[merge.targets]
-                curvature[merge.terms] += merge.weights**2
-                slopes.append(sign * (slope - share * whole[0]) / self.variance)
-                curvatures.append(sign * (curvature - share * whole[1]) / self.variance)
-        return np.stack(slopes, axis=1), np.stack(curvatures, axis=1)
 
     def _keeping(self, members: Members) -> _Merge:
         means = self._means[:, members]

@@ -7,6 +7,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.effort import integration_accuracy, room_within
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
@@ -27,7 +28,7 @@ def surrogate_result(
     anchor: Array,
     log: RunLog,
     output_names: tuple[str, ...] | None,
-    scales: Mapping[str, Array],
+    scales: Callable[[Statistics], Mapping[str, Array]],
     degrees_of_freedom: float,
     interpolant: Callable[[Subset], str],
     negligible: Array,
@@ -50,9 +51,9 @@ def surrogate_result(
         The main model's runs.
     output_names : tuple of str or None
         None gives the default names.
-    scales : mapping
-        Student scales of the errors: `(q,)` for "mean" and "std", and anything that broadcasts
-        to `(q, groups)` for "first_order" and "total".
+    scales : callable
+        From the statistics to the Student scales of their errors: `(q,)` for "mean" and "std",
+        and anything that broadcasts to `(q, groups)` for "first_order" and "total".
     interpolant : callable
         Names what represents the increment of a subset of input positions.
     negligible : ndarray, shape (q,)
@@ -75,8 +76,9 @@ def surrogate_result(
         runs=len(log),
         effort=_PROVISIONAL_EFFORT if provisional else 1,
     )
+    own = scales(statistics)
     if not provisional and (bound := error_bound(statistics, errors)):
-        scales = {name: np.hypot(scales[name], error) for name, error in errors._asdict().items()}
+        own = {name: np.hypot(own[name], error) for name, error in errors._asdict().items()}
         fitted, error_estimate = error_estimate, float(np.hypot(error_estimate, bound))
         if converged and fitted <= tol < error_estimate:
             converged = False
@@ -87,7 +89,7 @@ def surrogate_result(
             )
     runs = Counter(tuple(np.flatnonzero(moved).tolist()) for moved in log.points != anchor)
     return SurrogateResult(
-        **statistic_fields(statistics, scales, degrees_of_freedom, shape),
+        **statistic_fields(statistics, own, degrees_of_freedom, shape),
         names=tuple(inputs.groups),
         output_names=output_names or default_output_names(shape),
         runs=len(log),

@@ -10,15 +10,23 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
 
+BENDS = 4
+_FAR_END = 3.0  # In standard deviations. Hardly a run comes near an end that is further out.
+_END_WIDTH, _END_HEIGHT = 0.25, 3.0  # The steep bends act on the last tenth of a uniform range.
+
 
 @dataclass(frozen=True, eq=False)
 class Standardiser:
-    """The `v` inputs that vary, with long tails pulled in, at zero mean and unit variance."""
+    """The `v` inputs that vary, with long tails pulled in, at zero mean and unit variance.
+
+    `ends`, `(2, v)`, are the least and greatest of those scores, and infinite for a tail.
+    """
 
     columns: IntArray
     coordinates: tuple[Coordinate, ...]
     centres: Array
     scales: Array
+    ends: Array
 
     @classmethod
     def of(cls, laws: Sequence[Marginal]) -> "Standardiser":
@@ -27,18 +35,24 @@ class Standardiser:
         for law in dict.fromkeys(laws[i] for i in columns):
             coordinate, (nodes, weights) = tamed(law) or own_units(law), law.quadrature()
             centre = weights @ coordinate(nodes)
-            known[law] = coordinate, centre, np.sqrt(weights @ (coordinate(nodes) - centre) ** 2)
-        coordinates, centres, scales = zip(*(known[laws[i]] for i in columns), strict=True)
-        return cls(np.array(columns), coordinates, np.array(centres), np.array(scales))
+            scale = np.sqrt(weights @ (coordinate(nodes) - centre) ** 2)
+            ends = (coordinate(np.array([law.lower, law.upper])) - centre) / scale
+            ends = np.where(np.abs(ends) < _FAR_END, ends, [-np.inf, np.inf])
+            known[law] = coordinate, centre, scale, ends
+        coordinates, *rest = zip(*(known[laws[i]] for i in columns), strict=True)
+        return cls(np.array(columns), coordinates, *(np.array(values).T for values in rest))
 
     def __call__(self, points: Array) -> Array:
-        """For `(n, d)` points, `(3, n, v)`: those scores, an even bend of them and an odd one.
+        """For `(n, d)` points, `(1 + BENDS, n, v)`: those scores, and the bends of each.
 
-        The bends grow only linearly, and overlap little with a constant and the score itself.
+        The even and the odd bend grow only linearly, and overlap little with the score itself.
+        The others are steep at an end of the range, as where a rate comes close to zero.
         """
         pairs = zip(self.coordinates, self.columns, strict=True)
         z = (np.column_stack([c(points[:, i]) for c, i in pairs]) - self.centres) / self.scales
-        return np.array([z, z * z / np.sqrt(4 + z * z) - 0.4, np.tanh(z) - 0.6 * z])
+        to_ends = np.maximum([z - self.ends[0], self.ends[1] - z], 0)
+        steep = _END_HEIGHT * _END_WIDTH / (_END_WIDTH + to_ends)
+        return np.array([z, z * z / np.sqrt(4 + z * z) - 0.4, np.tanh(z) - 0.6 * z, *steep])
 
 
 class Embedding(NamedTuple):
@@ -49,7 +63,7 @@ class Embedding(NamedTuple):
 
     Attributes
     ----------
-    bends : ndarray, shape (2, v)
+    bends : ndarray, shape (BENDS, v)
         How much of each bend is added to an input's score.
     log_rates : ndarray, shape (v,)
         Minus the logarithm of each length.
@@ -71,7 +85,7 @@ class Embedding(NamedTuple):
 
     def bent(self, scores: Array) -> Array:
         """The bent inputs, `(n, v)`, from what a `Standardiser` gives."""
-        return scores[0] + self.bends[0] * scores[1] + self.bends[1] * scores[2]
+        return scores[0] + np.einsum("kv,knv->nv", self.bends, scores[1:])
 
     def __call__(self, scores: Array) -> Array:
         """Positions, `(n, v + r + f)`."""

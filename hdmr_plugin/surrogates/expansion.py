@@ -63,12 +63,12 @@ class Expansion:
         )
 
     def main_effects(self) -> list[Array]:
-        """E[Y | one input] without the offset, as `(size, q)` coefficients in each input's basis."""
+        """E[Y | one input] without the offset, as `(size, q)` coefficients in its basis."""
         means = np.array([b.means[k] for b, k in zip(self.bases, self.indices.T, strict=True)])
         ones = np.ones_like(means[:1])
         before = np.cumprod(np.vstack([ones, means[:-1]]), axis=0)
         after = np.cumprod(np.vstack([ones, means[:0:-1]]), axis=0)[::-1]
-        effects = [np.zeros((basis.size, len(self.offset))) for basis in self.bases]
+        effects: list[Array] = [np.zeros((basis.size, len(self.offset))) for basis in self.bases]
         for effect, column, others in zip(effects, self.indices.T, before * after, strict=True):
             np.add.at(effect, column, others[:, None] * self.coefficients)
         return effects

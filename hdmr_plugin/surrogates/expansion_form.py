@@ -1,6 +1,6 @@
 """The sparse expansion as a form: a sum of increments, a product, or corrected cheap models."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,9 +23,12 @@ _ROUNDS_PER_SEARCH = 3  # For better coordinates, which seldom change.
 _SEARCHED_INPUTS = 8  # The weaker ones' coordinates hardly matter.
 _FIRST_LOG_NUGGETS = (-5.0, -7.0, -9.0)  # A new prior is tuned in steps, lest it fit by accident.
 _FINEST_NUGGET = 1e-14
-_MISFIT_SHARE = 0.001
-_NOISE_SHARE = 0.6  # Of the measured noise: few replicates may overstate it.
+_MISFIT_SHARE = 0.001  # Of the left-out error; see `_least_log_nugget`.
 _NOISE_SLOPE_MOVES = np.array([0, -0.05, 0.05, -0.2, 0.2])
+_SAMPLE_POINTS = 128
+# Of the surrogate's mean square error, beside the moments', in placing runs. More of it would spend
+# runs on the many terms that turn out to be zero.
+_SURROGATE_WEIGHT = 0.05
 _EXACT = 1e-4  # In standard deviations: the round-off of a fit without a nugget.
 
 
@@ -43,6 +46,10 @@ class ExpansionForm:
 
     sample: FeatureValues
     possible_points: float
+
+    @classmethod
+    def on(cls, sample: Array, possible_points: float) -> "ExpansionForm":
+        return cls(FeatureValues(sample[:_SAMPLE_POINTS]), possible_points)
 
     def refit(self, training: Training, *, tune: bool) -> "ExpansionFit":
         added = _first_fit(FeatureValues(training.points), training)
@@ -65,7 +72,7 @@ class ExpansionFit:
     added: Regression
     multiplied: Regression | None = None
     guided: Regression | None = None
-    tunings: int = field(default=0, kw_only=True)
+    tunings: int = 0
 
     def refit(self, training: Training, *, tune: bool) -> "ExpansionFit":
         fit = self._carried_over(training)
@@ -98,11 +105,12 @@ class ExpansionFit:
     def outlook(self, points: Array, sample: Array) -> Outlook:
         posterior, design = self.best.posterior, self.best.design(FeatureValues(points))
         with_weights, nugget = posterior.covariance_with(design), posterior.nuggets.max()
+        with_moments = self._moment_gradients[:, :, 0].T @ with_weights
         return Outlook(
             design.T @ with_weights + nugget * np.eye(len(points)),
             nugget,
-            vars(self).get("grads", self._moment_gradients[:, :, 0]).T @ with_weights,
-            with_weights[self.best.terms],
+            np.vstack([with_moments, np.sqrt(_SURROGATE_WEIGHT) * with_weights[self.best.terms]]),
+            self.best.open_variances.sum() + nugget,
         )
 
     @property
@@ -182,7 +190,7 @@ class ExpansionFit:
             polished if added is best else added,
             polished if multiplied is best else multiplied,
             polished if guided is best else guided,
-            tunings=tunings,
+            tunings,
         )
 
     @property
@@ -193,8 +201,8 @@ class ExpansionFit:
         """
         checks, left_out = self.training.checks, self.best.posterior.left_out()[0]
         misfit = min(float(np.mean(left_out[checks if checks.any() else slice(None)] ** 2)), 1)
-        noise = min(self.training.noise_share, 1)
-        return np.log(max(_MISFIT_SHARE * misfit, _NOISE_SHARE * noise, _FINEST_NUGGET))
+        noise = self.training.least_nugget
+        return np.log(max(_MISFIT_SHARE * misfit, noise, _FINEST_NUGGET))
 
     def _product_of(self, fit: Regression) -> Product:
         """The product of a fit's main effects that comes closest to the whole fit."""

@@ -13,6 +13,7 @@ from hdmr_plugin.surrogates.guides import Guides
 from hdmr_plugin.surrogates.regression import Regression
 
 _TIES_OF_A_LIMIT = 3  # So many checks hardly share the same extreme value by chance.
+_SURE_NOISE = 0.6  # Of the measured variance, which few replicates may overstate.
 
 Options = Sequence[Sequence[Features]]
 """For each input, the alternative features, the likeliest first."""
@@ -62,15 +63,25 @@ class Training:
         """The scatter's variance over that of the runs."""
         return float(np.mean((self.noise / self.scale) ** 2))
 
+    @property
+    def least_nugget(self) -> float:
+        """The share of the runs' variance that no fit may try to explain."""
+        return _SURE_NOISE * min(self.noise_share, 1)
+
     @cached_property
     def limits(self) -> tuple[Array, Array]:
         """A floor and a ceiling, `(q,)` each, on which several checks sit; else infinite."""
 
-        def limit(extreme: Array, none: float) -> Array:
-            ties = np.count_nonzero(self.values[self.checks] == extreme, axis=0)
-            return np.where(ties >= _TIES_OF_A_LIMIT, extreme, none)
-
-        return limit(self.values.min(axis=0), -np.inf), limit(self.values.max(axis=0), np.inf)
+        floor, ceiling = np.outer([-np.inf, np.inf], np.ones_like(self.scale))
+        for k, column in enumerate(self.values[self.checks].T):
+            values, ties = np.unique(column, return_counts=True)
+            # Discrete inputs or a rounded output give ties everywhere. Those show no limit.
+            needed = max(_TIES_OF_A_LIMIT, 2 * ties[1:-1].max(initial=0) + 1)
+            if len(ties) and ties[0] >= needed and values[0] == self.values[:, k].min():
+                floor[k] = values[0]
+            if len(ties) and ties[-1] >= needed and values[-1] == self.values[:, k].max():
+                ceiling[k] = values[-1]
+        return floor, ceiling
 
 
 class Outlook(NamedTuple):
@@ -82,16 +93,17 @@ class Outlook(NamedTuple):
         Of the runs' outputs, before they are made.
     nugget : float
         The part of each variance that no other run could remove.
-    with_statistics : ndarray, shape (any, k)
-        The runs' covariances with the statistics.
-    with_surrogate : ndarray, shape (any, k)
-        And with quantities whose squared errors add up to the surrogate's mean square error.
+    with_aims : ndarray, shape (any, k)
+        The runs' covariances with what is to be learnt: the statistics, and the surrogate itself.
+        Runs are placed to lower the sum of those quantities' squared errors.
+    mean_square_error : float
+        What the fit expects of its surrogate now.
     """
 
     covariance: Array
     nugget: float
-    with_statistics: Array
-    with_surrogate: Array
+    with_aims: Array
+    mean_square_error: float
 
 
 class Form(Protocol):

@@ -26,12 +26,12 @@ class _Range(NamedTuple):
 
 
 # Distances are in standard deviations of the inputs. The priors are wide: they only keep a fit to
-# few runs from extremes. An infinite spread marks those that `_penalty` ties to the rates.
+# few runs from extremes. An infinite spread marks those whose prior is set below.
 RANGES = {
     "log_rates": _Range(-1.5, np.inf, 1.0, -12.0, 3.5),
     "directions": _Range(0.0, np.inf, 0.1, -30.0, 30.0),
     "normals": _Range(0.0, np.inf, 0.2, -10.0, 10.0),
-    "bends": _Range(0.0, 0.22, 0.15, -1.5, 1.5),
+    "bends": _Range(0.0, np.inf, 0.15, -5.0, 5.0),
     "offsets": _Range(0.0, 1.5, 0.3, -10.0, 10.0),
     "heights": _Range(0.0, 0.5, 0.2, -10.0, 10.0),
     "log_sharpness": _Range(1.0, 1.5, 1.0, -2.0, 7.0),
@@ -41,8 +41,9 @@ RANGES = {
 }
 _MEAN_LOG_RATE, _MEAN_SPREAD, _RATE_SPREAD = -2.0, 2.0, 1.5
 # An input's part in a direction or a normal, in units of its own rate: one that does not matter
-# alone is unlikely to matter there. Student's law with three degrees of freedom allows exceptions.
+# alone is unlikely to matter there.
 _PART_OF_RATE = {"directions": 0.7, "normals": 3.0}
+_BEND_SPREAD = 0.17
 _DIFFERENCE = 1e-6  # For the derivatives by the warp's two parameters.
 
 
@@ -81,7 +82,7 @@ class Evidence(NamedTuple):
 
     Attributes
     ----------
-    scores : ndarray, shape (3, n, v)
+    scores : ndarray, shape (1 + BENDS, n, v)
         The standardised points.
     values : ndarray, shape (n,)
     steps : ndarray of bool
@@ -95,7 +96,8 @@ class Evidence(NamedTuple):
     least_log_nugget: float
 
     def conditioned(self, parameters: Parameters) -> Conditioned:
-        embedding = Embedding(*(parameters[name] for name in Embedding._fields[:-1]), self.steps)
+        learnt = {name: parameters[name] for name in Embedding._fields if name != "steps"}
+        embedding = Embedding(steps=self.steps, **learnt)
         warp, latent, log_jacobian = self._warped(parameters)
         positions = embedding(self.scores)
         covariance, slopes = kernel_and_slope(positions)
@@ -165,7 +167,8 @@ class Evidence(NamedTuple):
 
 def _penalty(parameters: Parameters) -> tuple[float, Parameters]:
     """Minus the log-density of the prior, and its gradient."""
-    cost, gradient = 0.0, {}
+    cost = 0.0
+    gradient: Parameters = {}
     for name, value in parameters.items():
         score = (value - RANGES[name].mean) / RANGES[name].spread
         cost += np.vdot(score, score) / 2
@@ -178,8 +181,15 @@ def _penalty(parameters: Parameters) -> tuple[float, Parameters]:
     for name, part in _PART_OF_RATE.items():
         spread = part * np.exp(log_rates)[:, None]
         score = parameters[name] / spread
-        cost += 2 * np.log1p(score**2 / 3).sum()
-        slope = 4 * score / (3 + score**2)
+        own_cost, slope = _student(score)
+        cost += own_cost
         gradient[name] += slope / spread
         gradient["log_rates"] -= (slope * score).sum(axis=1)
-    return cost, gradient
+    own_cost, slope = _student(parameters["bends"] / _BEND_SPREAD)
+    gradient["bends"] += slope / _BEND_SPREAD
+    return cost + own_cost, gradient
+
+
+def _student(scores: Array) -> tuple[float, Array]:
+    """Minus the log-density at three degrees of freedom, which allow exceptions, and its slopes."""
+    return 2 * np.log1p(scores**2 / 3).sum(), 4 * scores / (3 + scores**2)

@@ -8,7 +8,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.optimize import nnls
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.surrogates.embedding import Standardiser
+from hdmr_plugin.surrogates.embedding import BENDS, Standardiser
 from hdmr_plugin.surrogates.form import Outlook, Training
 from hdmr_plugin.surrogates.kriging import Kriging, kernel, kernel_product
 from hdmr_plugin.surrogates.process_evidence import RANGES, Conditioned, Evidence, Parameters
@@ -18,9 +18,12 @@ _EVALUATIONS = 30  # Of the evidence, in one tuning. The next round goes on from
 _RESTART_GROWTH = 2  # What few runs suggested may be a poor optimum for this many times more.
 _FADED = 0.1  # Of the largest rate. No gradient revives a direction or front that is weaker,
 _SEEDED = 0.5  # so it starts again at this share of that rate.
-_NOISE_SHARE = 0.6  # Of the measured noise: few replicates may overstate it.
 _REFERENCE_POINTS = 768  # They stand for the inputs' law in an outlook.
 _PLAIN_SHARE = 0.1  # Of the average miss: expected even where the nearest runs were predicted.
+_SURROGATE_WEIGHT = 0.5  # Of its mean square error, beside the moments', in placing runs.
+_OVERSHOOT = (
+    0.4  # Of the runs' range. Far out in a tail, a smooth process would swing much further.
+)
 _SLOPE_STEP = 1e-4
 _SECANTS = ((0.7, 0.7), (2.0, 0.3))  # Half-widths and weights that mimic a normal spread.
 
@@ -52,7 +55,7 @@ class ProcessForm:
         """The centre of the prior, where directions and fronts have no effect."""
         size, fronts = len(self.standardiser.columns), self.steps + self.kinks
         shapes = {
-            "bends": (2, size),
+            "bends": (BENDS, size),
             "log_rates": (size,),
             "directions": (size, min(_DIRECTIONS, size - 1)),
             "normals": (size, fronts),
@@ -107,7 +110,12 @@ class ProcessFit:
     def surrogate(self) -> Kriging:
         process, (floor, ceiling) = self._process, self.training.limits
         predictor = process.embedding, process.positions, process.weights, process.warp
-        return Kriging(self.form.standardiser, *predictor, floor.item(), ceiling.item())
+        reach = _OVERSHOOT * np.ptp(process.latent)
+        least, most = process.warp.inverse(
+            np.array([process.latent.min() - reach, process.latent.max() + reach])
+        )
+        limits = max(floor.item(), least), min(ceiling.item(), most)
+        return Kriging(self.form.standardiser, *predictor, *limits)
 
     @cached_property
     def left_out(self) -> Array:
@@ -141,16 +149,18 @@ class ProcessFit:
         misses = self._latent_left_out**2 @ leaning / (expected @ leaning + 1e-300)
         local = misses + _PLAIN_SHARE * np.mean(self._latent_left_out**2 / expected)
         latent = process.weights @ with_runs
-        spread = np.sqrt(local * np.maximum(2 - (explained**2).sum(axis=0), 1e-16))
+        variances = np.maximum(2 - (explained**2).sum(axis=0), process.nugget)
+        spread = np.sqrt(local * variances)
         sizes = np.sqrt(local) * self._slopes(latent, spread) / self.training.scale
         covariance *= np.outer(sizes, sizes[:count])
 
         values, reference = self.surrogate.outputs(latent[count:]), covariance[count:]
+        weight = np.sqrt(_SURROGATE_WEIGHT / len(reference))
         return Outlook(
             covariance[:count],
             process.nugget * float(np.mean(sizes**2)) + 1e-30,
-            _moment_loads(values) @ reference,
-            reference / np.sqrt(len(reference)),
+            np.vstack([_moment_loads(values) @ reference, weight * reference]),
+            float(np.mean((sizes**2 * variances)[count:])) + 1e-30,
         )
 
     def _slopes(self, latent: Array, reach: Array | float = _SLOPE_STEP) -> Array:
@@ -167,7 +177,7 @@ class ProcessFit:
         training, form = self.training, self.form
         scores = form.standardiser(training.points[self.binding])
         steps = np.arange(form.steps + form.kinks) < form.steps
-        noise = np.log(_NOISE_SHARE * training.noise_share / self.variance + 1e-300)
+        noise = np.log(training.least_nugget / self.variance + 1e-300)
         least = np.clip(noise, RANGES["log_nugget"].low, 0)
         return Evidence(scores, training.values[self.binding, 0], steps, least)
 

@@ -1,0 +1,41 @@
+"""Keeping a surrogate on the side of zero where all its runs are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.learning.learner import Learner
+from hdmr_plugin.measures.tails import tail_sample
+from hdmr_plugin.surrogates.blend import Blend
+
+_POINTS = 1024  # They reach into the tails and corners, to probabilities of about 1e-5.
+_CLEAR = 4.0  # Standard errors of a prediction. Further beyond zero, the runs point there.
+
+
+def within_sign(learner: Learner, inputs: Inputs, sample: Array) -> Blend:
+    """A learner's surrogate, held at zero for outputs that only its own error could take across.
+
+    `inputs` are independent, and `sample` follows their law.
+    """
+    blend, values = learner.surrogate, learner.training.values
+    signs = 1.0 * (values.min(axis=0) >= 0) - (values.max(axis=0) <= 0)
+    if not signs.any():
+        return blend
+    points, probabilities = tail_sample(inputs, _POINTS)
+    growth = np.zeros(len(points))
+    for weight, fit in zip(learner.weights, learner.fits, strict=True):
+        if weight:
+            outlook = fit.outlook(points, sample)
+            growth += weight * outlook.covariance.diagonal() / outlook.mean_square_error
+    # A fit's own variances say where its error is large. They are not trusted to say it is small.
+    errors = np.sqrt(np.outer(np.maximum(growth, 1), learner.accuracy.unexplained)) * learner.std
+    margins = signs * blend(points) / (_CLEAR * errors + 1e-300)
+    across, doubtful = margins < -1, (margins >= -1) & (margins < 0)
+    held = (margins < 1).any(axis=0) & (probabilities @ across <= probabilities @ doubtful)
+    return replace(
+        blend,
+        floor=np.where(held & (signs > 0), np.maximum(blend.floor, 0), blend.floor),
+        ceiling=np.where(held & (signs < 0), np.minimum(blend.ceiling, 0), blend.ceiling),
+    )
