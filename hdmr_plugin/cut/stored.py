@@ -34,10 +34,11 @@ class Stored:
     def nodes_for(self, planned: Array, lines: Sequence[Line]) -> Array:
         """The store's next nodes on `lines` if it has any, and else `planned`."""
         rows = self._earlier.rows(planned)
-        if (rows >= 0).all():
-            return planned
         spare = np.setdiff1d(self._spare(), rows)
         spare = spare[np.any([line.holds(self._earlier.points[spare]) for line in lines], axis=0)]
+        if (rows >= 0).all():
+            # They may have been run only after these stood in for them: then that happens again.
+            spare = spare if len(spare) and spare[0] < rows.max() else spare[:0]
         # One unbroken stretch, so that the runs stored later cannot change this round next time.
         stretch = spare[spare - np.arange(len(spare)) == spare[:1]]
         return self._earlier.points[stretch] if len(stretch) else planned

@@ -11,6 +11,7 @@ from hdmr_plugin.measures.tails import tail_sample
 from hdmr_plugin.surrogates.blend import Blend
 
 _POINTS = 1024  # They reach into the tails and corners, to probabilities of about 1e-5.
+_OF_NEAREST = 1e-3  # Of the run nearest to zero: as good as zero, yet it has a logarithm.
 _CLEAR = 4.0  # Standard errors of a prediction. Further beyond zero, the runs point there.
 
 
@@ -34,8 +35,11 @@ def within_sign(learner: Learner, inputs: Inputs, sample: Array) -> Blend:
     margins = signs * blend(points) / (_CLEAR * errors + 1e-300)
     across, doubtful = margins < -1, (margins >= -1) & (margins < 0)
     held = (margins < 1).any(axis=0) & (probabilities @ across <= probabilities @ doubtful)
+    nearly_zero = _OF_NEAREST * np.abs(values).min(axis=0)
     return replace(
         blend,
-        floor=np.where(held & (signs > 0), np.maximum(blend.floor, 0), blend.floor),
-        ceiling=np.where(held & (signs < 0), np.minimum(blend.ceiling, 0), blend.ceiling),
+        floor=np.where(held & (signs > 0), np.maximum(blend.floor, nearly_zero), blend.floor),
+        ceiling=np.where(
+            held & (signs < 0), np.minimum(blend.ceiling, -nearly_zero), blend.ceiling
+        ),
     )

@@ -24,6 +24,7 @@ _SURROGATE_WEIGHT = 0.5  # Of its mean square error, beside the moments', in pla
 _OVERSHOOT = (
     0.4  # Of the runs' range. Far out in a tail, a smooth process would swing much further.
 )
+_CHECKS_FOR_FRONTS = 24  # With fewer, a front fits almost anywhere, and round-off decides where.
 _SLOPE_STEP = 1e-4
 _SECANTS = ((0.7, 0.7), (2.0, 0.3))  # Half-widths and weights that mimic a normal spread.
 
@@ -226,6 +227,8 @@ class ProcessFit:
         rate = np.exp(embedding.log_rates.max())
         faded = np.flatnonzero(np.linalg.norm(embedding.directions, axis=0) < 3 * _FADED * rate)
         seeded["directions"][:, faded] = _SEEDED * rate * principal(gradients)[:, faded]
+        if self.training.checks.sum() < _CHECKS_FOR_FRONTS:
+            return seeded
         across_steps = principal(gradients * np.sqrt(misses)[:, None])
         across_kinks = principal(gradients - gradients.mean(axis=0))
         strengths = np.abs(embedding.heights) * np.linalg.norm(embedding.normals, axis=0)
