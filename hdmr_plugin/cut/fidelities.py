@@ -160,26 +160,29 @@ class CheapModels:
         wanted = values.reshape(len(points), -1)[:, output]
         if learner is None or np.ptp(wanted) == 0:
             return 0.0, 1.0
-        offered, wanted = learner.expansion.surrogate(points)[:, 0], wanted - wanted.mean()
+        offered, wanted = learner.surrogate(points)[:, 0], wanted - wanted.mean()
         offered -= offered.mean()
         scale = offered @ wanted / (offered @ offered or 1)
         return scale, float(np.std(wanted - scale * offered) / np.std(wanted))
 
     def _guidance(self, output: int) -> Guidance | None:
         """Even a dropped model is offered: its runs are paid for, and the evidence decides."""
-        fits = {
-            cheap: learner.regression
+        learners = {
+            cheap: learner
             for cheap in self._models
             if (learner := cheap.campaign.emulator.learner_of(output))
         }
-        if not fits or len(self._main.log.finished().points) < 2:
+        if not learners or len(self._main.log.finished().points) < 2:
             return None
-        leader = fits[min(fits, key=lambda cheap: self._agreement(cheap, output)[1])]
+        best = learners[min(learners, key=lambda cheap: self._agreement(cheap, output)[1])]
+        leader = best.regression
         sizes = leader.term_sizes
         kept = sizes >= min(_GUIDE_SHARE * leader.open_variances.sum(), np.sort(sizes)[-1])
-        functions = {cheap.fidelity: fit.expansion() for cheap, fit in fits.items()}
+        functions = {cheap.fidelity: one.regression.expansion() for cheap, one in learners.items()}
         laws = self._main.emulator.inputs.marginals
-        return Guidance(leader, Guides.of(functions, leader.bases, leader.indices[kept], laws))
+        guides = Guides.of(functions, leader.bases, leader.indices[kept], laws)
+        spread = best.training.centre.item(), best.training.scale.item()
+        return Guidance(leader, guides, best.surrogate, *spread)
 
 
 def _worth(learner: Learner, fidelity: int) -> float:

@@ -101,8 +101,7 @@ class CutHDMR(Study[SurrogateResult]):
 
         def campaign(log: RunLog) -> Campaign:
             own, separately = rng.spawn(1)[0], bool(self._low_fidelity)
-            # Only a cheap model's expansion is offered to the main fit, so it needs no other form.
-            emulator = Emulator(described, own, separately=separately, blended=log is self._log)
+            emulator = Emulator(described, own, separately=separately)
             return Campaign(described, log, emulator, self._cuts[0], members, self._batch_size, own)
 
         self._main = campaign(self._log)

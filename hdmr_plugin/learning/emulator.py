@@ -58,8 +58,6 @@ class Emulator:
     rng : numpy.random.Generator
     separately : bool
         Whether each output gets a learner of its own, however many there are.
-    blended : bool
-        Whether an output with its own learner gets other forms beside the expansion.
 
     Attributes
     ----------
@@ -77,18 +75,11 @@ class Emulator:
         What cheap models offer, by output. It needs `separately`.
     """
 
-    def __init__(
-        self,
-        inputs: Inputs,
-        rng: np.random.Generator,
-        *,
-        separately: bool = False,
-        blended: bool = True,
-    ) -> None:
+    def __init__(self, inputs: Inputs, rng: np.random.Generator, separately: bool = False) -> None:
         self.inputs, self._separately = inputs, separately
         self.sample = inputs.independent().sobol_points(_SAMPLE_POINTS, rng)
         self._expansion = ExpansionForm.on(self.sample, possible_points(inputs))
-        self._rivals = rival_forms(inputs) if blended else ()
+        self._rivals = rival_forms(inputs)
         built = {law: plain_features(law) for law in dict.fromkeys(inputs.marginals)}
         self.plain = [built[law] for law in inputs.marginals]
         self.learners: list[Learner] = []

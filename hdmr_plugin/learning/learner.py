@@ -146,6 +146,8 @@ class Learner:
         forecasts = self._forecast_errors[self._recent]
         left_out = np.stack([fit.left_out[self._checked] for fit in self.fits], axis=1)
         jackknives = np.stack([fit.jackknife(self._sample) for fit in self.fits], axis=2)
+        if self.checks >= _CHECKS_TO_BLEND:
+            jackknives = self._with_cuts_capped(jackknives, left_out)
         self.weights = np.eye(len(self.fits))[0]
         if len(self.fits) > 1 and self.checks >= _CHECKS_TO_BLEND:
             # The jackknife counts against a form that is right at the runs and wild beyond them.
@@ -162,6 +164,17 @@ class Learner:
                 self.checks,
             )
         )
+
+    def _with_cuts_capped(self, jackknives: Array, left_out: Array) -> Array:
+        """A run on a cut may be the only one to show some effect, so it is missed far too much.
+
+        Together those runs cannot leave more error than the plain mean of the checks' misses has.
+        """
+        on_cuts = ~self.training.checks[:, None, None, None]
+        variance = np.sum(jackknives**2, axis=0, where=on_cuts)
+        most = np.mean(left_out**2, axis=0) / self.checks
+        shares = np.divide(most, variance, out=np.ones_like(variance), where=variance > most)
+        return jackknives * np.where(on_cuts, np.sqrt(shares), 1)
 
     def _blend_exhausted(self) -> None:
         """Nothing is left to predict, so all that counts is to pass through the runs."""

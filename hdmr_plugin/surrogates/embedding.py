@@ -1,12 +1,12 @@
 """A learnt map of the inputs, after which distance tells how alike two runs' outputs are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hdmr_plugin._types import Array, BoolArray, IntArray
+from hdmr_plugin._types import Array, BoolArray, Function, IntArray
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
 
@@ -19,7 +19,8 @@ _END_WIDTH, _END_HEIGHT = 0.25, 3.0  # The steep bends act on the last tenth of 
 class Standardiser:
     """The `v` inputs that vary, with long tails pulled in, at zero mean and unit variance.
 
-    `ends`, `(2, v)`, are the least and greatest of those scores, and infinite for a tail.
+    `ends`, `(2, v)`, are the least and greatest of those scores, and infinite for a tail. A
+    `guide`, such as a cheap model's surrogate, is read as one more input.
     """
 
     columns: IntArray
@@ -27,6 +28,7 @@ class Standardiser:
     centres: Array
     scales: Array
     ends: Array
+    guide: Function | None = None
 
     @classmethod
     def of(cls, laws: Sequence[Marginal]) -> "Standardiser":
@@ -42,6 +44,17 @@ class Standardiser:
         coordinates, *rest = zip(*(known[laws[i]] for i in columns), strict=True)
         return cls(np.array(columns), coordinates, *(np.array(values).T for values in rest))
 
+    def guided_by(self, guide: Function, centre: float, scale: float) -> "Standardiser":
+        """With this guide, whose values have that mean and spread, in place of any other."""
+        inputs = len(self.columns)
+        return replace(
+            self,
+            centres=np.append(self.centres[:inputs], centre),
+            scales=np.append(self.scales[:inputs], scale),
+            ends=np.column_stack([self.ends[:, :inputs], [-np.inf, np.inf]]),
+            guide=guide,
+        )
+
     def __call__(self, points: Array) -> Array:
         """For `(n, d)` points, `(1 + BENDS, n, v)`: those scores, and the bends of each.
 
@@ -49,7 +62,8 @@ class Standardiser:
         The others are steep at an end of the range, as where a rate comes close to zero.
         """
         pairs = zip(self.coordinates, self.columns, strict=True)
-        z = (np.column_stack([c(points[:, i]) for c, i in pairs]) - self.centres) / self.scales
+        columns = [c(points[:, i]) for c, i in pairs] + ([self.guide(points)] if self.guide else [])
+        z = (np.column_stack(columns) - self.centres) / self.scales
         to_ends = np.maximum([z - self.ends[0], self.ends[1] - z], 0)
         steep = _END_HEIGHT * _END_WIDTH / (_END_WIDTH + to_ends)
         return np.array([z, z * z / np.sqrt(4 + z * z) - 0.4, np.tanh(z) - 0.6 * z, *steep])

@@ -145,7 +145,7 @@ class ExpansionFit:
         added = added or _first_fit(runs, training, self.added.features)
         guided = None
         if training.guidance:
-            leader, guides = training.guidance
+            leader, guides = training.guidance.leader, training.guidance.guides
             known = renewed(self.guided, [[features] for features in leader.features])
             guided = known or _blank(runs, training, leader.features)
             indices = selection.distinct(np.vstack([guides.indices, guided.indices]))

@@ -20,10 +20,23 @@ Options = Sequence[Sequence[Features]]
 
 
 class Guidance(NamedTuple):
-    """What cheap models offer: their surrogates, on the terms of the best one's fit."""
+    """What cheap models offer.
+
+    Attributes
+    ----------
+    leader : Regression
+        The expansion of the one that agrees best with the main model.
+    guides : Guides
+        All their expansions, on its terms.
+    surrogate : callable
+        Its whole surrogate, with that one's `centre` and `scale`.
+    """
 
     leader: Regression
     guides: Guides
+    surrogate: Function
+    centre: float
+    scale: float
 
 
 @dataclass(frozen=True, eq=False)

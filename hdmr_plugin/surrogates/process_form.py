@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.surrogates.embedding import BENDS, Standardiser
-from hdmr_plugin.surrogates.form import Outlook, Training
+from hdmr_plugin.surrogates.form import Guidance, Outlook, Training
 from hdmr_plugin.surrogates.kriging import Kriging, kernel, kernel_product
 from hdmr_plugin.surrogates.process_evidence import RANGES, Conditioned, Evidence, Parameters
 
@@ -48,13 +48,20 @@ class ProcessForm:
     kinks: int = 0
 
     def refit(self, training: Training, *, tune: bool) -> "ProcessFit":
-        runs = len(training.points)
-        blank = ProcessFit(self, training, self.first_parameters(), np.ones(runs, bool), runs)
+        form, runs = self.for_guidance(training.guidance), len(training.points)
+        blank = ProcessFit(form, training, form.first_parameters(), np.ones(runs, bool), runs)
         return blank.tuned(blank.afresh())
+
+    def for_guidance(self, guidance: Guidance | None) -> "ProcessForm":
+        """Reading a cheap model's latest surrogate as an input (Perdikaris et al. 2017)."""
+        if guidance is None:
+            return self
+        guided = self.standardiser.guided_by(guidance.surrogate, guidance.centre, guidance.scale)
+        return replace(self, standardiser=guided)
 
     def first_parameters(self) -> Parameters:
         """The centre of the prior, where directions and fronts have no effect."""
-        size, fronts = len(self.standardiser.columns), self.steps + self.kinks
+        size, fronts = len(self.standardiser.scales), self.steps + self.kinks
         shapes = {
             "bends": (BENDS, size),
             "log_rates": (size,),
@@ -90,7 +97,10 @@ class ProcessFit:
     variance: float = 1.0
 
     def refit(self, training: Training, *, tune: bool) -> "ProcessFit":
-        fit = replace(self, training=training, variance=self._process.variance)
+        if training.guidance and not self.form.standardiser.guide:
+            return self.form.refit(training, tune=True)
+        form = self.form.for_guidance(training.guidance)
+        fit = replace(self, form=form, training=training, variance=self._process.variance)
         fit = fit._with(self.parameters)
         if not tune:
             return fit
