@@ -7,6 +7,11 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 BENCHMARKS = [
+    "simulators.py stop",
+    "simulators.py held-out",
+    "simulators.py budgets",
+    "simulators.py peers --seeds 1",
+    "calibration.py",
     "yardstick.py runs",
     "yardstick.py trust",
     "yardstick.py trust --more --tol 0.01 --seeds 2",

@@ -15,6 +15,7 @@ import matplotlib.pyplot as plt
 import more_problems
 import numpy as np
 from hdmr_adapters.comparison import compare
+from studies import geometric_mean, outcome, results_at
 
 import hdmr_plugin as hp
 
@@ -22,7 +23,6 @@ PROBLEMS = hp.problems.PROBLEMS | more_problems.load()
 RECORDED = json.loads(Path(__file__).with_name("recorded_peers.json").read_text())
 TOLS = (1e-2, 1e-3)
 MOST_RUNS = 2000
-STATISTICS = ("mean", "std", "first_order", "total")
 
 
 def ladder(first, last):
@@ -36,15 +36,9 @@ def ladder(first, last):
 
 
 def our_errors(problem, seed, last):
-    """The points do not depend on the budget, so one study gives the result of every budget."""
-    study = hp.CutHDMR(problem.inputs, tol=0, max_runs=last, seed=seed)
-    runs = 0
-    for rung in ladder(2 * len(problem.inputs) + 3, last):
-        for _ in range(rung - runs):
-            batch = study.ask()
-            study.tell(batch, problem.model(batch.points))
-        runs = rung
-        yield rung, problem.truth.error(study.result())
+    rungs = list(ladder(2 * len(problem.inputs) + 3, last))
+    for result in results_at(problem, rungs, seed) if rungs else ():
+        yield result.runs, problem.truth.error(result)
 
 
 def chaos_errors(problem, seed, last):
@@ -80,10 +74,6 @@ def runs_needed(curve, tol):
     following = [error for _, error in curve[1:]] + [0]
     pairs = zip(curve, following, strict=False)
     return next((runs for (runs, error), later in pairs if error <= tol and later <= 2 * tol), None)
-
-
-def geometric_mean(values):
-    return float(np.exp(np.mean(np.log(values)))) if len(values) else np.nan
 
 
 def runs(names, pool, quick, alone):
@@ -138,20 +128,8 @@ def stop_by_itself(job):
         return problem.model(x) * (1 + scatter * rng.standard_normal(len(x)))
 
     result = hp.cut_hdmr(model, problem.inputs, tol=tol, max_runs=MOST_RUNS, seed=seed)
-    covered, widths = [], []
-    for statistic in STATISTICS:
-        unit = truth.std if statistic in STATISTICS[:2] else 1
-        (low, high), value = result.interval(statistic), getattr(truth, statistic)
-        doubt = (3 * truth.standard_error + 1e-6) * unit  # of the tabulated truth itself
-        covered += list(np.ravel((low - doubt <= value) & (value <= high + doubt)))
-        widths += list(np.ravel(high - low) / unit / tol)
-    return (
-        result.runs,
-        result.converged,
-        truth.error(result) / tol,
-        np.mean(covered),
-        np.median(widths),
-    )
+    runs, converged, error, _, covered, widths = outcome(result, truth)
+    return runs, converged, error / tol, np.mean(covered), np.median(widths) / tol
 
 
 def trust(names, pool, seeds, tols, scatter=0.0):

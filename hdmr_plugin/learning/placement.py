@@ -12,7 +12,7 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import NODE_TAIL, Continuous, Inputs, Marginal
 from hdmr_plugin.surrogates.form import Fit, Outlook
 
-_STRETCH = 2.4  # Polynomials are pinned down best from further out than the inputs' own law.
+_STRETCH = 1.8  # A surrogate is pinned down best from further out than the inputs' own law.
 _GAP_STRETCH = 1.3
 
 

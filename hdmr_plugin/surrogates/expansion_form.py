@@ -21,14 +21,14 @@ _HOPELESS = 40.0  # A variant this far behind in log-evidence is tuned only now 
 _ROUNDS_OF_REST = 4  # once in so many rounds.
 _ROUNDS_PER_SEARCH = 3  # For better coordinates, which seldom change.
 _SEARCHED_INPUTS = 8  # The weaker ones' coordinates hardly matter.
-_FIRST_LOG_NUGGETS = (-5.0, -7.0, -9.0)  # A new prior is tuned in steps, lest it fit by accident.
+_FIRST_LOG_NUGGETS = (-5.0, -9.0, -13.0, -17.0)  # In steps, lest a new prior fit by accident.
 _FINEST_NUGGET = 1e-14
 _MISFIT_SHARE = 0.001  # Of the left-out error; see `_least_log_nugget`.
 _NOISE_SLOPE_MOVES = np.array([0, -0.05, 0.05, -0.2, 0.2])
 _SAMPLE_POINTS = 128
 # Of the surrogate's mean square error, beside the moments', in placing runs. More of it would spend
 # runs on the many terms that turn out to be zero.
-_SURROGATE_WEIGHT = 0.05
+_SURROGATE_WEIGHT = 0.02
 _EXACT = 1e-4  # In standard deviations: the round-off of a fit without a nugget.
 
 
@@ -150,7 +150,7 @@ class ExpansionFit:
             guided = known or _blank(runs, training, leader.features)
             indices = selection.distinct(np.vstack([guides.indices, guided.indices]))
             guided = replace(guided, indices=indices, product=leader.product, guides=guides)
-            guided = guided if known else _improved(guided, _FIRST_LOG_NUGGETS[-1])
+            guided = guided if known else _improved(guided, _FIRST_LOG_NUGGETS[1])
         multiplied = renewed(self.multiplied, training.options)
         return replace(self, training=training, added=added, multiplied=multiplied, guided=guided)
 
@@ -238,9 +238,10 @@ def _first_fit(
     runs: FeatureValues, training: Training, used: tuple[Features, ...] = ()
 ) -> Regression:
     fit = _blank(runs, training, _features(training.options, used))
-    for floor in _FIRST_LOG_NUGGETS[1:]:
-        fit = _improved(fit, floor)
-    return fit
+    # On the cuts an interaction can pass for a main effect, so main effects get the first chance.
+    for floor in _FIRST_LOG_NUGGETS:
+        fit = fit.tuned(floor)
+    return _improved(fit, floor)
 
 
 def _improved(fit: Regression, floor: float, noisy: bool = False) -> Regression:

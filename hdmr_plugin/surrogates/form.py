@@ -13,6 +13,7 @@ from hdmr_plugin.surrogates.guides import Guides
 from hdmr_plugin.surrogates.regression import Regression
 
 _TIES_OF_A_LIMIT = 3  # So many checks hardly share the same extreme value by chance.
+_CUT_REACH = 1.8  # An outer Gauss point's squared distance from the mean, in variances.
 _SURE_NOISE = 0.6  # Of the measured variance, which few replicates may overstate.
 
 Options = Sequence[Sequence[Features]]
@@ -69,7 +70,9 @@ class Training:
 
     @cached_property
     def scale(self) -> Array:
-        return self.values.std(axis=0)
+        """About the outputs' standard deviations. A run on a cut shows one input's part of it."""
+        on_cut = min(_CUT_REACH / self.points.shape[1], 1)
+        return self.values.std(axis=0) / np.sqrt(np.where(self.checks, 1, on_cut).mean())
 
     @property
     def noise_share(self) -> float:

@@ -20,7 +20,7 @@ _FADED = 0.1  # Of the largest rate. No gradient revives a direction or front th
 _SEEDED = 0.5  # so it starts again at this share of that rate.
 _REFERENCE_POINTS = 768  # They stand for the inputs' law in an outlook.
 _PLAIN_SHARE = 0.1  # Of the average miss: expected even where the nearest runs were predicted.
-_SURROGATE_WEIGHT = 0.5  # Of its mean square error, beside the moments', in placing runs.
+_SURROGATE_WEIGHT = 0.05  # Of its mean square error, beside the moments', in placing runs.
 _OVERSHOOT = (
     0.4  # Of the runs' range. Far out in a tail, a smooth process would swing much further.
 )
