@@ -178,11 +178,15 @@ class Cut:
         """
         edges = np.concatenate([[_REACH], self.law.cdf(np.sort(self.nodes)), [1 - _REACH]])
         edges = np.maximum.accumulate(edges)
-        x = self.law.quantile(edges[:-1, None] + np.diff(edges)[:, None] * _WITHIN_GAP)
+        widths = np.diff(edges)
+        if isinstance(self.law, Discrete):  # A gap ends before the atom that is its upper node.
+            below = self.law.cdf(np.nextafter(np.sort(self.nodes), -np.inf))
+            widths[:-1] = np.maximum(below - edges[:-2], 0)
+        x = self.law.quantile(edges[:-1, None] + widths[:, None] * _WITHIN_GAP)
         t = self.coordinate(x)
         change = self._squared_change(t.ravel())
         distance = np.abs(t[:, :, None] - self._t).min(axis=2)
-        masses = np.diff(edges) * (distance.max(axis=1) > 1e-9)
+        masses = widths * (distance.max(axis=1) > 1e-9)
         weighted = change.reshape(t.shape) * distance / (distance.max(axis=1)[:, None] + 1e-300)
         nodes = x[np.arange(len(x)), np.argmax(weighted + 1e-20 * distance, axis=1)]
         errors = weighted.mean(axis=1) * masses

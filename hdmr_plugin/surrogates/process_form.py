@@ -15,6 +15,8 @@ from hdmr_plugin.surrogates.process_evidence import RANGES, Conditioned, Evidenc
 
 _DIRECTIONS = 3  # More gained nothing on the generated models.
 _EVALUATIONS = 30  # Of the evidence, in one tuning. The next round goes on from there.
+_FURTHER_TUNINGS = 2  # In the same round, for as long as the last one gained so much log-evidence:
+_GAIN, _GAIN_PER_RUN = 5.0, 0.1  # beyond chance, and about a tenth off the error.
 _RESTART_GROWTH = 2  # What few runs suggested may be a poor optimum for this many times more.
 _FADED = 0.1  # Of the largest rate. No gradient revives a direction or front that is weaker,
 _SEEDED = 0.5  # so it starts again at this share of that rate.
@@ -110,12 +112,20 @@ class ProcessFit:
 
     def afresh(self) -> Parameters:
         """A length for each input, learnt from the centre of the prior."""
-        return self._evidence.tuned(self.form.first_parameters(), _EVALUATIONS // 2)[1]
+        start = self._allowed(self.form.first_parameters())
+        return self._evidence.tuned(start, _EVALUATIONS // 2)[1]
 
     def tuned(self, *starts: Parameters) -> "ProcessFit":
         """With the best parameters that tuning finds from any of `starts`."""
         found = (self._evidence.tuned(self._reseeded(start), _EVALUATIONS) for start in starts)
-        return self._with(min(found, key=lambda pair: pair[0])[1])
+        fit, before = self._with(min(found, key=lambda pair: pair[0])[1]), self
+        # A process that is closing in on a front or a floor gains far more from going on.
+        for _ in range(_FURTHER_TUNINGS if self.training.checks.sum() >= _CHECKS_FOR_FRONTS else 0):
+            gain = fit._evidence.cost(before.parameters)[0] - fit._evidence.cost(fit.parameters)[0]
+            if gain < _GAIN + _GAIN_PER_RUN * len(fit.binding):
+                break
+            fit, before = fit._with(fit._evidence.tuned(fit.parameters, _EVALUATIONS)[1]), fit
+        return fit
 
     @cached_property
     def surrogate(self) -> Kriging:
@@ -200,14 +210,19 @@ class ProcessFit:
     def _latent_left_out(self) -> Array:
         return self._process.weights / self._process.precision.diagonal()
 
+    def _allowed(self, parameters: Parameters) -> Parameters:
+        """No warp beside a limit: the Jacobian of equal values would reward endless stretching."""
+        if np.isinf(self.training.limits).all():
+            return parameters
+        return {name: v for name, v in parameters.items() if name not in ("skew", "power")}
+
     def _with(self, parameters: Parameters) -> "ProcessFit":
         """With these parameters, and the runs that bind under them."""
         values, (floor, ceiling) = self.training.values[:, 0], self.training.limits
         sides = 1.0 * (values == ceiling) - (values == floor)
         if not sides.any():
             return replace(self, parameters=parameters, binding=sides == 0)
-        # The Jacobian of equal values would reward a warp for stretching them without end.
-        parameters = {name: v for name, v in parameters.items() if name not in ("skew", "power")}
+        parameters = self._allowed(parameters)
         fit = replace(self, parameters=parameters, binding=np.ones(len(values), bool))
         # The likeliest process moves each such run outwards by some distance, which may be zero.
         process, censored = fit._process, np.flatnonzero(sides)
