@@ -55,10 +55,22 @@ def polynomial(inputs, terms, offset=0.0):
     return Expansion(bases, np.array(list(terms)), coefficients, offsets)
 
 
+class Exact:
+    """A member that is the function itself, at the cost of a small process."""
+
+    nanoseconds = 400
+
+    def __init__(self, function):
+        self.function = function
+
+    def __call__(self, X):
+        return self.function(X)[:, None]
+
+
 def blend_of(function, inputs, expansion=None):
     """A blend that equals `function`."""
     expansion = expansion or polynomial(inputs, {(1,) * len(inputs): 1})
-    members, limit = (lambda X: function(X)[:, None],), np.array([np.inf])
+    members, limit = (Exact(function),), np.array([np.inf])
     return Blend(expansion, members, np.ones(1), -limit, limit)
 
 

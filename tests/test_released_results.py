@@ -25,3 +25,11 @@ def test_a_released_result_opens_with_the_numbers_that_it_gave(kind):
             )
         else:
             assert now[name] == value, name
+
+
+def test_a_saved_blend_predicts_what_it_did():
+    """Its processes have fronts and a floor, and read a cheap model's blend."""
+    result = hp.load(FOLDER.parent / "blend.hdmr")
+    then = json.loads((FOLDER.parent / "blend.json").read_text())
+    np.testing.assert_allclose(result.surrogate(then["points"]), then["values"], atol=1e-6)
+    np.testing.assert_array_equal(result.interval("total"), then["total"])

@@ -10,7 +10,7 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition
-from hdmr_plugin.measures.effort import TYPICAL_RUNS, power_of_two, seconds_per_point
+from hdmr_plugin.measures.effort import power_of_two, seconds_per_point
 from hdmr_plugin.measures.increments import AnchoredTerms, Subset, significant_increments
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, output_rows
 
@@ -29,7 +29,6 @@ def increments_of(
     anchor: Array,
     negligible: Array,
     mean: Array | None = None,
-    runs: int = TYPICAL_RUNS,
 ) -> dict[Subset, tuple[Array, Array]]:
     """Mean and variance of every first-order increment, and of the others that matter.
 
@@ -43,8 +42,6 @@ def increments_of(
         An increment matters if its root mean square exceeds this for some output.
     mean : ndarray, shape (q,), optional
         The outputs' means. Knowing them takes the sampling error out of the increments' sum.
-    runs : int
-        How many runs the surrogates were fitted to.
     """
     blends = sum(isinstance(s, Blend) and bool(s.members) for s in surrogates)
     views = []
@@ -58,7 +55,7 @@ def increments_of(
         )
         moments = {}
         if blend is not None and inputs.varying:
-            points = _SECONDS / np.sqrt(max(blends, 1)) / seconds_per_point(blend, runs)
+            points = _SECONDS / np.sqrt(max(blends, 1)) / seconds_per_point(blend)
             known = None if mean is None else mean[rows][sampled]
             moments = _sampled_moments(blend, inputs, anchor, points, known)
         views.append(_BlendTerms(surrogate, anchor, sampled, moments))

@@ -39,20 +39,16 @@ class BlendIntegrator:
         The 95% bound to aim at.
     seconds : float
         The limit on the work of sampling.
-    runs : int
-        How many runs the blend was fitted to.
     """
 
-    def __init__(
-        self, blend: Blend, inputs: Inputs, accuracy: float, seconds: float, runs: int
-    ) -> None:
+    def __init__(self, blend: Blend, inputs: Inputs, accuracy: float, seconds: float) -> None:
         self._blend, self._inputs, self._accuracy = blend, inputs, accuracy
         aim = _CONTROL_GAP * accuracy
-        self._control = stand_in(blend, inputs, aim, _CONTROL_SHARE * seconds, runs)
+        self._control = stand_in(blend, inputs, aim, _CONTROL_SHARE * seconds)
         self._closed = Decomposition(self._control)
-        each = seconds_per_point(blend, runs)
+        each = seconds_per_point(blend)
         if self._control is not blend.expansion:
-            each += seconds_per_point(self._control, runs)
+            each += seconds_per_point(self._control)
         self._most_values = seconds / each
         affordable = self._most_values / _cost(2, len(inputs.groups))
         self._first_points = power_of_two(affordable, _FEWEST_POINTS, _FIRST_POINTS)

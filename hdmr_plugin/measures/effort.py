@@ -10,41 +10,25 @@ import numpy as np
 
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
 
-TYPICAL_RUNS = 500
-PATIENCE = 4  # Times the usual work, if convergence is at stake: runs cost far more than seconds.
+PATIENCE = 4  # Times the usual work, for a result that has converged: runs cost far more.
 
-# Nanoseconds for each point, measured on one core.
-_PER_INPUT = 50  # To place the point, and again for each member to read it.
-_PER_FUNCTION = 6
-_PER_TERM = 4
-_PER_OUTPUT = 20
-_PER_TERM_AND_OUTPUT = 0.7
-_PER_RUN = 4  # A member compares the point with every run.
-
+_NANOSECONDS_PER_INPUT = 50  # To place a point, measured on one core.
 _COARSEST = 1e-2  # Even a loose tol gets statistics that are right to two decimals.
 _FINEST_UNASKED = 1e-5  # For tol=0. The fits' own arithmetic goes no finer.
 _SHARE_OF_TOL = 0.1  # Added in quadrature, it raises an error of tol by half a percent.
 
 
-def seconds_per_point(surrogate: Surrogate, runs: int) -> float:
-    """The nominal time of one value of a surrogate that was fitted to so many runs."""
-    expansion = expansion_of(surrogate)
-    (terms, outputs), inputs = expansion.coefficients.shape, len(expansion.bases)
-    members = len(surrogate.members) if isinstance(surrogate, Blend) else 0
-    return 1e-9 * (
-        _PER_INPUT * inputs * (1 + members)
-        + _PER_FUNCTION * sum(basis.mixing.shape[1] for basis in expansion.bases)
-        + _PER_TERM * terms
-        + (_PER_OUTPUT + _PER_TERM_AND_OUTPUT * terms) * outputs
-        + _PER_RUN * runs * members
-    )
+def seconds_per_point(surrogate: Surrogate) -> float:
+    """The nominal time of one value of a surrogate."""
+    inputs = len(expansion_of(surrogate).bases)
+    return 1e-9 * (_NANOSECONDS_PER_INPUT * inputs + surrogate.nanoseconds)
 
 
-def points_within(seconds: float, surrogates: Sequence[Surrogate], runs: int) -> float:
+def points_within(seconds: float, surrogates: Sequence[Surrogate]) -> float:
     """How many points that much work buys. Without members they are cheap, and have no limit."""
     if not any(isinstance(surrogate, Blend) and surrogate.members for surrogate in surrogates):
         return np.inf
-    return seconds / sum(seconds_per_point(surrogate, runs) for surrogate in surrogates)
+    return seconds / sum(seconds_per_point(surrogate) for surrogate in surrogates)
 
 
 def power_of_two(count: float, least: int, most: int) -> int:

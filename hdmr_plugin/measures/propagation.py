@@ -1,5 +1,6 @@
 """A fitted surrogate's statistics under other input laws, and how far they can be trusted."""
 
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -73,13 +74,11 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
     for name, (old, new) in zip(inputs.names, laws, strict=True):
         _check_range(name, old, new)
 
-    changed = [None if new is old else new for old, new in laws]
+    changed = [None if _same_law(old, new) else new for old, new in laws]
     expansions = tuple(rebased_surrogate(surrogate, changed) for surrogate in fitted.expansions)
     accuracy = integration_accuracy(fitted.tol, fitted.error_estimate)
     needed = room_within(fitted.tol, fitted.error_estimate)
-    statistics, integration = statistics_of(
-        expansions, inputs, accuracy, needed=needed, runs=len(fitted.points)
-    )
+    statistics, integration = statistics_of(expansions, inputs, accuracy, needed=needed)
 
     errors, cause = _errors(fitted, inputs, statistics.std)
     beyond = _spread_beyond_runs(fitted, expansions, inputs, accuracy)
@@ -92,7 +91,8 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
     moments = np.multiply(scale, spread, out=np.zeros_like(scale), where=spread > 0)
     inherited = moments, moments, scale[:, None], scale[:, None]
     standard_errors = Statistics(*map(np.hypot, inherited, integration))
-    bound = error_bound(statistics, integration)
+    # Under the same laws, the fitted estimate holds this error already.
+    bound = error_bound(statistics, integration) if any(changed) else 0.0
     estimate = float(np.hypot(errors.max(), bound))
     if errors.max() <= fitted.tol < estimate:
         cause = f"Integrating the surrogate under the new laws adds an error of {bound:.2g}"
@@ -102,6 +102,12 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
 def anchor_within(inputs: Inputs, anchor: Array) -> Array:
     """`anchor`, with the median for each law that has moved away from it."""
     return np.array([_within(law, x) for law, x in zip(inputs.marginals, anchor, strict=True)])
+
+
+def _same_law(old: Marginal, new: Marginal) -> bool:
+    """By value, because a saved result opens with copies of the laws that it shared."""
+    tables = ([getattr(law, field.name) for field in fields(law)] for law in (old, new))
+    return type(old) is type(new) and all(map(np.array_equal, *tables))
 
 
 def _check_range(name: str, old: Marginal, new: Marginal) -> None:
@@ -193,7 +199,7 @@ def _spread_beyond_runs(
     Polynomials grow fast there, so a tail of little probability can hold much of it.
     """
     pairs = zip(fitted.inputs.marginals, inputs.marginals, strict=True)
-    changed = np.array([new is not old for old, new in pairs])
+    changed = np.array([not _same_law(old, new) for old, new in pairs])
 
     def share(surrogates: tuple[Surrogate, ...], inputs: Inputs) -> Array:
         held = changed & [not np.isfinite(law.upper - law.lower) for law in inputs.marginals]

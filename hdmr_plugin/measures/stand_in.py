@@ -17,7 +17,7 @@ _SECONDS_PER_PRODUCT = 4e-11  # A fit takes this times its points times the squa
 _OVERFIT = 2.0  # The gap at new points is up to so many times the residual.
 
 
-def stand_in(blend: Blend, inputs: Inputs, aim: float, seconds: float, runs: int) -> Expansion:
+def stand_in(blend: Blend, inputs: Inputs, aim: float, seconds: float) -> Expansion:
     """The blend's own expansion, or one fitted to its values if that comes closer.
 
     Parameters
@@ -29,12 +29,9 @@ def stand_in(blend: Blend, inputs: Inputs, aim: float, seconds: float, runs: int
         A root mean square gap that is small enough, in standard deviations.
     seconds : float
         The limit on the work.
-    runs : int
-        How many runs the blend was fitted to.
     """
     work = _FIT_POINTS * (
-        seconds_per_point(blend, runs)
-        + _SECONDS_PER_PRODUCT * (_FIT_POINTS / _POINTS_PER_TERM) ** 2
+        seconds_per_point(blend) + _SECONDS_PER_PRODUCT * (_FIT_POINTS / _POINTS_PER_TERM) ** 2
     )
     if len(blend.floor) > 1 or work[0] > seconds:
         return blend.expansion

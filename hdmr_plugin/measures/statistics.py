@@ -9,7 +9,6 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.blend_integration import BlendIntegrator
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
-from hdmr_plugin.measures.effort import TYPICAL_RUNS
 from hdmr_plugin.measures.joint_indices import STANDARD_ERRORS, JointStatistics
 from hdmr_plugin.surrogates.blend import Surrogate, expansion_of, output_rows
 
@@ -23,7 +22,6 @@ def statistics_of(
     accuracy: float,
     *,
     needed: float = np.inf,
-    runs: int = TYPICAL_RUNS,
     effort: float = 1.0,
 ) -> tuple[Statistics, Statistics]:
     """The statistics of all outputs under independent inputs, and their errors of integration.
@@ -37,8 +35,6 @@ def statistics_of(
         Sampling ends when `error_bound` is within it, or at the limit on the work.
     needed : float
         A bound that is worth a few times more work, because convergence depends on it.
-    runs : int
-        How many runs the surrogates were fitted to. It tells what a value of a member costs.
     effort : float
         Scales the limit on the work, which is a few seconds.
 
@@ -54,7 +50,7 @@ def statistics_of(
         values = Decomposition(expansion_of(surrogate)).statistics(inputs.groups.values())
         errors = _errors_within(neglected, values)
         if blend is not None:
-            estimates = BlendIntegrator(blend, inputs, accuracy, seconds, runs).statistics(needed)
+            estimates = BlendIntegrator(blend, inputs, accuracy, seconds).statistics(needed)
             values = _with_rows(values, sampled, estimates[0])
             errors = _with_rows(errors, sampled, estimates[1])
         found.append((values, errors))
@@ -66,7 +62,6 @@ def second_order_of(
     inputs: Inputs,
     std: Array,
     accuracy: float,
-    runs: int = TYPICAL_RUNS,
 ) -> Array:
     """Second-order indices `(q, groups, groups)`, as `statistics_of` finds the others.
 
@@ -80,7 +75,7 @@ def second_order_of(
     seconds = _seconds_each(inputs, sum(part.blend is not None for part in splits))
     for (sampled, blend, _), rows in zip(splits, output_rows(surrogates), strict=True):
         if blend is not None:
-            integrator = BlendIntegrator(blend, inputs, accuracy, seconds, runs)
+            integrator = BlendIntegrator(blend, inputs, accuracy, seconds)
             pairs[rows[sampled]] = integrator.second_order(std[rows[sampled]] ** 2)
     return pairs
 

@@ -68,12 +68,13 @@ def surrogate_result(
     """
     shape = log.output_shape or ()
     accuracy = integration_accuracy(tol, error_estimate)
+    patient = converged and not provisional
+    needed = min(accuracy, room_within(tol, error_estimate)) if patient else np.inf
     statistics, errors = statistics_of(
         expansions,
         inputs,
         accuracy,
-        needed=room_within(tol, error_estimate) if converged and not provisional else np.inf,
-        runs=len(log),
+        needed=needed,
         effort=_PROVISIONAL_EFFORT if provisional else 1,
     )
     own = scales(statistics)
@@ -106,7 +107,6 @@ def surrogate_result(
             runs,
             interpolant,
             mean=statistics.mean,
-            fitted_runs=len(log),
         ),
         anchor=np.array(anchor),
         history=tuple(Progress(int(count), float(error)) for count, error in history),

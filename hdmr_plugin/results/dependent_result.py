@@ -71,7 +71,7 @@ def under_joint_law(
         error_estimate=result.error_estimate,
         tol=tol,
         seed=seed,
-        most_values=points_within(_SECONDS, result._expansions, len(result.points)),
+        most_values=points_within(_SECONDS, result._expansions),
     )
     error = found.error_estimate
     message = f"{result.message} The inputs are dependent: all statistics are under the joint law."
@@ -102,7 +102,7 @@ def under_joint_law(
 def _increments(result: SurrogateResult, inputs: Inputs, seed: int) -> tuple[Increment, ...]:
     """The increments, with new moments for those whose own inputs depend on one another."""
     terms = {positions(term, inputs): term for term in result.increments}
-    most = points_within(_INCREMENT_SECONDS, result._expansions, len(result.points))
+    most = points_within(_INCREMENT_SECONDS, result._expansions)
     moments = linked_increments(result.surrogate, inputs, result.anchor, list(terms), seed, most)
     for subset, (mean, variance) in moments.items():
         terms[subset] = replace(terms[subset], mean=mean, variance=variance)

@@ -13,10 +13,26 @@ from hdmr_plugin.measures.effort import integration_accuracy
 from hdmr_plugin.measures.stand_in import stand_in
 from hdmr_plugin.results.surrogate_result import SurrogateResult
 from hdmr_plugin.surrogates.basis import Basis
-from hdmr_plugin.surrogates.blend import Blend, expansion_of, output_rows
+from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of, output_rows
 from hdmr_plugin.surrogates.expansion import Expansion
 
 _SECONDS = 3.5  # Enough for the largest fit of one blend. Several share it as they do integration.
+
+
+@dataclass(frozen=True, eq=False)
+class _OutputIn:
+    """One output of a surrogate as a `Member`, in other variables."""
+
+    surrogate: Surrogate
+    column: int
+    to_inputs: Function
+
+    def __call__(self, points: Array) -> Array:
+        return self.surrogate(self.to_inputs(points))[:, self.column, None]
+
+    @property
+    def nanoseconds(self) -> float:
+        return self.surrogate.nanoseconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +90,7 @@ class Export:
         surrogates, unlimited = self.result._expansions, np.array([np.inf])
         for surrogate, rows in zip(surrogates, output_rows(surrogates), strict=True):
             for column, mean in enumerate(np.ravel(self.result.mean)[rows]):
-
-                def output(z: Array, own: Function = surrogate, k: int = column) -> Array:
-                    return own(to_inputs(z))[:, k : k + 1]
-
+                output = _OutputIn(surrogate, column, to_inputs)
                 constant = replace(zero, offset=np.array([mean]))
                 blend = Blend(constant, (output,), np.ones(1), -unlimited, unlimited)
                 found.append(self._fitted(blend, variables))
@@ -94,4 +107,4 @@ class Export:
 
     def _fitted(self, blend: Blend, inputs: Inputs) -> Expansion:
         seconds = _SECONDS / np.sqrt(max(self.approximate.sum(), 1))
-        return stand_in(blend, inputs, self._accuracy, seconds, len(self.result.points))
+        return stand_in(blend, inputs, self._accuracy, seconds)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.blend_increments import increments_of
-from hdmr_plugin.measures.effort import TYPICAL_RUNS
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.surrogates.blend import Surrogate
@@ -46,10 +45,9 @@ def describe_increments(
     interpolant: Callable[[Subset], str],
     *,
     mean: Array | None = None,
-    fitted_runs: int = TYPICAL_RUNS,
 ) -> tuple[Increment, ...]:
     """Every input's increment, and the interactions that are not negligible."""
-    moments = increments_of(expansions, inputs, anchor, negligible, mean, fitted_runs)
+    moments = increments_of(expansions, inputs, anchor, negligible, mean)
     return tuple(
         Increment(
             inputs=tuple(inputs.names[i] for i in subset),

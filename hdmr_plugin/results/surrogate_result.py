@@ -134,7 +134,6 @@ class SurrogateResult(Result):
                 runs={subset: term.runs for subset, term in known.items()},
                 interpolant=lambda s: known[s].interpolant if s in known else "implied",
                 mean=found.statistics.mean,
-                fitted_runs=len(fitted.points),
             ),
             _inputs=laws,
             _expansions=found.expansions,
@@ -145,9 +144,7 @@ class SurrogateResult(Result):
     def second_order(self) -> Array:
         """Second-order Sobol' indices, `(d, d)` or `(q, d, d)`: symmetric, zero on the diagonal."""
         accuracy = integration_accuracy(self._tol, self.error_estimate)
-        pairs = second_order_of(
-            self._expansions, self._inputs, np.ravel(self.std), accuracy, len(self.points)
-        )
+        pairs = second_order_of(self._expansions, self._inputs, np.ravel(self.std), accuracy)
         pairs.flags.writeable = False
         return user_shaped(pairs, np.shape(self.mean))
 
@@ -186,7 +183,7 @@ class SurrogateResult(Result):
 
     @cached_property
     def _even_sample(self) -> Array:
-        most = points_within(_SAMPLE_SECONDS, self._expansions, len(self.points))
+        most = points_within(_SAMPLE_SECONDS, self._expansions)
         return even_sample(self.surrogate, self._inputs, len(self.output_names), most)
 
     def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:

@@ -2,11 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from hdmr_plugin._types import Array, Function, IntArray
+from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.surrogates.expansion import Expansion
+
+
+class Member(Protocol):
+    """A fitted surrogate of any form, as a record that can be saved."""
+
+    def __call__(self, points: Array) -> Array:
+        """Values `(n, q)` at `(n, d)` points, in the outputs' units."""
+
+    @property
+    def nanoseconds(self) -> float:
+        """The nominal time of one point's values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +30,7 @@ class Blend:
     expansion : Expansion
         It is kept even if it has no weight: its statistics are known in closed form, so they serve
         as control variates for the blend's.
-    members : tuple of callable
-        Each a record from (n, d) to (n, q).
+    members : tuple of Member
     weights : ndarray, shape (members,)
         Positive, and at most one in sum.
     floor, ceiling : ndarray, shape (q,)
@@ -27,7 +38,7 @@ class Blend:
     """
 
     expansion: Expansion
-    members: tuple[Function, ...]
+    members: tuple[Member, ...]
     weights: Array
     floor: Array
     ceiling: Array
@@ -36,6 +47,10 @@ class Blend:
     def expansion_weight(self) -> float:
         rest = 1 - float(self.weights.sum())
         return rest if rest > 1e-12 else 0.0
+
+    @property
+    def nanoseconds(self) -> float:
+        return self.expansion.nanoseconds + sum(member.nanoseconds for member in self.members)
 
     def __call__(self, points: Array, expansion_values: Array | None = None) -> Array:
         """Values `(n, q)` at `(n, d)` points. A caller who has the expansion's may pass them."""

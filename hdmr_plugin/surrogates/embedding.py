@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmr_plugin._types import Array, BoolArray, Function, IntArray
+from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Marginal
+from hdmr_plugin.surrogates.blend import Member
 from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
 
 BENDS = 4
@@ -28,7 +29,7 @@ class Standardiser:
     centres: Array
     scales: Array
     ends: Array
-    guide: Function | None = None
+    guide: Member | None = None
 
     @classmethod
     def of(cls, laws: Sequence[Marginal]) -> "Standardiser":
@@ -38,13 +39,15 @@ class Standardiser:
             coordinate, (nodes, weights) = tamed(law) or own_units(law), law.quadrature()
             centre = weights @ coordinate(nodes)
             scale = np.sqrt(weights @ (coordinate(nodes) - centre) ** 2)
-            ends = (coordinate(np.array([law.lower, law.upper])) - centre) / scale
-            ends = np.where(np.abs(ends) < _FAR_END, ends, [-np.inf, np.inf])
-            known[law] = coordinate, centre, scale, ends
-        coordinates, *rest = zip(*(known[laws[i]] for i in columns), strict=True)
-        return cls(np.array(columns), coordinates, *(np.array(values).T for values in rest))
+            support = (coordinate(np.array([law.lower, law.upper])) - centre) / scale
+            near = np.where(np.abs(support) < _FAR_END, support, [-np.inf, np.inf])
+            known[law] = coordinate, centre, scale, near
+        coordinates, centres, scales, ends = zip(*(known[laws[i]] for i in columns), strict=True)
+        return cls(
+            np.array(columns), coordinates, np.array(centres), np.array(scales), np.array(ends).T
+        )
 
-    def guided_by(self, guide: Function, centre: float, scale: float) -> "Standardiser":
+    def guided_by(self, guide: Member, centre: float, scale: float) -> "Standardiser":
         """With this guide, whose values have that mean and spread, in place of any other."""
         inputs = len(self.columns)
         return replace(

@@ -10,6 +10,12 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.surrogates.basis import Basis
 
 _CHUNK = 2048  # Points evaluated at a time, so that the work stays in the processor's cache.
+_PER_FUNCTION, _PER_TERM, _PER_OUTPUT, _PER_TERM_AND_OUTPUT = (
+    6,
+    4,
+    20,
+    0.7,
+)  # Nanoseconds, measured.
 _NEARLY_ZERO = 1e-25
 
 
@@ -46,6 +52,14 @@ class Expansion:
                 sums = np.einsum("sn,sn->n", products, weight @ ratios)
                 values[start : start + _CHUNK, column] = lead * sums
         return values + self.offset
+
+    @property
+    def nanoseconds(self) -> float:
+        """The nominal time of one point's values, to budget sampling without reading a clock."""
+        terms, outputs = self.coefficients.shape
+        functions = sum(basis.mixing.shape[1] for basis in self.bases)
+        per_output = _PER_OUTPUT + _PER_TERM_AND_OUTPUT * terms
+        return _PER_FUNCTION * functions + _PER_TERM * terms + per_output * outputs
 
     def pruned(self, negligible: Array) -> "Expansion":
         """Without the smallest terms, whose joint root mean square is below `negligible`, (q,)."""

@@ -22,6 +22,7 @@ _ROUNDS_OF_REST = 4  # once in so many rounds.
 _ROUNDS_PER_SEARCH = 3  # For better coordinates, which seldom change.
 _SEARCHED_INPUTS = 8  # The weaker ones' coordinates hardly matter.
 _FIRST_LOG_NUGGETS = (-5.0, -9.0, -13.0, -17.0)  # In steps, lest a new prior fit by accident.
+_FIRST_PRODUCT_TUNINGS = 3
 _FINEST_NUGGET = 1e-14
 _MISFIT_SHARE = 0.001  # Of the left-out error; see `_least_log_nugget`.
 _NOISE_SLOPE_MOVES = np.array([0, -0.05, 0.05, -0.2, 0.2])
@@ -175,9 +176,12 @@ class ExpansionFit:
             guided = _improved(guided, floor, noisy)
         # On the cuts alone a product and a sum cannot be told apart.
         if one_output and training.checks.any() and due(before.multiplied):
-            start = multiplied or added
-            start = replace(start, product=self._product_of(min(start, added, key=_cost)))
-            multiplied = _improved(replace(start, product=self._product_of(start)), floor, noisy)
+            # A new product is tuned more, to catch up with the sum that it is compared to.
+            for _ in range(1 if multiplied else _FIRST_PRODUCT_TUNINGS):
+                start = multiplied or added
+                start = replace(start, product=self._product_of(min(start, added, key=_cost)))
+                start = replace(start, product=self._product_of(start))
+                multiplied = _improved(start, floor, noisy)
 
         best = polished = min(filter(None, (added, multiplied, guided)), key=_cost)
         if tunings % _ROUNDS_PER_SEARCH == 1 and best is not guided:

@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hdmr_plugin._types import Array, BoolArray, Function
+from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin.surrogates.blend import Member
 from hdmr_plugin.surrogates.features import Features
 from hdmr_plugin.surrogates.guides import Guides
 from hdmr_plugin.surrogates.regression import Regression
@@ -29,13 +30,13 @@ class Guidance(NamedTuple):
         The expansion of the one that agrees best with the main model.
     guides : Guides
         All their expansions, on its terms.
-    surrogate : callable
+    surrogate : Member
         Its whole surrogate, with that one's `centre` and `scale`.
     """
 
     leader: Regression
     guides: Guides
-    surrogate: Function
+    surrogate: Member
     centre: float
     scale: float
 
@@ -133,8 +134,8 @@ class Fit(Form, Protocol):
     """A form that has been fitted to a `Training`."""
 
     @property
-    def surrogate(self) -> Function:
-        """A record that can be saved, from (k, d) to (k, q) in the outputs' units."""
+    def surrogate(self) -> Member:
+        """The fitted function."""
 
     @property
     def left_out(self) -> Array:

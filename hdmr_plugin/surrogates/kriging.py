@@ -8,6 +8,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.surrogates.embedding import Embedding, Standardiser
 from hdmr_plugin.surrogates.warping import Warp
 
+_PER_INPUT, _PER_CENTRE = 50, 4  # Nanoseconds for a point, measured.
 _POINTS_AT_A_TIME = 4096
 _PAIRS_AT_A_TIME = 2**15  # So that the work stays in the processor's cache.
 
@@ -40,6 +41,12 @@ class Kriging:
         chunks = np.array_split(points, 1 + len(points) // _POINTS_AT_A_TIME)
         latent = [kernel_product(self.positions(c), self.centres, self.weights) for c in chunks]
         return self.outputs(np.concatenate(latent))[:, None]
+
+    @property
+    def nanoseconds(self) -> float:
+        guide, inputs = self.standardiser.guide, len(self.standardiser.scales)
+        own = _PER_INPUT * inputs + _PER_CENTRE * len(self.centres)
+        return own + (guide.nanoseconds if guide else 0)
 
     def positions(self, points: Array) -> Array:
         return self.embedding(self.standardiser(points))
