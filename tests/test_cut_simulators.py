@@ -24,9 +24,11 @@ def test_a_simulator_converges_within_tol(name, tmp_path):
     assert np.median(np.abs(predicted - result.values)) < 0.02 * result.std
 
 
-def test_a_jump_along_no_axis_matches_its_closed_form():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_jump_along_no_axis_matches_its_closed_form(seed):
+    """A sharp step predicts every run wherever it lies between them, which must not fool us."""
     result = hp.cut_hdmr(
-        lambda x: 1.0 * (x.sum(axis=1) > 1), [UNIFORM()] * 2, tol=0.03, max_runs=150
+        lambda x: 1.0 * (x.sum(axis=1) > 1), [UNIFORM()] * 2, tol=0.03, max_runs=200, seed=seed
     )
     assert result.converged
     assert Truth(0.5, 0.5, np.full(2, 1 / 3), np.full(2, 2 / 3)).error(result) < 0.03

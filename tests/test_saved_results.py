@@ -13,6 +13,9 @@ import hdmr_plugin as hp
 from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.problems import PROBLEMS
 from hdmr_plugin.results.saved_types import TYPES, tag_of, type_of
+from hdmr_plugin.surrogates.blend import Member
+from hdmr_plugin.surrogates.expansion_form import ExpansionFit
+from hdmr_plugin.surrogates.process_form import ProcessFit
 
 INPUTS = {"a": stats.lognorm(0.3), "<b>": stats.randint(0, 4), "c": 2.0}
 POINTS = np.array([[0.9, 1, 2], [1.4, 3, 2]])
@@ -74,11 +77,16 @@ def test_a_result_comes_back_whole(method, tmp_path):
         np.testing.assert_allclose(loaded.surrogate(POINTS), result.surrogate(POINTS), rtol=1e-12)
 
 
+FITS = (ExpansionFit, ProcessFit)
+
+
 def test_every_type_that_a_result_can_hold_has_a_tag():
     seen = set()
 
     def visit(hint):
-        if isinstance(hint, type) and hint.__module__.startswith("hdmr_plugin"):
+        if hint is Member:  # A protocol. The records behind it are those that the forms save.
+            parts = [typing.get_type_hints(fit.surrogate.func)["return"] for fit in FITS]
+        elif isinstance(hint, type) and hint.__module__.startswith("hdmr_plugin"):
             if hint in seen:
                 return
             seen.add(hint)

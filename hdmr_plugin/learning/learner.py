@@ -110,7 +110,8 @@ class Learner:
     @property
     def behind(self) -> Array:
         """Each form's recent forecast error over the best one's, `(forms,)`."""
-        misses = np.abs(self._forecast_errors[self._recent]).sum(axis=(0, 2)) + 1e-300
+        misses = np.abs(self._forecast_errors[self._recent]).sum(axis=(0, 2))
+        misses += np.finfo(float).eps * (misses.max() or 1)
         return misses / misses.min()
 
     @property

@@ -74,7 +74,7 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
     for name, (old, new) in zip(inputs.names, laws, strict=True):
         _check_range(name, old, new)
 
-    changed = [None if _same_law(old, new) else new for old, new in laws]
+    changed = [None if new is old else new for old, new in laws]
     expansions = tuple(rebased_surrogate(surrogate, changed) for surrogate in fitted.expansions)
     accuracy = integration_accuracy(fitted.tol, fitted.error_estimate)
     needed = room_within(fitted.tol, fitted.error_estimate)
@@ -92,7 +92,8 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
     inherited = moments, moments, scale[:, None], scale[:, None]
     standard_errors = Statistics(*map(np.hypot, inherited, integration))
     # Under the same laws, the fitted estimate holds this error already.
-    bound = error_bound(statistics, integration) if any(changed) else 0.0
+    same = all(_same_law(old, new) for old, new in laws)
+    bound = 0.0 if same else error_bound(statistics, integration)
     estimate = float(np.hypot(errors.max(), bound))
     if errors.max() <= fitted.tol < estimate:
         cause = f"Integrating the surrogate under the new laws adds an error of {bound:.2g}"
@@ -105,7 +106,6 @@ def anchor_within(inputs: Inputs, anchor: Array) -> Array:
 
 
 def _same_law(old: Marginal, new: Marginal) -> bool:
-    """By value, because a saved result opens with copies of the laws that it shared."""
     tables = ([getattr(law, field.name) for field in fields(law)] for law in (old, new))
     return type(old) is type(new) and all(map(np.array_equal, *tables))
 
@@ -199,7 +199,7 @@ def _spread_beyond_runs(
     Polynomials grow fast there, so a tail of little probability can hold much of it.
     """
     pairs = zip(fitted.inputs.marginals, inputs.marginals, strict=True)
-    changed = np.array([not _same_law(old, new) for old, new in pairs])
+    changed = np.array([new is not old for old, new in pairs])
 
     def share(surrogates: tuple[Surrogate, ...], inputs: Inputs) -> Array:
         held = changed & [not np.isfinite(law.upper - law.lower) for law in inputs.marginals]

@@ -12,6 +12,7 @@ from hdmr_plugin.surrogates.embedding import BENDS, Standardiser
 from hdmr_plugin.surrogates.form import Guidance, Outlook, Training
 from hdmr_plugin.surrogates.kriging import Kriging, kernel, kernel_product
 from hdmr_plugin.surrogates.process_evidence import RANGES, Conditioned, Evidence, Parameters
+from hdmr_plugin.surrogates.steps import step_plays
 
 _DIRECTIONS = 3  # More gained nothing on the generated models.
 _EVALUATIONS = 30  # Of the evidence, in one tuning. The next round goes on from there.
@@ -153,11 +154,17 @@ class ProcessFit:
         shifts = np.zeros((len(self.binding), 2, 1))
         shifts[self.binding, :, 0] = cho_solve((process.root, True), sums)
         shifts[self.binding] *= self._latent_left_out[:, None, None]
+        for play in step_plays(self.surrogate, self._evidence.scores, sample):
+            # Without one of the runs that hold a step in place, it would lie elsewhere.
+            loads = np.abs(_moment_loads(self.surrogate.outputs(latent)) * play.changes)
+            moves = np.outer(np.sqrt(play.holders), np.linalg.norm(loads @ play.ways, axis=1))
+            shifts[self.binding, :, 0] = np.hypot(shifts[self.binding, :, 0], moves)
         return shifts
 
     def outlook(self, points: Array, sample: Array) -> Outlook:
         process, count = self._process, len(points)
-        positions = self.surrogate.positions(np.vstack([points, sample[:_REFERENCE_POINTS]]))
+        points = np.vstack([points, sample[:_REFERENCE_POINTS]])
+        positions = self.surrogate.positions(points)
         with_runs = kernel(process.positions, positions)
         explained = solve_triangular(process.root, with_runs, lower=True)
         covariance = kernel(positions, positions[:count]) - explained.T @ explained[:, :count]
@@ -174,6 +181,11 @@ class ProcessFit:
         spread = np.sqrt(local * variances)
         sizes = np.sqrt(local) * self._slopes(latent, spread) / self.training.scale
         covariance *= np.outer(sizes, sizes[:count])
+        variances *= sizes**2
+        for play in step_plays(self.surrogate, self._evidence.scores, points):
+            ways = play.ways * play.changes[:, None] / self.training.scale
+            covariance += ways @ ways[:count].T
+            variances += (ways**2).sum(axis=1)
 
         values, reference = self.surrogate.outputs(latent[count:]), covariance[count:]
         weight = np.sqrt(_SURROGATE_WEIGHT / len(reference))
@@ -181,7 +193,7 @@ class ProcessFit:
             covariance[:count],
             process.nugget * float(np.mean(sizes**2)) + 1e-30,
             np.vstack([_moment_loads(values) @ reference, weight * reference]),
-            float(np.mean((sizes**2 * variances)[count:])) + 1e-30,
+            float(np.mean(variances[count:])) + 1e-30,
         )
 
     def _slopes(self, latent: Array, reach: Array | float = _SLOPE_STEP) -> Array:
@@ -220,10 +232,10 @@ class ProcessFit:
         """With these parameters, and the runs that bind under them."""
         values, (floor, ceiling) = self.training.values[:, 0], self.training.limits
         sides = 1.0 * (values == ceiling) - (values == floor)
-        if not sides.any():
-            return replace(self, parameters=parameters, binding=sides == 0)
-        parameters = self._allowed(parameters)
-        fit = replace(self, parameters=parameters, binding=np.ones(len(values), bool))
+        fit = replace(self, parameters=self._allowed(parameters), binding=np.ones(len(sides), bool))
+        # Without runs between the limits to fix a slope, the few that bind would be overfitted.
+        if not sides.any() or np.count_nonzero(sides == 0) <= len(parameters["log_rates"]):
+            return fit
         # The likeliest process moves each such run outwards by some distance, which may be zero.
         process, censored = fit._process, np.flatnonzero(sides)
         moves = np.column_stack([np.diag(sides)[:, censored], -process.latent])
