@@ -86,3 +86,14 @@ def test_the_output_that_holds_a_study_back_is_named():
 
     message = hp.cut_hdmr(model, [UNIFORM()] * 2, max_runs=20).message
     assert "for y2 holds it back" in message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_regime_in_a_corner_of_an_otherwise_exact_model_is_found(seed):
+    def model(x):
+        return x @ [1, 1, 0.2, 0.1] + 30 * np.maximum(x[:, 0] - 0.8, 0) * np.maximum(
+            0.2 - x[:, 1], 0
+        )
+
+    result = hp.cut_hdmr(model, [UNIFORM()] * 4, max_runs=32, seed=seed)
+    assert abs(result.mean - 1.162) / result.std < result.error_estimate

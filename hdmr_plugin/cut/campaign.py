@@ -38,6 +38,8 @@ _POOL_PER_CHECK = 3  # So that the last of a large round still has a choice.
 _FAILURES_AVOIDED = 100  # The latest ones only: each costs as much as choosing a point.
 
 _CHECKS_PER_RANDOM_ONE = 8  # Some must look where the fit expects nothing.
+_CORNERS_FROM = 10  # Checks by which the leading inputs are known.
+_CHECKS_PER_CORNER = 10  # Once the first tol can be vouched for. Until then, every other one.
 
 
 class Campaign:
@@ -188,14 +190,20 @@ class Campaign:
         drawn = self._random_checks(size if noisy else by_law)
         if len(drawn) == size:
             return drawn
+        count = _SMALLEST_POOL + _POOL_PER_CHECK * size
+        pool = self._fresh(placement.candidates(self._inputs, count, len(self.log), self._rng))
+        if learners and (corners := _corners(made + size) - _corners(made)):
+            strengths = np.max([learner.strengths for learner in learners], axis=0)
+            seen, corners = np.vstack([self.log.points, drawn]), min(corners, size - len(drawn))
+            rows = placement.far_corners(self._inputs, strengths, seen, pool, corners)
+            drawn = np.vstack([drawn, self.count_as_checks(pool[rows])])
+            pool = np.delete(pool, rows, axis=0)
         if self.emulator.error < finest_tol(self.emulator.checks + CHECKS_PER_DIGIT) / _WELL_WITHIN:
             # The fit has no questions left, so the checks look where no run has been.
             seen = np.vstack([self.log.points, drawn])
             fillers = placement.gap_fillers(self._inputs, seen, size - len(drawn), self._rng)
             if len(fillers := self._fresh(fillers)):
                 return np.vstack([drawn, self.count_as_checks(fillers)])
-        count = _SMALLEST_POOL + _POOL_PER_CHECK * size
-        pool = self._fresh(placement.candidates(self._inputs, count, len(self.log), self._rng))
         goals = [goal for learner in learners for goal in learner.goals()]
         # Treating failed points as known keeps the runs from returning to them.
         taken = np.vstack([self.log.points[list(self.log.reasons)[-_FAILURES_AVOIDED:]], drawn])
@@ -224,3 +232,9 @@ class Campaign:
         """Those that have been neither run nor planned, once each."""
         rows = {point_key(point): row for row, point in enumerate(points) if point not in self.log}
         return points[[row for key, row in rows.items() if key not in self._check_keys]]
+
+
+def _corners(checks: int) -> int:
+    """How many of the first so many checks go to corners, whatever the fit expects there."""
+    early = max(min(checks, CHECKS_PER_DIGIT + FIRST_CHECKS) - _CORNERS_FROM, 0)
+    return early // 2 + max(checks - CHECKS_PER_DIGIT, 0) // _CHECKS_PER_CORNER

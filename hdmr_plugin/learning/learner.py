@@ -124,6 +124,13 @@ class Learner:
         """Of the surrogate for standardised outputs, noise apart."""
         return float(np.mean(self.accuracy.unexplained * (self.std / self.training.scale) ** 2))
 
+    @property
+    def strengths(self) -> Array:
+        """Roughly the square root of each input's total index, `(d,)`."""
+        inputs = [[i] for i in range(self.training.points.shape[1])]
+        totals = Decomposition(self.expansion.surrogate).statistics(inputs).total
+        return np.sqrt(np.nan_to_num(totals).max(axis=0))
+
     def goals(self) -> list[Goal]:
         """The fits for which the next runs should be placed."""
         shares = self.weights.copy()

@@ -6,6 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array, IntArray
@@ -13,7 +14,8 @@ from hdmr_plugin.inputs import NODE_TAIL, Continuous, Inputs, Marginal
 from hdmr_plugin.surrogates.form import Fit, Outlook
 
 _STRETCH = 1.8  # A surrogate is pinned down best from further out than the inputs' own law.
-_GAP_STRETCH = 1.3
+_GAP_STRETCH = 1.3  # Gaps are measured under a law this much wider, so that tails get filled too.
+_CORNER = 0.03  # Probability of a tail beyond which a point counts as no more extreme.
 
 
 class Goal(NamedTuple):
@@ -55,6 +57,28 @@ def gap_fillers(inputs: Inputs, points: Array, count: int, rng: np.random.Genera
             edges = np.insert(edges, gap + 1, column[row])
     unit = np.clip(ndtr(_GAP_STRETCH * ndtri(unit)), NODE_TAIL, 1 - NODE_TAIL)
     return inputs.independent().from_unit(unit)
+
+
+def far_corners(inputs: Inputs, strengths: Array, seen: Array, pool: Array, count: int) -> IntArray:
+    """The `count` rows of `pool` that lie furthest from `seen` and from one another.
+
+    Inputs count by their `strengths`, `(d,)`. No fit can suspect that another regime takes over
+    where the leading inputs are extreme together, but that is where one most often does.
+    """
+
+    def positions(points: Array) -> Array:
+        columns = zip(inputs.marginals, points.T, strict=True)
+        # Halfway up an atom's probability, so that a discrete input has two ends too.
+        middles = [(law.cdf(x) + law.cdf(np.nextafter(x, -np.inf))) / 2 for law, x in columns]
+        return strengths * ndtri(np.clip(np.column_stack(middles), _CORNER, 1 - _CORNER))
+
+    options, chosen = positions(pool), []
+    gaps = cdist(options, positions(seen)).min(axis=1)
+    for _ in range(min(count, len(pool))):
+        chosen.append(int(np.argmax(gaps)))
+        gaps = np.minimum(gaps, np.linalg.norm(options - options[chosen[-1]], axis=1))
+        gaps[chosen] = -1
+    return np.array(chosen, dtype=int)
 
 
 def most_informative(
