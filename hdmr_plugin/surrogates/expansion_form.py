@@ -22,10 +22,10 @@ _ROUNDS_OF_REST = 4  # once in so many rounds.
 _ROUNDS_PER_SEARCH = 3  # For better coordinates, which seldom change.
 _SEARCHED_INPUTS = 8  # The weaker ones' coordinates hardly matter.
 _FIRST_LOG_NUGGETS = (-5.0, -9.0, -13.0, -17.0)  # In steps, lest a new prior fit by accident.
-_FIRST_PRODUCT_TUNINGS = 3
-_FINEST_NUGGET = 1e-14
+_FIRST_PRODUCT_TUNINGS = 3  # About as many as the sum has had by then.
+_FINEST_NUGGET = 1e-14  # Round-off in the covariance of the runs.
 _MISFIT_SHARE = 0.001  # Of the left-out error; see `_least_log_nugget`.
-_NOISE_SLOPE_MOVES = np.array([0, -0.05, 0.05, -0.2, 0.2])
+_NOISE_SLOPE_MOVES = np.array([0, -0.05, 0.05, -0.2, 0.2])  # Tried in a round: fine and coarse.
 _SAMPLE_POINTS = 128
 # Of the surrogate's mean square error, beside the moments', in placing runs. More of it would spend
 # runs on the many terms that turn out to be zero.

@@ -39,11 +39,12 @@ RANGES = {
     "skew": _Range(0.0, 2.0, 0.5, -25.0, 25.0),
     "power": _Range(0.4, 0.15, 0.2, 0.01, 0.7),
 }
+# The rates scatter about a common mean, so that idle inputs fade together.
 _MEAN_LOG_RATE, _MEAN_SPREAD, _RATE_SPREAD = -2.0, 2.0, 1.5
 # An input's part in a direction or a normal, in units of its own rate: one that does not matter
 # alone is unlikely to matter there.
 _PART_OF_RATE = {"directions": 0.7, "normals": 3.0}
-_BEND_SPREAD = 0.17
+_BEND_SPREAD = 0.17  # About the bend of a logarithm over a fivefold range.
 _DIFFERENCE = 1e-6  # For the derivatives by the warp's two parameters.
 
 

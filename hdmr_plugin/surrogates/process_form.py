@@ -19,16 +19,15 @@ _EVALUATIONS = 30  # Of the evidence, in one tuning. The next round goes on from
 _FURTHER_TUNINGS = 2  # In the same round, for as long as the last one gained so much log-evidence:
 _GAIN, _GAIN_PER_RUN = 5.0, 0.1  # beyond chance, and about a tenth off the error.
 _RESTART_GROWTH = 2  # What few runs suggested may be a poor optimum for this many times more.
-_FADED = 0.1  # Of the largest rate. No gradient revives a direction or front that is weaker,
-_SEEDED = 0.5  # so it starts again at this share of that rate.
+# As shares of the largest rate: no gradient revives a front or a direction that is weaker than
+# these, so it starts again at the last.
+_FADED_FRONT, _FADED_DIRECTION, _SEEDED = 0.1, 0.3, 0.5
 _REFERENCE_POINTS = 768  # They stand for the inputs' law in an outlook.
 _PLAIN_SHARE = 0.1  # Of the average miss: expected even where the nearest runs were predicted.
 _SURROGATE_WEIGHT = 0.05  # Of its mean square error, beside the moments', in placing runs.
-_OVERSHOOT = (
-    0.4  # Of the runs' range. Far out in a tail, a smooth process would swing much further.
-)
+_OVERSHOOT = 0.4  # Of the runs' range. Far out in a tail, a process would swing much further.
 _CHECKS_FOR_FRONTS = 24  # With fewer, a front fits almost anywhere, and round-off decides where.
-_SLOPE_STEP = 1e-4
+_SLOPE_STEP = 1e-4  # For the slope at a point, in standard deviations of the process.
 _SECANTS = ((0.7, 0.7), (2.0, 0.3))  # Half-widths and weights that mimic a normal spread.
 
 
@@ -262,14 +261,16 @@ class ProcessFit:
 
         seeded = {name: value.copy() for name, value in parameters.items()}
         rate = np.exp(embedding.log_rates.max())
-        faded = np.flatnonzero(np.linalg.norm(embedding.directions, axis=0) < 3 * _FADED * rate)
+        faded = np.flatnonzero(
+            np.linalg.norm(embedding.directions, axis=0) < _FADED_DIRECTION * rate
+        )
         seeded["directions"][:, faded] = _SEEDED * rate * principal(gradients)[:, faded]
         if self.training.checks.sum() < _CHECKS_FOR_FRONTS:
             return seeded
         across_steps = principal(gradients * np.sqrt(misses)[:, None])
         across_kinks = principal(gradients - gradients.mean(axis=0))
         strengths = np.abs(embedding.heights) * np.linalg.norm(embedding.normals, axis=0)
-        for k in np.flatnonzero(strengths < _FADED * rate):
+        for k in np.flatnonzero(strengths < _FADED_FRONT * rate):
             rank = k if embedding.steps[k] else k - self.form.steps
             normal = (across_steps if embedding.steps[k] else across_kinks).take(
                 rank, 1, mode="clip"
