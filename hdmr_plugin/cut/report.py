@@ -16,6 +16,8 @@ Stop = Literal[
     "converged", "constant", "noise", "precision", "exhausted", "budget", "unfinished", "fixed"
 ]
 
+_A_FEW = 4
+_FURTHEST_FORECAST = 50  # Times the runs so far. Beyond it their trend says nothing.
 _BREAKS = ("a jump", "a kink")
 _OUT_OF_RUNS = {
     "budget": "Raise max_runs; with a store, the runs made so far are reused.",
@@ -83,7 +85,7 @@ def advice(stop: Stop, result: SurrogateResult, tol: float, checks: int) -> list
     more = max(runs_to_reach(tol, result.history), checks_for(tol) - checks)
     return [
         *sentences,
-        f"Reaching tol would take about {_roughly(more)} more runs.",
+        f"Reaching tol would take {_roughly(more, result.runs)} more runs.",
         _OUT_OF_RUNS[stop],
     ]
 
@@ -128,11 +130,14 @@ def findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _roughly(count: float) -> str:
+def _roughly(count: float, runs: int) -> str:
     """Rounded up to one figure, or two if the first is a one."""
-    count = max(count, 1)
+    if count < _A_FEW:
+        return "a few"
+    lead = "about" if count < _FURTHEST_FORECAST * runs else "well over"
+    count = min(count, _FURTHEST_FORECAST * runs)
     unit = 10 ** max(int(np.log10(count / 2)), 0)
-    return f"{int(np.ceil(count / unit)) * unit:,}"
+    return f"{lead} {int(np.ceil(count / unit)) * unit:,}"
 
 
 def _rounded(value: float, law: Marginal) -> float:
