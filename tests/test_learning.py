@@ -59,8 +59,8 @@ def test_the_standard_error_of_a_mean_of_noise_is_the_textbook_one():
 
 
 def test_the_runs_still_needed_follow_the_trend():
-    history = [(runs, 20 * runs**-1.2) for runs in range(20, 101, 10)]
-    assert 100 + runs_to_reach(20 * 400**-1.2, history) == pytest.approx(400)
+    history = [(runs, 20 * runs**-1.8) for runs in range(20, 101, 10)]
+    assert 100 + runs_to_reach(20 * 400**-1.8, history) == pytest.approx(400)
 
 
 def test_a_form_that_cannot_win_rests(monkeypatch):

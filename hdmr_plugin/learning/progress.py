@@ -6,8 +6,9 @@ import numpy as np
 
 _RECENT = 0.4  # The trend is taken from where the runs were this share of today's.
 # Errors fall as a power of the runs: a half where nothing more can be learnt, as with noise, and
-# seldom more than two for long. A short trend is noisy, so it counts half against the usual power.
-_SLOWEST, _USUAL, _FASTEST = 0.5, 1.2, 2.0
+# seldom more than three. A short trend is noisy, so it counts half against the usual power,
+# which is the median on generated models.
+_SLOWEST, _USUAL, _FASTEST = 0.5, 1.8, 3.0
 
 
 def runs_to_reach(tol: float, history: Sequence[tuple[int, float]]) -> float:
