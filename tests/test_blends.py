@@ -1,6 +1,7 @@
 """Results whose surrogate is a blend, against closed forms and the real libraries."""
 
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import stats
 import hdmr_plugin as hp
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.measures.decomposition import Decomposition
+from hdmr_plugin.measures.effort import integration_accuracy
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.measures.tails import tail_sample
 from hdmr_plugin.problems import PROBLEMS, Truth
@@ -92,7 +94,7 @@ def result_of(surrogates, inputs, tol=TOL, error_estimate=1e-3, misfit=1e-3, **o
         degrees_of_freedom=np.inf,
         interpolant=lambda subset: "regression",
         negligible=1e-3 * values.std(axis=0),
-        converged=True,
+        converged=error_estimate <= tol,
         error_estimate=error_estimate,
         message="Converged.",
         history=[(64, error_estimate)],
@@ -160,6 +162,41 @@ def test_an_error_of_integration_above_tol_withdraws_convergence(monkeypatch):
     assert (result.converged, result.error_estimate > TOL) == (False, True)
     assert result.message.startswith("Not converged: integrating")
     assert result_of([blend], CUBE, provisional=True).converged
+
+
+@pytest.mark.parametrize(
+    ("tol", "estimate", "aim"),
+    [(1e-2, 0.029, 1e-3), (1e-2, 0.05, 5e-3), (1e-2, np.inf, 1e-2), (0, 0.02, 2e-3), (0, 0, 1e-5)],
+)
+def test_the_aim_follows_an_estimate_far_above_tol(tol, estimate, aim):
+    assert integration_accuracy(tol, estimate) == pytest.approx(aim)
+
+
+def test_work_grows_near_tol_and_with_the_allowance(monkeypatch):
+    monkeypatch.setattr("hdmr_plugin.measures.statistics._seconds_each", lambda *_: 0.005)
+    blend = blend_of(lambda X: np.sign(np.sin(40 * X.sum(axis=1))), CUBE)
+    near, far = (result_of([blend], CUBE, error_estimate=k * TOL) for k in (2, 5))
+    assert np.ptp(near.interval("mean")) < np.ptp(far.interval("mean"))
+    short, long = (
+        error_bound(*statistics_of([blend], CUBE, 1e-3, needed=1e-3, allowance=seconds))
+        for seconds in (0, 100)
+    )
+    assert long < short / 2
+
+
+def test_a_blend_costs_what_it_evaluates():
+    blend = blend_of(kink, SQUARE)
+    assert blend.nanoseconds == Exact.nanoseconds
+    shared = replace(blend, weights=np.array([0.5]))
+    assert shared.nanoseconds == Exact.nanoseconds + blend.expansion.nanoseconds
+
+
+def test_a_process_counts_the_cost_of_its_guide():
+    (blend,) = hp.load(Path(__file__).parent / "fixtures" / "blend.hdmr")._expansions
+    (member,) = blend.members
+    alone = replace(member, standardiser=replace(member.standardiser, guide=None))
+    guide = member.standardiser.guide
+    assert member.nanoseconds == pytest.approx(alone.nanoseconds + guide.nanoseconds)
 
 
 def test_a_floor_that_moves_nothing_keeps_the_closed_forms():

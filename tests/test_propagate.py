@@ -153,3 +153,12 @@ def test_any_expansion_can_be_rebased():
 
 def test_a_surrogate_that_had_not_converged_stays_so(exact):
     assert not replace(exact, converged=False).propagate(NARROWER).converged
+
+
+def test_laws_that_come_back_from_a_file_count_as_unchanged(tmp_path):
+    fitted = hp.cut_hdmr(lambda x: np.sin(x[:, 0]) + x[:, 1], [stats.norm(), stats.uniform()])
+    moved = fitted.propagate({"x2": stats.uniform(0, 0.9)})
+    moved.save(tmp_path / "moved.hdmr")
+    change = {"x2": stats.uniform(0, 0.5)}
+    again, expected = hp.load(tmp_path / "moved.hdmr").propagate(change), moved.propagate(change)
+    assert again.error_estimate == pytest.approx(expected.error_estimate, rel=1e-9)

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
-from hdmr_plugin.measures.effort import PATIENCE, power_of_two, seconds_per_point
+from hdmr_plugin.measures.effort import power_of_two, seconds_per_point
 from hdmr_plugin.measures.joint_indices import SCRAMBLES, STANDARD_ERRORS, PickFreeze
 from hdmr_plugin.measures.stand_in import stand_in
 from hdmr_plugin.measures.tails import rare_part, tail_sample
@@ -47,16 +47,16 @@ class BlendIntegrator:
         self._control = stand_in(blend, inputs, aim, _CONTROL_SHARE * seconds)
         self._closed = Decomposition(self._control)
         each = seconds_per_point(blend)
-        if self._control is not blend.expansion:
-            each += seconds_per_point(self._control)
+        if self._control is not blend.expansion or not blend.expansion_weight:
+            each += 1e-9 * self._control.nanoseconds
         self._most_values = seconds / each
         affordable = self._most_values / _cost(2, len(inputs.groups))
         self._first_points = power_of_two(affordable, _FEWEST_POINTS, _FIRST_POINTS)
 
-    def statistics(self, needed: float) -> tuple[Statistics, Statistics]:
+    def statistics(self, needed: float, patience: float) -> tuple[Statistics, Statistics]:
         """Values and standard errors. The points double, first where the errors are worst.
 
-        While a 95% bound is above `needed`, the work may go on for `PATIENCE` times its limit.
+        While a 95% bound is above `needed`, the work may go on for `patience` times its limit.
         """
         groups = self._inputs.groups.values()
         if not self._inputs.varying:  # Round-off between equal points would pass for a spread.
@@ -68,7 +68,7 @@ class BlendIntegrator:
         known = np.column_stack(self._closed.statistics(groups))
         estimator = _Estimator(sums, known, self._both(points), weights)
         values, errors = estimator.extended(self._first_points, np.ones(len(groups), dtype=bool))
-        for target, limit in (self._accuracy, 1), (needed, PATIENCE):
+        for target, limit in (self._accuracy, 1), (needed, patience):
             while (left := limit * self._most_values - sums.evaluations) >= _cost(sums.points, 0):
                 bounds = STANDARD_ERRORS * errors
                 of_groups = bounds[:, 2:].reshape(-1, len(groups)).max(axis=0)

@@ -10,7 +10,12 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
-from hdmr_plugin.measures.effort import integration_accuracy, room_within
+from hdmr_plugin.measures.effort import (
+    allowance_for,
+    integration_accuracy,
+    near_tol,
+    needed_accuracy,
+)
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.measures.tails import tail_sample
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
@@ -74,11 +79,17 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
     for name, (old, new) in zip(inputs.names, laws, strict=True):
         _check_range(name, old, new)
 
-    changed = [None if new is old else new for old, new in laws]
+    changed = [None if _inherited(old, new) else new for old, new in laws]
     expansions = tuple(rebased_surrogate(surrogate, changed) for surrogate in fitted.expansions)
     accuracy = integration_accuracy(fitted.tol, fitted.error_estimate)
-    needed = room_within(fitted.tol, fitted.error_estimate)
-    statistics, integration = statistics_of(expansions, inputs, accuracy, needed=needed)
+    patient = near_tol(fitted.tol, fitted.error_estimate)
+    statistics, integration = statistics_of(
+        expansions,
+        inputs,
+        accuracy,
+        needed=needed_accuracy(fitted.tol, fitted.error_estimate) if patient else np.inf,
+        allowance=allowance_for(len(fitted.points)),
+    )
 
     errors, cause = _errors(fitted, inputs, statistics.std)
     beyond = _spread_beyond_runs(fitted, expansions, inputs, accuracy)
@@ -103,6 +114,18 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
 def anchor_within(inputs: Inputs, anchor: Array) -> Array:
     """`anchor`, with the median for each law that has moved away from it."""
     return np.array([_within(law, x) for law, x in zip(inputs.marginals, anchor, strict=True)])
+
+
+def _inherited(old: Marginal, new: Marginal) -> bool:
+    """Whether `new` is the fitted law itself, and not one that the caller has stated again.
+
+    A saved result opens with copies of the laws that it shared, but the copies share their arrays.
+    """
+    return _same_law(old, new) and _table(old) is _table(new)
+
+
+def _table(law: Marginal) -> Array:
+    return law.atoms if isinstance(law, Discrete) else law.coefficients
 
 
 def _same_law(old: Marginal, new: Marginal) -> bool:
@@ -199,7 +222,7 @@ def _spread_beyond_runs(
     Polynomials grow fast there, so a tail of little probability can hold much of it.
     """
     pairs = zip(fitted.inputs.marginals, inputs.marginals, strict=True)
-    changed = np.array([new is not old for old, new in pairs])
+    changed = np.array([not _inherited(old, new) for old, new in pairs])
 
     def share(surrogates: tuple[Surrogate, ...], inputs: Inputs) -> Array:
         held = changed & [not np.isfinite(law.upper - law.lower) for law in inputs.marginals]

@@ -9,6 +9,7 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.blend_integration import BlendIntegrator
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
+from hdmr_plugin.measures.effort import PATIENCE
 from hdmr_plugin.measures.joint_indices import STANDARD_ERRORS, JointStatistics
 from hdmr_plugin.surrogates.blend import Surrogate, expansion_of, output_rows
 
@@ -22,6 +23,7 @@ def statistics_of(
     accuracy: float,
     *,
     needed: float = np.inf,
+    allowance: float = 0.0,
     effort: float = 1.0,
 ) -> tuple[Statistics, Statistics]:
     """The statistics of all outputs under independent inputs, and their errors of integration.
@@ -34,7 +36,9 @@ def statistics_of(
     accuracy : float
         Sampling ends when `error_bound` is within it, or at the limit on the work.
     needed : float
-        A bound that is worth a few times more work, because convergence depends on it.
+        A bound that is worth `PATIENCE` times the usual work.
+    allowance : float
+        The seconds that a blend may take to reach `needed`, if that is longer still.
     effort : float
         Scales the limit on the work, which is a few seconds.
 
@@ -45,12 +49,14 @@ def statistics_of(
     """
     splits = [split(surrogate, inputs, min(accuracy, needed)) for surrogate in surrogates]
     seconds = effort * _seconds_each(inputs, sum(part.blend is not None for part in splits))
+    patience = max(PATIENCE, allowance / _usual_seconds(inputs))
     found = []
     for surrogate, (sampled, blend, neglected) in zip(surrogates, splits, strict=True):
         values = Decomposition(expansion_of(surrogate)).statistics(inputs.groups.values())
         errors = _errors_within(neglected, values)
         if blend is not None:
-            estimates = BlendIntegrator(blend, inputs, accuracy, seconds).statistics(needed)
+            integrator = BlendIntegrator(blend, inputs, accuracy, seconds)
+            estimates = integrator.statistics(needed, patience)
             values = _with_rows(values, sampled, estimates[0])
             errors = _with_rows(errors, sampled, estimates[1])
         found.append((values, errors))
@@ -85,10 +91,13 @@ def error_bound(statistics: Statistics, standard_errors: Statistics) -> float:
     return JointStatistics(statistics._asdict(), standard_errors._asdict()).error_bound
 
 
+def _usual_seconds(inputs: Inputs) -> float:
+    return float(np.clip(_SECONDS_PER_GROUP * len(inputs.groups), _LEAST_SECONDS, _MOST_SECONDS))
+
+
 def _seconds_each(inputs: Inputs, blends: int) -> float:
     """Several blends share the work, whose total grows only as the root of their number."""
-    seconds = np.clip(_SECONDS_PER_GROUP * len(inputs.groups), _LEAST_SECONDS, _MOST_SECONDS)
-    return float(seconds / np.sqrt(max(blends, 1)))
+    return float(_usual_seconds(inputs) / np.sqrt(max(blends, 1)))
 
 
 def _errors_within(bounds: Array, values: Statistics) -> Statistics:

@@ -8,7 +8,12 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.decomposition import Statistics
-from hdmr_plugin.measures.effort import integration_accuracy, room_within
+from hdmr_plugin.measures.effort import (
+    allowance_for,
+    integration_accuracy,
+    near_tol,
+    needed_accuracy,
+)
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.results.increments import describe_increments
@@ -68,13 +73,14 @@ def surrogate_result(
     """
     shape = log.output_shape or ()
     accuracy = integration_accuracy(tol, error_estimate)
-    patient = converged and not provisional
-    needed = min(accuracy, room_within(tol, error_estimate)) if patient else np.inf
+    patient = (converged or near_tol(tol, error_estimate)) and not provisional
+    needed = needed_accuracy(tol, error_estimate) if patient else np.inf
     statistics, errors = statistics_of(
         expansions,
         inputs,
         accuracy,
         needed=needed,
+        allowance=allowance_for(len(log)),
         effort=_PROVISIONAL_EFFORT if provisional else 1,
     )
     own = scales(statistics)

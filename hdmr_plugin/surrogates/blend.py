@@ -50,7 +50,9 @@ class Blend:
 
     @property
     def nanoseconds(self) -> float:
-        return self.expansion.nanoseconds + sum(member.nanoseconds for member in self.members)
+        """The nominal time of one point's values. An expansion with no weight is not evaluated."""
+        own = self.expansion.nanoseconds if self.expansion_weight else 0.0
+        return own + sum(member.nanoseconds for member in self.members)
 
     def __call__(self, points: Array, expansion_values: Array | None = None) -> Array:
         """Values `(n, q)` at `(n, d)` points. A caller who has the expansion's may pass them."""
