@@ -1,5 +1,6 @@
 """The Gaussian process as a form: learnt directions, a warped output, fronts and floors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from hdmr_plugin.surrogates.embedding import BENDS, Standardiser
 from hdmr_plugin.surrogates.form import Guidance, Outlook, Training
 from hdmr_plugin.surrogates.kriging import Kriging, kernel, kernel_product
 from hdmr_plugin.surrogates.process_evidence import RANGES, Conditioned, Evidence, Parameters
-from hdmr_plugin.surrogates.steps import step_plays
+from hdmr_plugin.surrogates.steps import StepPlay, step_plays
 
 _DIRECTIONS = 3  # More gained nothing on the generated models.
 _EVALUATIONS = 30  # Of the evidence, in one tuning. The next round goes on from there.
@@ -153,7 +154,7 @@ class ProcessFit:
         shifts = np.zeros((len(self.binding), 2, 1))
         shifts[self.binding, :, 0] = cho_solve((process.root, True), sums)
         shifts[self.binding] *= self._latent_left_out[:, None, None]
-        for play in step_plays(self.surrogate, self._evidence.scores, sample):
+        for play in self._step_plays(sample):
             # Without one of the runs that hold a step in place, it would lie elsewhere.
             loads = np.abs(_moment_loads(self.surrogate.outputs(latent)) * play.changes)
             moves = np.outer(np.sqrt(play.holders), np.linalg.norm(loads @ play.ways, axis=1))
@@ -181,7 +182,7 @@ class ProcessFit:
         sizes = np.sqrt(local) * self._slopes(latent, spread) / self.training.scale
         covariance *= np.outer(sizes, sizes[:count])
         variances *= sizes**2
-        for play in step_plays(self.surrogate, self._evidence.scores, points):
+        for play in self._step_plays(points):
             ways = play.ways * play.changes[:, None] / self.training.scale
             covariance += ways @ ways[:count].T
             variances += (ways**2).sum(axis=1)
@@ -194,6 +195,10 @@ class ProcessFit:
             np.vstack([_moment_loads(values) @ reference, weight * reference]),
             float(np.mean(variances[count:])) + 1e-30,
         )
+
+    def _step_plays(self, points: Array) -> Iterator[StepPlay]:
+        two_valued = len(np.unique(self.training.values)) == 2
+        return step_plays(self.surrogate, self._evidence.scores, points, two_valued)
 
     def _slopes(self, latent: Array, reach: Array | float = _SLOPE_STEP) -> Array:
         """Of the output by the process, averaged over a normal spread of `reach` about `latent`."""

@@ -15,6 +15,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.surrogates.kriging import Kriging, kernel_product
 
 _PLAY = 1.5  # The ellipsoid lies within the polytope, and a run holds a step from one side only.
+_BLIND_PLAY = 4.0  # If the output has two values, nothing but the runs' sides shapes the step.
 _BEND_SHARE = 0.3  # A step is taken to curve less readily than it tilts.
 
 
@@ -36,7 +37,9 @@ class StepPlay(NamedTuple):
     holders: Array
 
 
-def step_plays(kriging: Kriging, run_scores: Array, points: Array) -> Iterator[StepPlay]:
+def step_plays(
+    kriging: Kriging, run_scores: Array, points: Array, two_valued: bool
+) -> Iterator[StepPlay]:
     """For each step of a process whose runs have the standardised `run_scores`."""
     embedding = kriging.embedding
     for k in np.flatnonzero(embedding.steps & (embedding.heights != 0)):
@@ -48,7 +51,9 @@ def step_plays(kriging: Kriging, run_scores: Array, points: Array) -> Iterator[S
         root = np.linalg.cholesky(held.T @ held + np.eye(held.shape[1]) / (normal @ normal + 1e-12))
         ways = solve_triangular(root, _surface_terms(scores).T, lower=True).T
         play = np.linalg.norm(ways, axis=1)
-        move = _PLAY * np.outer(play, np.arange(len(embedding.steps)) == k)
+        move = (_BLIND_PLAY if two_valued else _PLAY) * np.outer(
+            play, np.arange(len(embedding.steps)) == k
+        )
         ahead, behind = (
             kriging.outputs(kernel_product(moved(scores), kriging.centres, kriging.weights))
             for moved in (embedding._replace(offsets=embedding.offsets + m) for m in (move, -move))
