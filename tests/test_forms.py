@@ -50,7 +50,9 @@ def oblique(x):
 
 @pytest.fixture(scope="module", params=range(len(FORMS)))
 def fit(request):
-    return fitted(FORMS[request.param], smooth)
+    """Without steps, whose play adds to the errors that the contract compares exactly."""
+    form = FORMS[request.param]
+    return fitted(replace(form, steps=0) if isinstance(form, ProcessForm) else form, smooth)
 
 
 def test_a_form_predicts_in_the_outputs_units(fit):
@@ -74,6 +76,15 @@ def test_an_outlook_expects_little_from_a_repeated_run(fit):
     assert np.median(variances[:20]) < 3 * outlook.nugget
     assert variances[20:].mean() == pytest.approx(outlook.mean_square_error, rel=0.5)
     assert np.linalg.eigvalsh(outlook.covariance).min() > -1e-6 * variances.max()
+
+
+def test_a_sharp_step_is_in_doubt_though_it_predicts_every_run():
+    def jump(x):
+        return x[:, 3] + 2 * (oblique(x) > 0.2)
+
+    fit = fitted(FORMS[2], jump)
+    off = abs(fit.surrogate(SAMPLE).mean() - jump(SAMPLE).mean())
+    assert off < 3 * np.linalg.norm(fit.jackknife(SAMPLE)[:, 0])
 
 
 def test_the_gradient_of_the_evidence_matches_finite_differences():
