@@ -76,7 +76,7 @@ def matern(name, seed, budgets):
         np.column_stack([w.ppf(p) for w, p in zip(ws, unit.T, strict=True)])
         for ws in (laws, standard)
     )
-    kernel = kernels.ConstantKernel() * kernels.Matern(np.full(len(laws), 4.0), nu=2.5)
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.full(len(laws), 2.0), (0.3, 1e3), 2.5)
     errors = []
     for budget in budgets:
         with warnings.catch_warnings(action="ignore"):  # Lengths of idle inputs reach their bound.
