@@ -158,7 +158,8 @@ class ProcessFit:
             # Without one of the runs that hold a step in place, it would lie elsewhere.
             loads = np.abs(_moment_loads(self.surrogate.outputs(latent)) * play.changes)
             moves = np.outer(np.sqrt(play.holders), np.linalg.norm(loads @ play.ways, axis=1))
-            shifts[self.binding, :, 0] = np.hypot(shifts[self.binding, :, 0], moves)
+            smooth = shifts[self.binding, :, 0]
+            shifts[self.binding, :, 0] = np.copysign(np.hypot(smooth, moves), smooth)
         return shifts
 
     def outlook(self, points: Array, sample: Array) -> Outlook:
