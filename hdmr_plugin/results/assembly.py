@@ -16,6 +16,7 @@ from hdmr_plugin.measures.effort import (
 )
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
+from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.results.increments import describe_increments
 from hdmr_plugin.results.result import statistic_fields
 from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
@@ -44,6 +45,8 @@ def surrogate_result(
     tol: float,
     misfit: Array,
     provisional: bool = False,
+    known_runs: int = 0,
+    validation: Validation | None = None,
 ) -> SurrogateResult:
     """The result for a surrogate, in the shapes that the model's outputs had.
 
@@ -70,6 +73,10 @@ def surrogate_result(
     provisional : bool
         Whether `under_joint_law` will replace the statistics. A blend's are then only sampled
         roughly, and the error of that is not counted.
+    known_runs : int
+        Runs that informed the fit but are not in `log`.
+    validation : Validation, optional
+        For the intervals of quantiles, probabilities and effects, and for `plot("validation")`.
     """
     shape = log.output_shape or ()
     accuracy = integration_accuracy(tol, error_estimate)
@@ -80,7 +87,7 @@ def surrogate_result(
         inputs,
         accuracy,
         needed=needed,
-        allowance=allowance_for(len(log)),
+        allowance=allowance_for(len(log) + known_runs),
         effort=_PROVISIONAL_EFFORT if provisional else 1,
     )
     own = scales(statistics)
@@ -100,6 +107,7 @@ def surrogate_result(
         names=tuple(inputs.groups),
         output_names=output_names or default_output_names(shape),
         runs=len(log),
+        known_runs=known_runs,
         cost=float(len(log)),
         converged=bool(converged),
         error_estimate=float(error_estimate),
@@ -120,5 +128,6 @@ def surrogate_result(
         _expansions=tuple(expansions),
         _tol=float(tol),
         _misfit=misfit,
+        _validation=validation,
         **log.finished()._asdict(),
     )

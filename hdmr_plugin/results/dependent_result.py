@@ -38,7 +38,7 @@ class DependentResult(SurrogateResult):
 
     Attributes
     ----------
-    first_order_independent, total_full : ndarray, shape (d,) or (q, d)
+    first_order_independent, total_full : ndarray, shape (*s, d)
     """
 
     first_order_independent: Array
@@ -59,15 +59,11 @@ def under_joint_law(
 ) -> DependentResult:
     """Restate, under the joint law of `inputs`, a result found for `inputs.independent()`."""
     shape = np.shape(result.mean)
-
-    def surrogate(points: Array) -> Array:
-        return result.surrogate(points).reshape(len(points), -1)
-
     found = restate(
-        surrogate,
+        result._predict,
         inputs,
         std=np.ravel(result.std),
-        scales=result._uncertainty.scales,
+        scales={name: result._flat(scale) for name, scale in result._uncertainty.scales.items()},
         error_estimate=result.error_estimate,
         tol=tol,
         seed=seed,
@@ -103,7 +99,8 @@ def _increments(result: SurrogateResult, inputs: Inputs, seed: int) -> tuple[Inc
     """The increments, with new moments for those whose own inputs depend on one another."""
     terms = {positions(term, inputs): term for term in result.increments}
     most = points_within(_INCREMENT_SECONDS, result._expansions)
-    moments = linked_increments(result.surrogate, inputs, result.anchor, list(terms), seed, most)
-    for subset, (mean, variance) in moments.items():
+    moments = linked_increments(result._predict, inputs, result.anchor, list(terms), seed, most)
+    for subset, found in moments.items():
+        mean, variance = (user_shaped(moment, np.shape(result.mean)) for moment in found)
         terms[subset] = replace(terms[subset], mean=mean, variance=variance)
     return tuple(terms.values())

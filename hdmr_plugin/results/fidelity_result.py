@@ -17,9 +17,9 @@ class FidelityReport:
     runs : int
     cost : float
         Of all those runs, in main-model runs.
-    scale : float or ndarray, shape (q,)
+    scale : float or ndarray, shape s
         The factor that brings it closest to the main model, apart from a constant.
-    power_ratio : float or ndarray, shape (q,)
+    power_ratio : float or ndarray, shape s
         Accuracy over the cost of a run. Accuracy is the main model's spread over the spread that
         the scaled cheap model leaves, less one: zero for a model that explains nothing.
     used : bool

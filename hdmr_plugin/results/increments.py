@@ -21,7 +21,7 @@ class Increment:
     Attributes
     ----------
     inputs : tuple of str
-    mean, variance : float or ndarray, shape (q,)
+    mean, variance : float or ndarray, shape s
     runs : int
         Runs in which exactly these inputs left the anchor.
     interpolant : str

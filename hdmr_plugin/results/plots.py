@@ -20,7 +20,7 @@ _MOST_HISTOGRAMS = 9
 
 def indices(result: "Result", output: int) -> Figure:
     """Bars for the most influential inputs, with 95% intervals."""
-    total = np.atleast_2d(result.total)[output]
+    total = result._flat(result.total)[output]
     shown = np.argsort(-total, kind="stable")[:_MOST_BARS]
     kinds = result._INDICES
     height = 1.6 + 0.17 * len(kinds) * len(shown)
@@ -28,7 +28,7 @@ def indices(result: "Result", output: int) -> Figure:
     thickness = 0.8 / len(kinds)
     for k, kind in enumerate(kinds):
         value, low, high = (
-            np.atleast_2d(array)[output, shown]
+            result._flat(array)[output, shown]
             for array in (getattr(result, kind), *result.interval(kind))
         )
         axes.barh(

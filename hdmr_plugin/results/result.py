@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from html import escape
+from operator import contains
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from hdmr_plugin._checks import probability
 from hdmr_plugin._types import Array
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.results import storage
+from hdmr_plugin.results.wording import listed
 from hdmr_plugin.runs.log import Failure
 
 if TYPE_CHECKING:
@@ -37,18 +39,22 @@ class Uncertainty:
 class Result:
     """Moments and Sobol' indices of a model's outputs.
 
-    Shapes are given for an `(n,)` output, then for an `(n, q)` one. With groups, `d` counts groups.
+    `s` is the shape of one run's output: `()` for a number, `(q,)` for a series, or any other.
+    With groups, `d` counts groups.
 
     Attributes
     ----------
     names : tuple of str
         The inputs or groups that the indices belong to.
     output_names : tuple of str
-    mean, std : float or ndarray, shape (q,)
-    first_order, total : ndarray, shape (d,) or (q, d)
+        One for each element of the output, in C order.
+    mean, std : float or ndarray, shape s
+    first_order, total : ndarray, shape (*s, d)
         Sobol' indices. NaN for a constant output, which has no variance to share out.
     runs : int
         Calls to the main model, checks included.
+    known_runs : int
+        Runs that had been made already and were used too. `runs` does not count them.
     converged : bool
         Whether the error is, by the method's checks, within `tol`.
     error_estimate : float
@@ -71,6 +77,7 @@ class Result:
     first_order: Array
     total: Array
     runs: int
+    known_runs: int = 0
     converged: bool
     error_estimate: float
     message: str
@@ -123,14 +130,14 @@ class Result:
             values = (getattr(self, name), *self.interval(name))
             for suffix, column in zip(("", "_low", "_high"), values, strict=True):
                 columns[name + suffix] = np.ravel(column)
-        if self.first_order.ndim == 1:
+        if not np.shape(self.mean):
             return pd.DataFrame(columns, pd.Index(self.names, name="input"))
         rows = pd.MultiIndex.from_product(
             [self.output_names, self.names], names=["output", "input"]
         )
         return pd.DataFrame(columns, rows)
 
-    def plot(self, kind: str = "indices", *, output: int | str = 0) -> "Figure":
+    def plot(self, kind: str = "indices", *, output: int | str | tuple[int, ...] = 0) -> "Figure":
         """Draw the result.
 
         Parameters
@@ -138,8 +145,8 @@ class Result:
         kind : str
             "indices" for any result. Results with a surrogate also draw "density" (of the
             output), "increments" (a histogram of each) and "convergence".
-        output : int or str
-            Position or name of the output to draw.
+        output : int, str or tuple of int
+            Position, name or index of the output to draw.
 
         Returns
         -------
@@ -148,11 +155,7 @@ class Result:
         plots = self._plots()
         if kind not in plots:
             raise ValueError(f"kind must be one of {tuple(plots)}, got {kind!r}")
-        if output in self.output_names:
-            return plots[kind](self, self.output_names.index(output))
-        if output not in range(len(self.output_names)):
-            raise ValueError(f"output must be a position in {self.output_names}, got {output!r}")
-        return plots[kind](self, output)
+        return plots[kind](self, self._position_of(output))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with its surrogate if it has one, for `hp.load`.
@@ -163,6 +166,27 @@ class Result:
             Used as given; ".hdmr" is the usual ending. The file holds no pickle and no code.
         """
         storage.save(self, path)
+
+    def _flat(self, values: Any) -> Array:
+        """A statistic with its outputs along one axis: `(q, ...)` from `(*s, ...)`."""
+        return np.reshape(values, (len(self.output_names), *np.shape(values)[np.ndim(self.mean) :]))
+
+    def _position_of(self, output: int | str | tuple[int, ...]) -> int:
+        """Where an output stands in `output_names`."""
+        names, shape = self.output_names, np.shape(self.mean)
+        if isinstance(output, str):
+            if output in names:
+                return names.index(output)
+        elif isinstance(output, tuple):
+            if len(output) == len(shape) and all(map(contains, map(range, shape), output)):
+                return int(np.ravel_multi_index(output, shape))
+        elif output in range(len(names)):
+            return int(output)
+        index = f", or an index into the shape {shape}" if len(shape) > 1 else ""
+        raise ValueError(
+            f"output must be a position below {len(names)}{index}, or a name ({listed(names)}), "
+            f"got {output!r}"
+        )
 
     def _plots(self) -> dict[str, Any]:
         from hdmr_plugin.results import plots
@@ -221,10 +245,9 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 
 def user_shaped(values: Array, output_shape: tuple[int, ...]) -> Any:
-    """Drop the leading output axis if the model returned `(n,)`."""
-    if output_shape:
-        return values
-    return float(values[0]) if values.ndim == 1 else values[0]
+    """`(*s, ...)` from `(q, ...)`, and a float where no axis is left."""
+    shape = (*output_shape, *values.shape[1:])
+    return values.reshape(shape) if shape else float(values[0])
 
 
 def statistic_fields(

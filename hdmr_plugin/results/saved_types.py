@@ -14,6 +14,7 @@ TYPES = {
     "surrogate result": "results.surrogate_result:SurrogateResult",
     "increment": "results.increments:Increment",
     "progress": "results.surrogate_result:Progress",
+    "validation": "measures.validation:Validation",
     "dependent result": "results.dependent_result:DependentResult",
     "fidelity result": "results.fidelity_result:FidelityResult",
     "fidelity report": "results.fidelity_result:FidelityReport",

@@ -6,8 +6,8 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.results.result import Result
+from hdmr_plugin.results.wording import MOST_LISTED, listed
 
-_MOST_LISTED = 6
 _MINOR = 0.05  # A total index below it is commonly taken to mean that an input may be fixed.
 _LABELS = {
     "mean": "mean",
@@ -52,19 +52,12 @@ def describe(result: Result, tol: float) -> list[str]:
     return sentences
 
 
-def listed(items: Sequence[str]) -> str:
-    """The first few different items, and how many more there are."""
-    items = list(dict.fromkeys(items))
-    rest = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(items[:_MOST_LISTED]) + rest
-
-
 def _ranking(names: Sequence[str], low: Array, high: Array) -> list[str]:
     """What the total indices' intervals prove about the order of the inputs."""
     order = np.argsort(-(low + high), kind="stable")
     low, high, ranked = low[order], high[order], [names[i] for i in order]
     major = int(np.count_nonzero(high >= _MINOR))
-    counts = range(1, min(major, len(names) - 1, _MOST_LISTED) + 1)
+    counts = range(1, min(major, len(names) - 1, MOST_LISTED) + 1)
     apart = [k for k in counts if low[:k].min() > high[k:].max()]
     facts = []
     if apart == [1]:

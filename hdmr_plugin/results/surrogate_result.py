@@ -16,6 +16,7 @@ from hdmr_plugin.measures.distribution import even_sample, random_sample
 from hdmr_plugin.measures.effort import integration_accuracy, points_within
 from hdmr_plugin.measures.increments import increments_at
 from hdmr_plugin.measures.statistics import second_order_of
+from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.results.increments import Increment, describe_increments, positions
 from hdmr_plugin.results.result import Result, statistic_fields, user_shaped
 from hdmr_plugin.surrogates.blend import Surrogate
@@ -44,7 +45,7 @@ class SurrogateResult(Result):
         How the error estimate fell.
     points : ndarray, shape (n, d)
         Where the main model was run, without the runs that failed.
-    values : ndarray, shape (n,) or (n, q)
+    values : ndarray, shape (n, *s)
         What it returned there.
     """
 
@@ -59,6 +60,8 @@ class SurrogateResult(Result):
     _tol: float
     _misfit: Array
     """The surrogate's root mean square error, `(q,)`."""
+    _validation: Validation | None = None
+    """None if the method made no predictions of single runs, or the file does not hold them."""
     _fitted: "SurrogateResult | None" = None
     """The result that this one was propagated from. Its surrogate covers the whole range."""
 
@@ -73,12 +76,10 @@ class SurrogateResult(Result):
 
         Returns
         -------
-        ndarray, shape (n,) or (n, q)
+        ndarray, shape (n, *s)
         """
         points = self._inputs.read_points(X)
-        expansions = (self._fitted or self)._expansions
-        values = np.hstack([expansion(points) for expansion in expansions])
-        return values.reshape(len(points), *np.shape(self.mean))
+        return self._predict(points).reshape(len(points), *np.shape(self.mean))
 
     def propagate(self, inputs: Any) -> "SurrogateResult":
         """The statistics under other input distributions, with no new runs.
@@ -142,7 +143,7 @@ class SurrogateResult(Result):
 
     @cached_property
     def second_order(self) -> Array:
-        """Second-order Sobol' indices, `(d, d)` or `(q, d, d)`: symmetric, zero on the diagonal."""
+        """Second-order Sobol' indices, `(*s, d, d)`: symmetric, zero on the diagonal."""
         accuracy = integration_accuracy(self._tol, self.error_estimate)
         pairs = second_order_of(self._expansions, self._inputs, np.ravel(self.std), accuracy)
         pairs.flags.writeable = False
@@ -159,9 +160,10 @@ class SurrogateResult(Result):
 
         Returns
         -------
-        ndarray, shape (n,) or (n, q)
+        ndarray, shape (n, *s)
         """
-        return random_sample(self.surrogate, self._inputs, whole_number("n", n, 0), seed)
+        draws = random_sample(self._predict, self._inputs, whole_number("n", n, 0), seed)
+        return draws.reshape(len(draws), *np.shape(self.mean))
 
     def quantile(self, p: ArrayLike) -> Any:
         """Quantiles of the output, through the surrogate. `tol` does not bound their error.
@@ -174,21 +176,25 @@ class SurrogateResult(Result):
         Returns
         -------
         float or ndarray
-            The shape of `p`, followed by (q,) for several outputs.
+            The shape of `p`, followed by that of the output.
         """
         p = np.asarray(p, dtype=float)
         if not np.all((p >= 0) & (p <= 1)):
             raise ValueError(f"p must lie between 0 and 1, got {p}")
-        return np.quantile(self._even_sample, p, axis=0)
+        return np.quantile(self._even_sample, p, axis=0).reshape(p.shape + np.shape(self.mean))[()]
+
+    def _predict(self, points: Array) -> Array:
+        """Values `(n, q)` at points that need no reading."""
+        return np.hstack([expansion(points) for expansion in (self._fitted or self)._expansions])
 
     @cached_property
     def _even_sample(self) -> Array:
         most = points_within(_SAMPLE_SECONDS, self._expansions)
-        return even_sample(self.surrogate, self._inputs, len(self.output_names), most)
+        return even_sample(self._predict, self._inputs, len(self.output_names), most)
 
     def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:
         subsets = (positions(term, self._inputs) for term in terms)
-        return increments_at(self.surrogate, self.anchor, subsets, points)
+        return increments_at(self._predict, self.anchor, subsets, points)
 
     def _plots(self) -> dict[str, Any]:
         from hdmr_plugin.results import plots
