@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs.sequences import sobol_engine
 
 Model = Callable[[Array], Array]
 
@@ -114,7 +114,7 @@ def _standard_runs(
     model: Model, inputs: Inputs, count: int, seed: int
 ) -> tuple[Array, Array, Array]:
     """Runs at Sobol' points, with bounded inputs mapped to (-1, 1) and the others to normals."""
-    unit = qmc.Sobol(len(inputs), rng=seed).random_base2((count - 1).bit_length())[:count]
+    unit = sobol_engine(len(inputs), seed).random_base2((count - 1).bit_length())[:count]
     bounded = np.isfinite([law.upper - law.lower for law in inputs.marginals])
     return bounded, np.where(bounded, 2 * unit - 1, ndtri(unit)), model(inputs.from_unit(unit))
 
