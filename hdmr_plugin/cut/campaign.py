@@ -3,12 +3,12 @@
 from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
-from scipy.stats import qmc
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut.axes import Axes
 from hdmr_plugin.cut.stored import Stored
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.interpolation.members import Member
 from hdmr_plugin.learning import placement
 from hdmr_plugin.learning.emulator import CHECKS_PER_DIGIT, Emulator, Refinement, finest_tol
@@ -63,7 +63,7 @@ class Campaign:
         self._inputs, self._batch_size, self._rng = inputs, batch_size, rng
         self._anchor, self._members = anchor, members
         self._axes: dict[tuple[int, ...], Axes] = {}
-        self._sequence = qmc.Sobol(len(inputs), rng=rng)
+        self._sequence = sobol_engine(len(inputs), rng)
         self._replicates = Replicates(inputs)
         self._check_keys: set[bytes] = set()
 

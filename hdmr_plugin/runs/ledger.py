@@ -196,7 +196,7 @@ class Ledger:
         log = self.logs[self.fidelity]
         while self._waiting and (key := next(iter(self._waiting))) in self._answers:
             point, outcome = self._waiting.pop(key), self._answers.pop(key)
-            log.add(point, *outcome)
+            log.add(point, outcome.value, outcome.reason, outcome.seconds)
             if self.fidelity == 0:
                 self._streak = self._streak + 1 if outcome.value is None else 0
             elif outcome.value is None and len(log.reasons) == 1:
