@@ -299,7 +299,7 @@ def _quantiles(inputs: Inputs) -> Array:
 
 def _as_row(run: StoredRun) -> tuple[Any, ...]:
     """Numbers go in as JSON text: exact, independent of byte order, and readable by any tool."""
-    value, reason, seconds = run.outcome or Outcome(None)
+    value, reason, seconds = (run.outcome or Outcome(None))[:3]
     return (
         run.id,
         run.fidelity,
