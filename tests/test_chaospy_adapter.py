@@ -120,6 +120,16 @@ def test_weights_serve_fit_quadrature():
         cut_hdmr_quadrature(20, CUBE, degree=4)
 
 
+def test_the_default_degree_serves_a_cubic_expansion_or_keeps_the_weights_small():
+    joint = cp.J(cp.Normal(1.5, 0.2), cp.Uniform(0.1, 0.2))
+    with pytest.warns(UserWarning, match="exact up to degree 6.*pass degree=5"):
+        nodes, weights = cut_hdmr_quadrature(36, joint)
+    assert weights @ (nodes[0] - 1.5) ** 6 == pytest.approx(15 * 0.2**6)
+    nodes, weights = cut_hdmr_quadrature(200, joint)
+    assert weights @ (nodes[0] - 1.5) ** 6 == pytest.approx(15 * 0.2**6)
+    assert weights @ np.abs(nodes[0] - 1.5) == pytest.approx(0.2 * np.sqrt(2 / np.pi), rel=0.05)
+
+
 def test_a_polynomial_from_the_design():
     nodes, _ = cut_hdmr_quadrature(64, CUBE)
     polynomial = fit_design(nodes, [pair(node) for node in nodes.T], CUBE)

@@ -9,18 +9,26 @@ import numpy as np
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.cut import fixed_design
-from hdmr_plugin.inputs import Marginal, as_inputs
+from hdmr_plugin.inputs import Inputs, Marginal, as_inputs
 from hdmr_plugin.surrogates.basis import Polynomials
 from hdmr_plugin.surrogates.coordinates import own_units
 
+from .._common import warn
+from .._designs import plain_weights
 from ._shapes import check_distribution
 
 _CUT_DEGREE = 2  # What the three nodes on each cut can always integrate.
 _ROUND_OFF = 1e-9
+# The sum of the weights' sizes bounds how much they magnify what is no polynomial. It leaps into
+# the thousands as the polynomials come to be as many as the nodes.
+_STABLE = 3.0
+_BEARABLE = 50.0
+_USUAL_DEGREES = (2, 4, 6)  # Expansions of order 1 to 3 need them, so they are worth `_BEARABLE`.
+_HIGHEST_DEGREE, _MOST_POLYNOMIALS = 20, 1500  # They keep the search within seconds.
 
 
 def cut_hdmr_quadrature(
-    size: int, dist: Any, *, degree: int = 1, seed: int = 0
+    size: int, dist: Any, *, degree: int | None = None, seed: int = 0
 ) -> tuple[Array, Array]:
     """Nodes and weights of a cut-HDMR design, in the shapes of `chaospy.generate_quadrature`.
 
@@ -35,8 +43,9 @@ def cut_hdmr_quadrature(
         The most nodes in all, at least `2 * d + 1`.
     dist : chaospy.Distribution
         Of independent inputs.
-    degree : int
-        `chaospy.fit_quadrature` needs twice the order of its expansion.
+    degree : int, optional
+        `chaospy.fit_quadrature` needs twice the order of its expansion. By default the highest
+        that the nodes allow without huge weights.
     seed : int
 
     Returns
@@ -48,26 +57,63 @@ def cut_hdmr_quadrature(
     ------
     ValueError
         If the nodes are too few for the degree.
+
+    Warns
+    -----
+    UserWarning
+        If the default degree takes weights that suit only a smooth model.
     """
     check_distribution(dist)
-    degree, inputs = whole_number("degree", degree, 1), as_inputs(dist)
+    inputs = as_inputs(dist)
     points = fixed_design(inputs, size, seed=seed)
-    needed = comb(len(inputs.varying) + degree, degree)
-    refusal = ValueError(
-        f"{len(points)} nodes cannot integrate the {needed} polynomials up to degree {degree}: "
-        "raise size to twice as many or more, or lower degree"
-    )
-    if size < needed:
-        raise refusal
+    if degree is None:
+        return points.T, _highest_weights(inputs, points, size)
+    needed = _count_polynomials(inputs, whole_number("degree", degree, 1))
+    weights = _exact_weights(inputs, points, degree) if size >= needed else None
+    if weights is None:
+        raise ValueError(
+            f"{len(points)} nodes cannot integrate the {needed} polynomials up to degree {degree}: "
+            "raise size to twice as many or more, or lower degree"
+        )
+    return points.T, weights
+
+
+def _highest_weights(inputs: Inputs, points: Array, size: int) -> Array:
+    """Those of the highest degree that the nodes allow."""
+    best, reached, stable = _exact_weights(inputs, points, 1), 1, 1
+    if best is None:
+        raise ValueError(f"{len(points)} nodes cannot integrate these inputs: raise size")
+    for degree in range(2, _HIGHEST_DEGREE + 1):
+        if _count_polynomials(inputs, degree) > min(size, _MOST_POLYNOMIALS):
+            break
+        weights = _exact_weights(inputs, points, degree)
+        if weights is None or (growth := np.abs(weights).sum()) > _BEARABLE:
+            break
+        if growth <= _STABLE:
+            best, reached, stable = weights, degree, degree
+        elif degree in _USUAL_DEGREES:
+            best, reached = weights, degree
+    if reached > stable:
+        warn(
+            f"These weights are exact up to degree {reached}, but magnify the rest of a model up "
+            f"to {np.abs(best).sum():.0f}-fold. If it has a kink, a jump or noise, pass "
+            f"degree={stable}, raise size, or use fit_design, which needs no weights.",
+            UserWarning,
+        )
+    return best
+
+
+def _count_polynomials(inputs: Inputs, degree: int) -> int:
+    return comb(len(inputs.varying) + degree, degree)
+
+
+def _exact_weights(inputs: Inputs, points: Array, degree: int) -> Array | None:
+    """The weights nearest to a plain mean that are exact up to `degree`, if there are any."""
     values = _orthonormal_values(inputs.marginals, points, degree)
     integrals = np.eye(1, len(values))[0]
-    # The nodes on the cuts are no draws from the law, so only the others start with a weight.
-    drawn = np.count_nonzero(points != points[0], axis=1) > 1
-    weights = drawn / max(drawn.sum(), 1)
-    weights += np.linalg.lstsq(values, integrals - values @ weights)[0]
-    if np.abs(values @ weights - integrals).max() > _ROUND_OFF:
-        raise refusal
-    return points.T, weights
+    weights = plain_weights(points)
+    weights += np.linalg.lstsq(values, integrals - values @ weights, rcond=None)[0]
+    return weights if np.abs(values @ weights - integrals).max() <= _ROUND_OFF else None
 
 
 def _orthonormal_values(laws: tuple[Marginal, ...], points: Array, degree: int) -> Array:
@@ -76,9 +122,10 @@ def _orthonormal_values(laws: tuple[Marginal, ...], points: Array, degree: int) 
         Polynomials.orthonormal(law.quadrature(), own_units(law), max(degree, _CUT_DEGREE))(x)
         for law, x in zip(laws, points.T, strict=True)
     ]
+    varying = [i for i, table in enumerate(tables) if len(table) > 1]
     rows = [np.ones(len(points)), *(row for table in tables for row in table[1:])]
     for total in range(2, degree + 1):
-        for members in combinations_with_replacement(range(len(laws)), total):
+        for members in combinations_with_replacement(varying, total):
             powers = {i: members.count(i) for i in members}
             if len(powers) > 1 and all(k < len(tables[i]) for i, k in powers.items()):
                 rows.append(np.prod([tables[i][k] for i, k in powers.items()], axis=0))
