@@ -62,6 +62,9 @@ def reference_sobol(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
         unit = sobol.sample(problem, n, calc_second_order=False, seed=seed)
+    if len(set(labels)) == 1 < size:
+        # SALib samples a lone group input by input. Only the two independent samples are of use.
+        unit = unit.reshape(n, -1, size)[:, [0, -1]].reshape(-1, size)
     values = _run(model, inputs, inputs.from_unit(unit))
 
     order = [list(dict.fromkeys(labels)).index(str(k)) for k in range(len(inputs.groups))]
@@ -124,8 +127,13 @@ def _analyse(
         moments = {"mean": independent[0], "std": 0.0, "mean_error": 0.0, "std_error": 0.0}
         return moments | dict.fromkeys(keys, undefined)
     mean, std = independent.mean(), independent.std(ddof=1)
-    # SALib takes a seed of 0 to mean none, and then draws from NumPy's global generator.
-    indices = sobol.analyze(problem, (values - mean) / std, calc_second_order=False, seed=seed + 1)
+    if len(values) == len(independent):  # One group holds every input, and so all the variance.
+        indices = {"S1": np.ones(1), "ST": np.ones(1)}
+        indices |= {"S1_conf": np.zeros(1), "ST_conf": np.zeros(1)}
+    else:
+        # SALib takes a seed of 0 to mean none, and then draws from NumPy's global generator.
+        standard = (values - mean) / std
+        indices = sobol.analyze(problem, standard, calc_second_order=False, seed=seed + 1)
     return {
         "mean": mean,
         "std": std,

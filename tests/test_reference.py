@@ -26,6 +26,14 @@ def test_groups_in_any_order_and_a_constant_output():
     assert np.isnan(result.total[1]).all()
 
 
+@pytest.mark.parametrize("size", [3, 4])
+def test_one_group_of_all_inputs_has_all_the_variance(size):
+    groups = {"all": range(size)}
+    result = hp.reference_sobol(lambda x: x.sum(1), [stats.norm()] * size, n=1024, groups=groups)
+    assert (result.first_order, result.total, result.runs) == ([1], [1], 2048)
+    assert result.std == pytest.approx(np.sqrt(size), rel=0.01)
+
+
 def test_a_failure_keeps_the_finite_runs():
     with pytest.raises(hp.ModelError, match="NaN") as failure:
         hp.reference_sobol(lambda x: np.where(x[:, 0] > 0, 1, np.nan), [stats.norm()] * 2, n=8)
