@@ -21,7 +21,7 @@ _CUT_DEGREE = 2  # What the three nodes on each cut can always integrate.
 _ROUND_OFF = 1e-9
 # The sum of the weights' sizes bounds how much they magnify what is no polynomial. It leaps into
 # the thousands as the polynomials come to be as many as the nodes.
-_STABLE = 3.0
+_STABLE = 1.5
 _BEARABLE = 50.0
 _USUAL_DEGREES = (2, 4, 6)  # Expansions of order 1 to 3 need them, so they are worth `_BEARABLE`.
 _HIGHEST_DEGREE, _MOST_POLYNOMIALS = 20, 1500  # They keep the search within seconds.
@@ -96,7 +96,7 @@ def _highest_weights(inputs: Inputs, points: Array, size: int) -> Array:
     if reached > stable:
         warn(
             f"These weights are exact up to degree {reached}, but magnify the rest of a model up "
-            f"to {np.abs(best).sum():.0f}-fold. If it has a kink, a jump or noise, pass "
+            f"to {np.abs(best).sum():.2g}-fold. If it has a kink, a jump or noise, pass "
             f"degree={stable}, raise size, or use fit_design, which needs no weights.",
             UserWarning,
         )
