@@ -3,6 +3,7 @@
 from hdmr_plugin import problems
 from hdmr_plugin.compressed import compressed_hdmr
 from hdmr_plugin.cut import CutHDMR, cut_hdmr
+from hdmr_plugin.inputs import Categorical, Seed
 from hdmr_plugin.interpolation import IPI
 from hdmr_plugin.isk import IskResult, isk_gsa, isk_sequential
 from hdmr_plugin.parts import PartsResult, sum_of_parts
@@ -13,6 +14,7 @@ from hdmr_plugin.runs import Batch, Command, Fidelity, ModelError, pointwise, re
 __all__ = [
     "IPI",
     "Batch",
+    "Categorical",
     "Command",
     "CutHDMR",
     "Fidelity",
@@ -21,6 +23,7 @@ __all__ = [
     "ModelError",
     "PartsResult",
     "Result",
+    "Seed",
     "SurrogateResult",
     "compressed_hdmr",
     "cut_hdmr",

@@ -11,10 +11,11 @@ from scipy.stats import qmc
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import libraries
+from hdmr_plugin.inputs.categories import Label, Seeds, Unordered
 from hdmr_plugin.inputs.copulas import Copula
 from hdmr_plugin.inputs.groups import Groups, read_groups
 from hdmr_plugin.inputs.joint_laws import tabulate_joint
-from hdmr_plugin.inputs.marginals import NODE_TAIL, Marginal
+from hdmr_plugin.inputs.marginals import NODE_TAIL, Discrete, Marginal
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,26 @@ class Inputs:
         return [i for i, law in enumerate(self.marginals) if law.lower < law.upper]
 
     @property
+    def labels(self) -> dict[str, tuple[Label, ...]]:
+        """Those of each category, by its name, in the order of its law's atoms."""
+        laws = zip(self.names, self.marginals, strict=True)
+        return {name: law.labels for name, law in laws if isinstance(law, Unordered)}
+
+    @property
+    def seeds(self) -> list[int]:
+        """The position of the random model's seed, if there is one."""
+        return [i for i, law in enumerate(self.marginals) if isinstance(law, Seeds)]
+
+    @cached_property
+    def whole(self) -> list[int]:
+        """Positions of the inputs whose values are all whole numbers."""
+        return [
+            i
+            for i, law in enumerate(self.marginals)
+            if isinstance(law, Seeds) or (isinstance(law, Discrete) and not np.any(law.atoms % 1))
+        ]
+
+    @property
     def dependent(self) -> bool:
         """Whether any inputs depend on one another."""
         return bool(self.copulas)
@@ -72,17 +93,39 @@ class Inputs:
         return np.array([law.quantile([NODE_TAIL, 1 - NODE_TAIL]) for law in self.marginals]).T
 
     def read_points(self, X: Any) -> Array:
-        """A user's table as `(n, d)`. Columns that have the inputs' names are matched by name."""
-        points, labels = np.asarray(X, dtype=float), libraries.column_labels(X)
-        if points.ndim != 2 or points.shape[1] != len(self):
-            raise ValueError(f"X must have shape (n, {len(self)}), got {points.shape}")
-        if set(labels) != set(self.names):
-            return points
-        return points[:, [labels.index(name) for name in self.names]]
+        """A user's table as `(n, d)`. Columns that have the inputs' names are matched by name.
+
+        A category's column holds its labels, or the numbers that stand for them in points.
+        """
+        cells = np.asarray(X, dtype=object if self.labels else float)
+        if cells.ndim != 2 or cells.shape[1] != len(self):
+            raise ValueError(f"X must have shape (n, {len(self)}), got {cells.shape}")
+        if set(columns := libraries.column_labels(X)) == set(self.names):
+            cells = cells[:, [columns.index(name) for name in self.names]]
+        if not self.labels:
+            return cells
+        points = np.empty(cells.shape)
+        for i, law in enumerate(self.marginals):
+            column = cells[:, i]
+            try:
+                points[:, i] = law.values(column) if isinstance(law, Unordered) else column
+            except ValueError as error:
+                raise ValueError(f"X: the input {self.names[i]!r}: {error}") from None
+        return points
+
+    def arguments(self, point: Array) -> dict[str, Label]:
+        """A point `(d,)` by name: a label for a category, and an `int` where values are whole."""
+        values: list[Any] = np.asarray(point, dtype=float).tolist()
+        for i in self.whole:
+            values[i] = int(values[i]) if values[i].is_integer() else values[i]
+        for i, law in enumerate(self.marginals):
+            if isinstance(law, Unordered) and values[i] in law.atoms:
+                values[i] = law.label(values[i])
+        return dict(zip(self.names, values, strict=True))
 
     def describe(self, point: Array) -> str:
         """A point with its input names, for messages."""
-        pairs = zip(self.names, point.tolist(), strict=True)
+        pairs = self.arguments(point).items()
         return "(" + ", ".join(f"{name}={value!r}" for name, value in pairs) + ")"
 
 
@@ -120,6 +163,8 @@ def as_inputs(description: Any, groups: Any = None, *, allow_dependent: bool = F
             raise TypeError(f"inputs: {name!r}: {error}") from error
         except (ValueError, AssertionError) as error:  # chaospy checks by assert
             raise ValueError(f"inputs: {name!r}: {error}") from error
+    if sum(isinstance(read.get(id(law)), Seeds) for law in joint.laws) > 1:
+        raise ValueError("inputs has more than one Seed: let the model derive the others from one")
     groups = read_groups(groups, names)
     if joint.dependent_map is None:
         return Inputs(names, tuple(read[id(law)] for law in joint.laws), groups)
@@ -169,6 +214,21 @@ def with_laws(current: Inputs, description: Any) -> Inputs:
             "to change only some, give a dict by name"
         )
     elif set(named) != set(current.names) or given.names == default_names(len(given)):
-        return replace(current, marginals=given.marginals)
+        named = dict(zip(current.names, given.marginals, strict=True))
     pairs = zip(current.names, current.marginals, strict=True)
-    return replace(current, marginals=tuple(named.get(name, law) for name, law in pairs))
+    laws = tuple(_in_place_of(law, named.get(name, law), name) for name, law in pairs)
+    return replace(current, marginals=laws)
+
+
+def _in_place_of(old: Marginal, new: Marginal, name: str) -> Marginal:
+    """`new`, such that its points mean what those of `old` do."""
+    if isinstance(old, Seeds) != isinstance(new, Seeds):
+        raise ValueError(f"inputs: {name!r} must be a Seed in both the old and the new inputs")
+    if not isinstance(new, Unordered):
+        return old if isinstance(old, Seeds) else new
+    if not isinstance(old, Unordered):
+        raise ValueError(f"inputs: {name!r} was a quantity, and cannot become a category")
+    try:
+        return new.coded_as(old)
+    except ValueError as error:
+        raise ValueError(f"inputs: {name!r}: {error}") from None

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from hdmr_plugin._types import Array
+from hdmr_plugin.inputs.categories import Categorical, Seed, seed_law, unordered_law
 from hdmr_plugin.inputs.marginals import Continuous, Discrete, Marginal
 
 _ATOM_TAIL = 1e-12
@@ -44,9 +45,15 @@ def column_labels(table: Any) -> list[Any]:
 
 
 def read_marginal(law: Any) -> Marginal:
-    """Tabulate a one-dimensional distribution of any library, or a plain number."""
+    """Tabulate a one-dimensional distribution of any library, a plain number, or labels."""
     if isinstance(law, Continuous | Discrete):
         return law
+    if isinstance(law, list | tuple | np.ndarray) and all(isinstance(x, str) for x in law):
+        law = Categorical(law)
+    if isinstance(law, Categorical):
+        return unordered_law(law)
+    if isinstance(law, Seed):
+        return seed_law()
     if isinstance(law, Real):
         if not np.isfinite(float(law)):
             raise ValueError(f"a fixed input must be finite, got {law}")
@@ -59,7 +66,7 @@ def read_marginal(law: Any) -> Marginal:
         return _scipy_marginal(law)
     raise TypeError(
         "expected a one-dimensional distribution of scipy.stats, OpenTURNS or chaospy, "
-        f"or a number, got {law!r:.200}"
+        f"a number, a list of strings, hp.Categorical or hp.Seed(), got {law!r:.200}"
     )
 
 
@@ -71,7 +78,8 @@ def read_joint(distribution: Any) -> Joint | None:
         return _chaospy_joint(distribution)
     if type(distribution).__name__ == "multivariate_normal_frozen":
         return _normal_joint(distribution.mean, distribution.cov)
-    if hasattr(distribution, "ppf") or hasattr(distribution, "icdf"):
+    single = isinstance(distribution, Categorical | Seed)
+    if single or hasattr(distribution, "ppf") or hasattr(distribution, "icdf"):
         return Joint(None, [distribution])
     return None
 

@@ -14,6 +14,7 @@ from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.placement import possible_points
 from hdmr_plugin.learning.signs import within_sign
 from hdmr_plugin.measures.decomposition import Statistics
+from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.runs.log import SMALLEST
 from hdmr_plugin.surrogates.blend import Blend, Surrogate
 from hdmr_plugin.surrogates.expansion import Expansion
@@ -95,6 +96,7 @@ class Emulator:
 
     def update(self, points: Array, values: Array, checks: BoolArray, noise: Array) -> None:
         """Refit to all good runs; see `Training` for the shapes. Earlier runs keep their rows."""
+        self._points, self._values = points, values
         varies = np.ptp(values, axis=0) > _ROUND_OFF * (np.abs(values).max(axis=0) + SMALLEST)
         self.constants = np.where(varies, np.nan, values[0])
         known = {tuple(learner.outputs): learner for learner in self.learners}
@@ -137,6 +139,15 @@ class Emulator:
         for learner in self.learners:
             misfit[learner.outputs] = np.sqrt(learner.accuracy.unexplained) * learner.std
         return misfit
+
+    @property
+    def validation(self) -> Validation:
+        """Every run as a fit without it predicts it."""
+        predicted, forecast = self._values.copy(), np.zeros(len(self._points), dtype=bool)
+        for learner in self.learners:
+            predicted[:, learner.outputs], latest = learner.predictions
+            forecast[latest] = True
+        return Validation(self._points, self._values, predicted, forecast)
 
     def accuracy_of(self, learner: Learner) -> Accuracy:
         """A learner's own, with the error of its refinement."""

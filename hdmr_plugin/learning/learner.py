@@ -131,6 +131,14 @@ class Learner:
         totals = Decomposition(self.expansion.surrogate).statistics(inputs).total
         return np.sqrt(np.nan_to_num(totals).max(axis=0))
 
+    @property
+    def predictions(self) -> tuple[Array, IntArray]:
+        """Each run `(n, q)` as predicted without it, and the rows for which that was a forecast."""
+        errors = self.weights @ np.stack([fit.left_out for fit in self.fits], axis=1)
+        latest = self._checked[self._recent]
+        errors[latest] = self.weights @ self._forecast_errors[self._recent]
+        return np.clip(self.training.values - errors, *self.training.limits), latest
+
     def goals(self) -> list[Goal]:
         """The fits for which the next runs should be placed."""
         shares = self.weights.copy()

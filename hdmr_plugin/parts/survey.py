@@ -15,7 +15,7 @@ from hdmr_plugin.parts.estimate import Estimate
 from hdmr_plugin.parts.result import SCORES, PartsResult, SamplingUncertainty
 from hdmr_plugin.parts.strata import grow, stratify
 from hdmr_plugin.parts.within import FEWEST_POINTS, MOST_POINTS, Analyst
-from hdmr_plugin.runs.log import default_output_names
+from hdmr_plugin.runs.outputs import default_output_names
 
 _DEFAULT_TOL = 0.05
 _FIRST_SAMPLE, _LARGEST_SAMPLE = 200, 100_000
@@ -164,7 +164,8 @@ class _Survey:
 
     def _by_name(self, table: Array) -> dict[str, Any]:
         """From `(..., 2 + 2 * groups, q)` to each statistic in the shape that a result gives it."""
-        table = table.swapaxes(-1, -2) if self._analyst.output_shape else table[..., 0]
+        shape = *table.shape[:-2], *(self._analyst.output_shape or ()), -1
+        table = table.swapaxes(-1, -2).reshape(shape)
         return {name: table[..., columns].copy()[()] for name, columns in _STATISTICS.items()}
 
     def _enough_parts(self, count: int, goal: float) -> int:
@@ -221,7 +222,7 @@ class _Survey:
             values |= {name: float(values[name]) for name in ("mean", "std")}
         return PartsResult(
             names=tuple(self._describe.names),
-            output_names=default_output_names(shape),
+            output_names=self._analyst.output_names or default_output_names(shape),
             **values,
             variance=values["std"] ** 2,
             parts=np.sort(self._parts),

@@ -16,7 +16,7 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import NODE_TAIL, Inputs, Marginal
 from hdmr_plugin.parts.descriptions import Descriptions
 from hdmr_plugin.runs import ModelError, Runs
-from hdmr_plugin.runs.models import read_outputs
+from hdmr_plugin.runs.outputs import Names, read_answer
 
 REPLICATES = 8
 """Independent shifts of the points. Their scatter gives the error within a part."""
@@ -48,6 +48,7 @@ class Analyst:
         self._digits: IntArray = np.empty((MOST_POINTS, 0), dtype=np.int64)
         self.runs = 0
         self.output_shape: tuple[int, ...] | None = None
+        self.output_names: Names | None = None
 
     def analyse(self, parts: Iterable[int], points: int) -> None:
         """Bring each part up to `points` points for each replicate."""
@@ -134,12 +135,13 @@ class Analyst:
         except Exception as error:
             raise failure(f"raised {error!r} on {len(points)} points, the first", points) from error
         try:
-            outputs = read_outputs(answer, len(points), self.output_shape)
+            read = read_answer(answer, len(points))
+            outputs, names = read.like(self.output_shape, self.output_names)
         except ValueError as error:
             raise failure(f"{error}, the first point being", points) from None
         if not (finite := np.isfinite(outputs.reshape(len(points), -1)).all(axis=1)).all():
             raise failure("returned NaN or infinity", points[~finite])
-        self.output_shape = outputs.shape[1:]
+        self.output_shape, self.output_names = outputs.shape[1:], self.output_names or names
         return outputs
 
 

@@ -27,6 +27,8 @@ TYPES = {
     "inputs": "inputs.description:Inputs",
     "continuous law": "inputs.marginals:Continuous",
     "discrete law": "inputs.marginals:Discrete",
+    "unordered law": "inputs.categories:Unordered",
+    "seed law": "inputs.categories:Seeds",
     "copula": "inputs.copulas:Copula",
     "mixture": "inputs.mixture:Mixture",
     "expansion": "surrogates.expansion:Expansion",

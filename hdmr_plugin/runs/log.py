@@ -1,5 +1,6 @@
 """The runs made so far, and the error that hands them back when a model fails."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs.earlier import Earlier
+from hdmr_plugin.runs.outputs import Names, Outputs
+from hdmr_plugin.runs.outputs import default_output_names as default_output_names
 
 SMALLEST, _LARGEST = 1e-140, 1e140
 """Beyond these, the squares of outputs leave the range of a float."""
@@ -19,7 +22,8 @@ class Runs(NamedTuple):
     Attributes
     ----------
     points : ndarray, shape (n, d)
-    values : ndarray, shape (n,) or (n, q)
+    values : ndarray, shape (n, *s)
+        `s` is the shape of one output.
     """
 
     points: Array
@@ -30,19 +34,28 @@ class Outcome(NamedTuple):
     """How one run ended."""
 
     value: Array | None
-    """Of shape `()` or `(q,)`; None if the run failed."""
+    """Of any shape; None if the run failed."""
     reason: str = ""
     """Why it failed. It completes a sentence that starts with "the model"."""
     seconds: float = np.nan
+    names: Names | None = None
+    """Of the numbers in `value`, if the model named them."""
 
     @classmethod
-    def of(cls, value: Array, seconds: float = np.nan) -> "Outcome":
+    def of(cls, value: Array, seconds: float = np.nan, names: Names | None = None) -> "Outcome":
         """A run that returned `value`, which is a failure unless all of it can be squared."""
         if not np.isfinite(value).all():
             return cls(None, "returned NaN or infinity", seconds)
         if (size := np.abs(value).max()) > _LARGEST:
             return cls(None, f"returned an output too large to square ({size:.3g})", seconds)
-        return cls(value, "", seconds)
+        return cls(value, "", seconds, names)
+
+    def ordered_as(self, names: Names | None) -> "Outcome":
+        """With its outputs in the order of earlier runs' `names`; see `Outputs.like`."""
+        if self.value is None:
+            return self
+        ordered = Outputs(self.value[None], self.names).like(None, names)
+        return self._replace(value=ordered.values[0, ...], names=ordered.names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +111,7 @@ class RunLog:
     def __init__(self, dimension: int) -> None:
         self.dimension = dimension
         self.output_shape: tuple[int, ...] | None = None
-        """Shape of one run's output, `()` or `(q,)`, once a run has shown it."""
+        """Shape of one run's output, once a run has shown it."""
         self._rows: dict[bytes, int] = {}
         self._points: list[Array] = []
         self._values: list[Array | None] = []
@@ -160,14 +173,9 @@ class RunLog:
         return Runs(self.points[good], values[good].reshape(-1, *(self.output_shape or ())))
 
     def _stack(self, values: list[Array | None]) -> Array:
-        failed = np.full(self.output_shape or 1, np.nan)
+        failed = np.full(math.prod(self.output_shape or ()), np.nan)
         rows = [failed if value is None else np.ravel(value) for value in values]
         return np.array(rows).reshape(-1, len(failed))
-
-
-def default_output_names(output_shape: tuple[int, ...]) -> tuple[str, ...]:
-    """`y`, or `y1, y2, ...`."""
-    return tuple(f"y{k + 1}" for k in range(output_shape[0])) if output_shape else ("y",)
 
 
 def model_label(fidelity: int) -> str:

@@ -1,60 +1,100 @@
 """The kinds of model that users hand over, behind one calling convention."""
 
-import hashlib
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.libraries import comes_from
 from hdmr_plugin.runs.command import BoundCommand, Command
+from hdmr_plugin.runs.outputs import read_answer
+from hdmr_plugin.runs.signatures import signature_of
 
 
 @dataclass(frozen=True)
 class Pointwise:
-    """A function of one point, callable on many."""
+    """A function of one point, callable on many. A `named` one needs `inputs` for that."""
 
-    function: Callable[[Array], ArrayLike]
+    function: Callable[..., Any]
+    named: bool = False
+    inputs: Inputs | None = None
 
-    def __call__(self, points: Array) -> Array:
-        return np.array([self.function(point) for point in points])
+    def __call__(self, points: Array) -> Any:
+        runs = self.each(points)
+        if runs and isinstance(runs[0], Mapping):
+            return {key: np.array([run[key] for run in runs]) for key in runs[0]}
+        return np.array(runs)
+
+    def each(self, points: Array) -> list[Any]:
+        """The function's answers as it gives them."""
+        if not self.named:
+            return [self.function(point) for point in points]
+        if self.inputs is None:
+            raise TypeError(
+                "a model with named=True gets its arguments' names from the inputs: hand it to "
+                "a method such as cut_hdmr, or call the function itself"
+            )
+        return [self.function(**self.inputs.arguments(point)) for point in points]
+
+    def bound(self, inputs: Inputs) -> "Pointwise":
+        """Ready for these inputs. Raises TypeError if the function's arguments do not match."""
+        if not self.named:
+            return self
+        try:
+            signature = inspect.signature(self.function)
+        except (TypeError, ValueError):  # Compiled code may not say what it takes.
+            return replace(self, inputs=inputs)
+        try:
+            signature.bind_partial(**dict.fromkeys(inputs.names))
+            signature.bind(**dict.fromkeys(inputs.names))
+        except TypeError as error:
+            raise TypeError(
+                f"model: its arguments {list(signature.parameters)} do not match the inputs "
+                f"{list(inputs.names)}: {error}"
+            ) from None
+        return replace(self, inputs=inputs)
 
 
-def pointwise(function: Callable[[Array], ArrayLike]) -> Callable[[Array], Array]:
+def pointwise(function: Callable[..., Any], named: bool = False) -> Callable[[Array], Any]:
     """Mark a model that takes one point at a time.
 
     Parameters
     ----------
     function : callable
-        Maps a point of shape (d,) to a number, or to an array of shape (q,).
+        Maps a point of shape (d,) to a number, an array of any shape, a dict of those, or a pandas
+        Series or DataFrame.
+    named : bool
+        Whether it takes a keyword argument for each input instead, as in
+        `function(load=3.2, kind="oak", layers=4)`. A category comes as its label, and an input
+        whose values are all whole as an `int`.
 
     Returns
     -------
     callable
-        A model from (n, d) to (n,) or (n, q), for any method of this package.
+        A model of (n, d) points, for any method of this package.
     """
     if not callable(function):
         raise TypeError(f"pointwise needs a callable, got {function!r}")
-    return Pointwise(function)
+    return Pointwise(function, bool(named))
 
 
 @dataclass(frozen=True)
 class Model:
-    """A model from `(n, d)` to `(n,)` or `(n, q)`, with the names of its outputs if it has any."""
+    """A model of `(n, d)` points, with the names of its outputs if it has any."""
 
-    function: Callable[[Array], ArrayLike]
+    function: Callable[[Array], Any]
     output_names: tuple[str, ...] | None = None
     vectorised: bool = True
     """Whether a call with many points is anything more than a loop."""
     signature: str | None = None
     """A digest of what defines the model, where that can be known."""
 
-    def __call__(self, points: Array) -> ArrayLike:
+    def __call__(self, points: Array) -> Any:
+        """Its answer, for `read_answer`."""
         return self.function(points.copy())  # Some models scale their argument in place.
 
     def stop(self) -> None:
@@ -81,45 +121,23 @@ def as_model(model: Any, inputs: Inputs, *, cheap: bool = False) -> Model:
         return Model(bound, model._output_names, vectorised=False, signature=model._signature)
     if not callable(model):
         raise TypeError(f"model must be callable, got {model!r:.200}")
+    signature = source_digest(model)
+    if isinstance(model, Pointwise):
+        return Model(model.bound(inputs).each, vectorised=False, signature=signature)
     if not (comes_from("openturns", model) and hasattr(model, "getInputDimension")):
-        return Model(model, None, not isinstance(model, Pointwise), source_digest(model))
+        return Model(model, signature=signature)
     if model.getInputDimension() != len(inputs):
         raise ValueError(
             f"model takes {model.getInputDimension()} inputs, but inputs describes {len(inputs)}"
         )
-    return Model(_OpenTurnsFunction(model), tuple(model.getOutputDescription()))
+    return Model(_OpenTurnsFunction(model), tuple(model.getOutputDescription()), True, signature)
 
 
-def source_digest(function: Any) -> str | None:
-    """A digest of a function's own source text. It cannot see what the function calls."""
-    function = function.function if isinstance(function, Pointwise) else function
-    try:
-        source = inspect.getsource(function) if inspect.isroutine(function) else None
-    except (OSError, TypeError):
-        source = None
-    return source and hashlib.sha256(ascii(source.split()).encode()).hexdigest()
+def source_digest(model: Any) -> str | None:
+    """The signature of a model, whether or not it is marked as pointwise."""
+    return signature_of(model.function if isinstance(model, Pointwise) else model)
 
 
 def read_outputs(values: Any, count: int, shape: tuple[int, ...] | None) -> Array:
-    """A model's answer for `count` points as a float array.
-
-    `shape` is that of one earlier output, if there was one. The ValueError completes a sentence
-    that starts with "the model".
-    """
-    try:
-        outputs = np.asarray(values)
-        if values is None or outputs.dtype.kind in "cUS":
-            raise TypeError
-        outputs = outputs.astype(float)
-    except (TypeError, ValueError):
-        raise ValueError(f"returned {values!r:.200}, which is not an array of reals") from None
-    if outputs.ndim not in (1, 2) or len(outputs) != count or outputs.size == 0:
-        raise ValueError(
-            f"returned shape {outputs.shape} for {count} point(s), where ({count},) or "
-            f"({count}, q) is needed (wrap a function of one point in hp.pointwise)"
-        )
-    if shape is not None and outputs.shape[1:] != shape:
-        raise ValueError(
-            f"returned shape {outputs.shape}, where its earlier runs imply {(count, *shape)}"
-        )
-    return outputs
+    """`read_answer`, without the names."""
+    return read_answer(values, count).like(shape, None).values

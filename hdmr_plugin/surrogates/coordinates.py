@@ -15,14 +15,17 @@ class Coordinate:
 
     Origin and scale come from quantiles, so shifting or scaling an input leaves `t` as it was.
     A "log" coordinate with a negative scale serves a law whose long tail is on the left.
+    A "label" coordinate is the exception: one at the origin and zero elsewhere, with no inverse.
     """
 
-    kind: Literal["linear", "log", "asinh"]
+    kind: Literal["linear", "log", "asinh", "label"]
     origin: float
     scale: float
 
     def __call__(self, x: Array) -> Array:
         scaled = (x - self.origin) / self.scale
+        if self.kind == "label":
+            return 1.0 * (scaled == 0)
         if self.kind == "log":
             return np.sign(self.scale) * np.log(np.maximum(scaled, 1e-300))
         return np.arcsinh(scaled) if self.kind == "asinh" else scaled

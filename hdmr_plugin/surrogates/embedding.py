@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.inputs import Marginal
+from hdmr_plugin.inputs import Marginal, Unordered
 from hdmr_plugin.surrogates.blend import Member
 from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
 
@@ -20,6 +20,7 @@ _END_WIDTH, _END_HEIGHT = 0.25, 3.0  # The steep bends act on the last tenth of 
 class Standardiser:
     """The `v` inputs that vary, with long tails pulled in, at zero mean and unit variance.
 
+    A category counts as one input for each label, so that no two labels are closer than others.
     `ends`, `(2, v)`, are the least and greatest of those scores, and infinite for a tail. A
     `guide`, such as a cheap model's surrogate, is read as one more input.
     """
@@ -33,16 +34,9 @@ class Standardiser:
 
     @classmethod
     def of(cls, laws: Sequence[Marginal]) -> "Standardiser":
-        columns = [i for i, law in enumerate(laws) if law.lower < law.upper]
-        known = {}
-        for law in dict.fromkeys(laws[i] for i in columns):
-            coordinate, (nodes, weights) = tamed(law) or own_units(law), law.quadrature()
-            centre = weights @ coordinate(nodes)
-            scale = np.sqrt(weights @ (coordinate(nodes) - centre) ** 2)
-            support = (coordinate(np.array([law.lower, law.upper])) - centre) / scale
-            near = np.where(np.abs(support) < _FAR_END, support, [-np.inf, np.inf])
-            known[law] = coordinate, centre, scale, near
-        coordinates, centres, scales, ends = zip(*(known[laws[i]] for i in columns), strict=True)
+        known = {law: _scores_of(law) for law in dict.fromkeys(laws) if law.lower < law.upper}
+        rows = [(i, *score) for i, law in enumerate(laws) for score in known.get(law, ())]
+        columns, coordinates, centres, scales, ends = zip(*rows, strict=True)
         return cls(
             np.array(columns), coordinates, np.array(centres), np.array(scales), np.array(ends).T
         )
@@ -70,6 +64,22 @@ class Standardiser:
         to_ends = np.maximum([z - self.ends[0], self.ends[1] - z], 0)
         steep = _END_HEIGHT * _END_WIDTH / (_END_WIDTH + to_ends)
         return np.array([z, z * z / np.sqrt(4 + z * z) - 0.4, np.tanh(z) - 0.6 * z, *steep])
+
+
+def _scores_of(law: Marginal) -> list[tuple[Coordinate, Any, Any, Array]]:
+    """A coordinate, its centre, its scale and its ends, for each score that an input gives."""
+    no_ends = np.array([-np.inf, np.inf])
+    if isinstance(law, Unordered):
+        # Of two labels, one says it all. Together the scores have the variance of one input.
+        shares = law.probabilities[: 1 if len(law.atoms) == 2 else None]
+        scale = np.sqrt(shares @ (1 - shares))
+        labels = zip(law.atoms.tolist(), shares, strict=False)
+        return [(Coordinate("label", atom, 1.0), share, scale, no_ends) for atom, share in labels]
+    coordinate, (nodes, weights) = tamed(law) or own_units(law), law.quadrature()
+    centre = weights @ coordinate(nodes)
+    scale = np.sqrt(weights @ (coordinate(nodes) - centre) ** 2)
+    support = (coordinate(np.array([law.lower, law.upper])) - centre) / scale
+    return [(coordinate, centre, scale, np.where(np.abs(support) < _FAR_END, support, no_ends))]
 
 
 class Embedding(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.inputs import Marginal
+from hdmr_plugin.inputs import Marginal, Unordered
 from hdmr_plugin.surrogates.basis import Basis, Block, Piecewise, Polynomials
 from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
 
@@ -27,12 +27,23 @@ class Break(NamedTuple):
 class Features:
     """An orthonormal basis that starts with the constant and grows ever less smooth.
 
-    `levels` ranks the functions by roughness; for plain polynomials it is the degree.
+    `levels` ranks the functions by roughness; for plain polynomials it is the degree. Those of
+    an `unordered` input are all on one level.
     """
 
     coordinate: Coordinate
     basis: Basis
     levels: IntArray
+    unordered: bool = False
+
+    @classmethod
+    def contrasts(cls, law: Unordered) -> "Features":
+        """The constant, and each label against those after it."""
+        coordinate, count = own_units(law), len(law.atoms)
+        knots = np.convolve(coordinate(law.atoms), [0.5, 0.5])  # The two outer ones are not used.
+        indicators = np.column_stack([np.ones(count), np.eye(count)[:, :-1]])
+        basis = Basis.orthonormalise(law, [Piecewise(coordinate, knots, indicators[None])])
+        return cls(coordinate, basis, np.arange(basis.size).clip(0, 1), unordered=True)
 
     @classmethod
     def build(
@@ -64,6 +75,10 @@ class Features:
         basis = Basis.orthonormalise(law, blocks, np.eye(len(ranks))[order])
         return cls(coordinate, basis, np.ceil(np.sort(ranks)[: basis.size]).astype(int))
 
+    def simplest(self, count: int) -> range:
+        """The first `count` functions after the constant, or all if none is the simpler."""
+        return range(1, self.basis.size if self.unordered else min(self.basis.size, count + 1))
+
     def resembles(self, other: "Features") -> bool:
         """Whether what was learnt about the one's functions applies to the other's."""
         return np.array_equal(self.levels, other.levels)
@@ -71,6 +86,8 @@ class Features:
 
 def plain_features(law: Marginal) -> tuple[Features, ...]:
     """Polynomials in each coordinate that may suit a law, the likeliest first."""
+    if isinstance(law, Unordered):
+        return (Features.contrasts(law),)
     options = [Features.build(law, c) for c in (tamed(law), own_units(law)) if c]
     return tuple(option for option in options if option.resembles(options[0]))
 

@@ -24,9 +24,7 @@ _LEAST_GAIN = 2.0
 def first_terms(features: Sequence[Features]) -> IntArray:
     """Each input alone, up to its third feature."""
     unit = np.eye(len(features), dtype=np.int8)
-    return np.array(
-        [k * unit[i] for i, f in enumerate(features) for k in range(1, min(f.basis.size, 4))]
-    )
+    return np.array([k * unit[i] for i, f in enumerate(features) for k in f.simplest(3)])
 
 
 def predicted(fit: Regression, count: int) -> Regression:
@@ -35,7 +33,8 @@ def predicted(fit: Regression, count: int) -> Regression:
     strength = fit.term_sizes + fit.posterior.variances[fit.terms]
     parents = fit.indices[np.argsort(-strength)[: max(_RELATIVES // (2 * len(sizes)), 40)]]
     unit = np.eye(len(sizes), dtype=np.int8)
-    steps = np.vstack([unit, 2 * unit])
+    labels = [k * unit[i] for i, f in enumerate(fit.features) for k in f.simplest(2)[2:]]
+    steps = np.vstack([unit, 2 * unit, *labels])
     children = (parents[:, None] + steps).reshape(-1, len(sizes))
     children = np.vstack([children, 2 * parents, parents + (parents > 0)])
     always = first_terms(fit.features)
@@ -52,7 +51,7 @@ def deduced(fit: Regression, noisy: bool) -> Regression:
     posterior = fit.posterior
     design = posterior.design[fit.terms]
     values = fit.factors(fit.runs)
-    steps = [(i, k) for i, v in enumerate(values) for k in range(1, min(len(v), 3))]
+    steps = [(i, k) for i, f in enumerate(fit.features) for k in f.simplest(2)]
     factors = np.array([values[i][k] / divisor(values[i][0]) for i, k in steps])
     inputs, features = np.array(steps).T
 
