@@ -9,9 +9,9 @@ import time
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import stats
-from scipy.stats import qmc
 
 from hdmr_plugin import compressed_hdmr, cut_hdmr
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.problems import PROBLEMS, Truth
 
 UNIT, NORMAL = stats.uniform(-1, 2), stats.norm()
@@ -142,7 +142,7 @@ def random_models(count):
 
 def pick_freeze(model, laws, log2_points):
     """True statistics by Jansen's estimators on Sobol' points."""
-    unit = qmc.Sobol(2 * len(laws), rng=1).random_base2(log2_points) + 2.0**-31
+    unit = sobol_engine(2 * len(laws), 1).random_base2(log2_points) + 2.0**-31
     a, b = np.split(
         np.column_stack([law.ppf(p) for law, p in zip(laws * 2, unit.T, strict=True)]), 2, axis=1
     )

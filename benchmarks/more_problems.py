@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from scipy.stats import qmc
 
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.problems import Problem, Truth
 
 CACHE = Path(__file__).with_name("more_answers.json")
@@ -170,7 +170,7 @@ MODELS = {
 
 
 def pick_freeze(model, laws, seed, log_size):
-    unit = qmc.Sobol(2 * len(laws), bits=52, rng=seed).random_base2(log_size)
+    unit = sobol_engine(2 * len(laws), seed, bits=52).random_base2(log_size)
     quantiles = [law.ppf if hasattr(law, "ppf") else law.icdf for law in laws] * 2
     a, b = np.hsplit(np.column_stack([f(p) for f, p in zip(quantiles, unit.T, strict=True)]), 2)
     both = np.array([model(a), model(b)])

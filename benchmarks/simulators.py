@@ -15,11 +15,11 @@ import numpy as np
 import random_models
 from hdmr_adapters.comparison import compare
 from scipy import stats
-from scipy.stats import qmc
 from studies import FLOOR, geometric_mean, outcome, print_trust, results_at
 from threadpoolctl import threadpool_limits
 
 import hdmr_plugin as hp
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.problems import SIMULATORS
 
 TOL, MAX_RUNS = 1e-2, 500
@@ -71,7 +71,7 @@ def matern(name, seed, budgets):
     standard = [
         stats.uniform(-2, 4) if np.ptp(w.support()) < np.inf else stats.norm() for w in laws
     ]
-    unit = qmc.Sobol(len(laws), rng=seed).random_base2((max(budgets) - 1).bit_length())
+    unit = sobol_engine(len(laws), seed).random_base2((max(budgets) - 1).bit_length())
     x, z = (
         np.column_stack([w.ppf(p) for w, p in zip(ws, unit.T, strict=True)])
         for ws in (laws, standard)

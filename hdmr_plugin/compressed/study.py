@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin._types import Array
@@ -15,6 +14,7 @@ from hdmr_plugin.compressed.axis import centre
 from hdmr_plugin.compressed.cuts import Cuts
 from hdmr_plugin.compressed.validation import FEWEST, validate
 from hdmr_plugin.inputs import NODE_TAIL, Inputs, as_inputs
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
@@ -107,7 +107,7 @@ class CompressedHDMR(Study[SurrogateResult]):
         super().__init__(inputs, max_runs=max_runs, batch_size=batch_size, on_failure=on_failure)
         self._tol = tolerance(tol)
         self._rng = np.random.default_rng(whole_number("seed", seed, 0))
-        self._sequence = qmc.Sobol(len(inputs), rng=self._rng.spawn(1)[0])
+        self._sequence = sobol_engine(len(inputs), self._rng.spawn(1)[0])
         self._unused: Array = np.empty((0, len(inputs)))
         """Validation points that have been drawn but not yet asked for."""
         self._checks: list[Array] = []

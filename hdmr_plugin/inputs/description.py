@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import libraries
@@ -16,6 +15,7 @@ from hdmr_plugin.inputs.copulas import Copula
 from hdmr_plugin.inputs.groups import Groups, read_groups
 from hdmr_plugin.inputs.joint_laws import tabulate_joint
 from hdmr_plugin.inputs.marginals import NODE_TAIL, Discrete, Marginal
+from hdmr_plugin.inputs.sequences import sobol_engine
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ class Inputs:
 
     def sobol_points(self, n: int, rng: np.random.Generator) -> Array:
         """The first `n` points of a scrambled Sobol' sequence under the inputs' law."""
-        unit = qmc.Sobol(len(self), rng=rng).random_base2((n - 1).bit_length())
+        unit = sobol_engine(len(self), rng).random_base2((n - 1).bit_length())
         return self.from_unit(unit[:n])
 
     @cached_property

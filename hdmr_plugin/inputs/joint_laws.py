@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
-from scipy.stats import qmc
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.copulas import Copula, linked_sets
 from hdmr_plugin.inputs.libraries import DISCRETE_AND_DEPENDENT, Joint
 from hdmr_plugin.inputs.marginals import Continuous, Discrete, Marginal
 from hdmr_plugin.inputs.mixture import Mixture
+from hdmr_plugin.inputs.sequences import sobol_engine
 
 UnitMap = Callable[[Array], Array]
 
@@ -51,7 +51,7 @@ def tabulate_joint(
 
 def _dependent_sets(draw: UnitMap, size: int) -> list[tuple[int, ...]]:
     """The inputs that move together when one coordinate of the unit cube changes."""
-    base, other = np.hsplit(qmc.Sobol(2 * size, rng=0).random(128), 2)
+    base, other = np.hsplit(sobol_engine(2 * size, 0).random(128), 2)
     before = draw(base)
     moved = [draw(np.where(np.arange(size) == j, other, base)) - before for j in range(size)]
     return linked_sets(np.abs(moved).max(axis=1) > 1e-7 * np.ptp(before, axis=0))
@@ -114,7 +114,7 @@ def _wide_sample(
 ) -> tuple[Array, Array, Array]:
     """Normal scores, their images and their masses. Extra points go to the tails."""
     stretch = 1 + 1 / len(members)
-    plain = ndtri(qmc.Sobol(len(members), rng=0).random(n))
+    plain = ndtri(sobol_engine(len(members), 0).random(n))
     normals = np.clip(stretch * plain, -7, 7)
     masses = np.exp(0.5 * (1 - stretch**2) * (plain**2).sum(axis=1))
     unit = np.full((n, size), 0.5)

@@ -5,10 +5,10 @@ and the total ones.
 """
 
 import numpy as np
-from scipy.stats import qmc
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.measures.effort import power_of_two, seconds_per_point
 from hdmr_plugin.measures.joint_indices import SCRAMBLES, STANDARD_ERRORS, PickFreeze
@@ -86,7 +86,7 @@ class BlendIntegrator:
         known = np.nan_to_num(self._closed.second_order(groups))
         known *= self._closed.variance[:, None, None]
         whole = np.where(variance > 0, variance, np.nan)[:, None, None]
-        engines = [qmc.Sobol(2 * len(self._inputs), rng=rng) for _ in range(SCRAMBLES)]
+        engines = [sobol_engine(2 * len(self._inputs), rng) for _ in range(SCRAMBLES)]
         sums, count = np.zeros((SCRAMBLES, 2 * len(known), *known.shape[1:])), 0
         while True:
             sums += [self._pair_sums(engine.random(self._first_points)) for engine in engines]

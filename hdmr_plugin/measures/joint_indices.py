@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
 
 from hdmr_plugin._types import Array, BoolArray, Function
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.measures.effort import PATIENCE
 
 FOUR_INDICES = ("first_order", "total", "first_order_independent", "total_full")
@@ -124,7 +124,7 @@ class PickFreeze:
     ) -> None:
         self._function, self._loadings, self._inputs = function, loadings, inputs
         self._rng = np.random.default_rng(seed)
-        self._engines = [qmc.Sobol(2 * len(inputs), rng=self._rng) for _ in range(scrambles)]
+        self._engines = [sobol_engine(2 * len(inputs), self._rng) for _ in range(scrambles)]
         self._centre: Array | None = None
         self._sums: list[Array] = []
         self.points = self.evaluations = 0

@@ -2,10 +2,10 @@
 
 import numpy as np
 from scipy.special import ndtr
-from scipy.stats import qmc
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs.sequences import sobol_engine
 
 _WIDENING = 2.5  # Of a normal score: one such draw in twenty lies beyond five deviations.
 _WIDENED_INPUTS = 1.5  # At each point, on average. More would make the weights too uneven.
@@ -17,7 +17,7 @@ def tail_sample(inputs: Inputs, count: int, seed: int = 0) -> tuple[Array, Array
     """`(count, d)` points, and `(count,)` weights that sum to one. `count` is a power of two."""
     share = min(_WIDENED_INPUTS / max(len(inputs.varying), 1), _MOST_WIDENED_SHARE)
     widened = (1 - share) * ndtr(_SCORES) + share * ndtr(_SCORES / _WIDENING)
-    unit = qmc.Sobol(len(inputs), rng=np.random.default_rng([seed, 1])).random(count)
+    unit = sobol_engine(len(inputs), np.random.default_rng([seed, 1])).random(count)
     scores = np.interp(unit, widened, _SCORES)
     ratios = np.exp(scores[:, inputs.varying] ** 2 * (1 - _WIDENING**-2) / 2) / _WIDENING
     weights = 1 / np.prod(1 - share + share * ratios, axis=1)
