@@ -143,6 +143,7 @@ def as_inputs(description: Any, groups: Any = None, *, allow_dependent: bool = F
         return replace(description, groups=read_groups(groups, description.names))
     if groups is None and libraries.is_salib_problem(description):
         groups = description.get("groups")
+        groups = groups if groups is not None and len(groups) else None  # SALib takes [] for none.
     joint = _take_apart(description)
     if not joint.laws:
         raise ValueError("inputs is empty: give at least one distribution")

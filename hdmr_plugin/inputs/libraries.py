@@ -3,6 +3,7 @@
 Objects are recognised by where their classes come from, so no optional library is imported.
 """
 
+import warnings
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any, Literal, NamedTuple
@@ -205,7 +206,15 @@ def is_salib_problem(description: Any) -> bool:
 
 def read_salib_problem(problem: Mapping[str, Any]) -> Joint:
     """SciPy laws for a SALib problem, whose `bounds` change meaning with `dists`."""
-    bounds = list(problem["bounds"])
+    if unknown := [key for key in problem if key not in _SALIB_KEYS]:
+        warnings.warn(
+            f"The SALib problem's keys {unknown} are ignored, as they are by SALib: its inputs are "
+            "taken as independent. Dependent inputs need a joint distribution, such as "
+            "scipy.stats.multivariate_normal or one of OpenTURNS or chaospy.",
+            stacklevel=2,
+        )
+    bounds = problem["bounds"]
+    bounds = list(bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds)
     names, kinds = problem.get("names"), problem.get("dists")
     kinds = ["unif"] * len(bounds) if kinds is None else list(kinds)
     counts = {"num_vars": problem.get("num_vars", len(bounds)), "dists": len(kinds)}
@@ -221,7 +230,7 @@ def read_salib_problem(problem: Mapping[str, Any]) -> Joint:
             raise ValueError(f"{label} has the unknown dists {kind!r}; use {list(_SALIB_LAWS)}")
         meaning, build = _SALIB_LAWS[kind]
         try:
-            law = build(*(float(number) for number in numbers))
+            law = build(*(float(number) for number in numbers[: _SALIB_WIDTHS.get(kind)]))
             with np.errstate(all="ignore"):
                 valid = not np.isnan(law.support()).any()
         except (TypeError, ValueError, ZeroDivisionError, OverflowError):
@@ -237,6 +246,9 @@ def _triangular(*numbers: float) -> Any:
     return stats.triang(peak, low, high - low)
 
 
+_SALIB_KEYS = ("num_vars", "names", "bounds", "dists", "groups", "outputs", "sample_scaled")
+# SALib reads only so many numbers of these laws' rows, so that `bounds` can be padded to an array.
+_SALIB_WIDTHS = {"unif": 2, "logunif": 2, "norm": 2, "lognorm": 2, "truncnorm": 4}
 _SALIB_LAWS: dict[str, tuple[str, Callable[..., Any]]] = {
     "unif": ("[low, high] with low < high", lambda low, high: stats.uniform(low, high - low)),
     "logunif": ("[low, high] with 0 < low < high", lambda low, high: stats.loguniform(low, high)),
