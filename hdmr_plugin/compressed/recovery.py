@@ -45,7 +45,7 @@ def recover(matrix: Array, data: Array, costs: Array, round_off: float, noise: f
         # Least squares on the chosen columns undoes the shrinkage and the solver's tolerance.
         kept = np.flatnonzero(np.abs(solution) > max(_SOLVER_ZERO * size, round_off))
         coefficients = np.zeros(len(costs))
-        coefficients[kept] = np.linalg.lstsq(matrix[:, kept], data)[0]
+        coefficients[kept] = np.linalg.lstsq(matrix[:, kept], data, rcond=None)[0]
         fits = np.abs(matrix @ coefficients - data).max() <= round_off
         return Recovery(coefficients, bool(fits and len(kept) < len(data)))
 

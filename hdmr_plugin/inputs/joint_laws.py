@@ -89,7 +89,7 @@ def _tabulated_copula(draw: UnitMap, size: int, members: tuple[int, ...]) -> Cop
     if np.linalg.eigvalsh(np.corrcoef(scores.T))[0] < 1e-9:
         raise ValueError("one input is a function of the others; compute it inside the model")
     bulk = np.abs(np.hstack([normals, scores])).max(axis=1) < 4
-    root = np.linalg.lstsq(normals[bulk], scores[bulk])[0]
+    root = np.linalg.lstsq(normals[bulk], scores[bulk], rcond=None)[0]
     if np.average((scores - normals @ root)[bulk] ** 2, 0, masses[bulk]).max() < 1e-5:
         root /= np.linalg.norm(root, axis=0)
         return Copula(members, Mixture.normal(root.T @ root))

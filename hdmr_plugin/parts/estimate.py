@@ -163,7 +163,9 @@ def _unseen_tail(parts: Array, departures: Array) -> Array:
         if expected := _expected_largest(variances):
             kept = np.flatnonzero(variances > 1e-6 * expected)  # Nearly constant parts mislead.
             sizes = np.log(variances[kept] / expected)
-            _, drift = np.linalg.lstsq(np.vander(sizes, 2), departures[kept, :, output])[0]
+            _, drift = np.linalg.lstsq(
+                np.vander(sizes, 2), departures[kept, :, output], rcond=None
+            )[0]
             moves[2:, output] = _UNSEEN_PARTS * expected * drift
     return moves
 
