@@ -9,7 +9,7 @@ import pytest
 from sampling_study import SQUARE, Sampling, plane
 from scipy import stats
 
-from hdmr_plugin import ModelError
+from hdmr_plugin import ModelError, Seed
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.runs import Command, as_model, drive
 from hdmr_plugin.runs.log import RunFailed
@@ -173,3 +173,21 @@ def test_reusing_runs_of_a_changed_command_warns():
     drive(Sampling(1, 1), python("print({{a}} + {{b}})"), store="runs")
     with pytest.warns(RuntimeWarning, match="has changed"):
         drive(Sampling(1, 1), python("print({{a}} - {{b}})"), store="runs")
+
+
+def test_labels_and_seeds_are_written_as_they_are():
+    inputs = as_inputs({"wood": ["oak", "red ash"], "seed": Seed(), "n": stats.randint(1, 9)})
+    Path("deck").write_text("{{wood}}|{{wood:>8}}|{{seed}}|{{n}}|{{n:d}}")
+    as_model(python("print(0)", template="deck", keep=True), inputs)(np.array([[1, 2e9, 4]]))
+    (written,) = Path("work").glob("*/deck")
+    assert written.read_text() == "red ash| red ash|2000000000|4.0|4"
+
+
+@pytest.mark.parametrize(
+    ("placeholder", "match"),
+    [("wood:d", "cannot write the labels"), ("wood:.1", "alike"), ("seed:.5e", "too coarsely")],
+)
+def test_a_placeholder_must_tell_labels_and_seeds_apart(placeholder, match):
+    inputs = as_inputs({"wood": ["oak", "olive"], "seed": Seed()})
+    with pytest.raises(ValueError, match=match):
+        as_model(python("print(1)", "{{" + placeholder + "}}"), inputs)

@@ -1,9 +1,10 @@
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
 import warnings
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,16 @@ import pytest
 from sampling_study import SQUARE, Counted, Sampling, plane
 from scipy import stats
 
-from hdmr_plugin import ModelError, pointwise
+from hdmr_plugin import ModelError, Seed, pointwise
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.problems import PROBLEMS
 from hdmr_plugin.runs import Model, drive, read_runs
 from hdmr_plugin.runs.log import Outcome
+from hdmr_plugin.runs.status import Progress, read_status
 from hdmr_plugin.runs.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore:The runs in .* are reused")
+POINTS = np.array([[0.1, 0.2], [0.3, 0.4]])
 
 
 @pytest.fixture
@@ -106,16 +109,121 @@ def test_points_that_differ_by_round_off_are_the_same_run(store):
         assert opened.outcome(1, point) is None
 
 
+@pytest.mark.parametrize("names", ["ac", "a", "abc"])
+def test_a_store_for_other_input_names_is_refused(filled, names):
+    assert_refused(filled, "other inputs", inputs=as_inputs(dict.fromkeys(names, stats.uniform())))
+
+
+def test_a_store_without_runs_suits_any_inputs(store):
+    with Store(store, as_inputs({"misspelt": stats.uniform()})):
+        pass
+    drive(Sampling(1), plane, store=store)
+    assert list(read_runs(store))[:3] == ["a", "b", "y"]
+
+
+def test_runs_follow_their_inputs_names_through_other_orders_and_laws(store):
+    with Store(store, as_inputs({"a": stats.uniform(), "b": 2.0})) as opened:
+        opened.write(0, np.array([[0.3, 2.0]]), [Outcome.of(np.array(5.0))])
+    with Store(store, as_inputs({"b": stats.norm(2), "a": stats.uniform(0, 0.8)})) as opened:
+        assert opened.outcome(0, np.array([2.0, 0.3])).value == 5
+        assert opened.outcome(0, np.array([0.3, 2.0])) is None
+        opened.write(0, np.array([[2.5, 0.1]]), [Outcome.of(np.array(7.0))])
+    assert read_runs(store)[["a", "b", "y"]].to_numpy().tolist() == [[0.3, 2, 5], [0.1, 2.5, 7]]
+
+
+def test_reordering_the_columns_of_an_unchanged_model_warns(filled):
+    with Store(filled, as_inputs({"b": stats.uniform(), "a": stats.uniform()})) as opened:
+        with warnings.catch_warnings(action="error"):
+            opened.adopt(None, [None], by_name=True)
+        with pytest.warns(RuntimeWarning, match=r"columns in the order \['a', 'b'\]"):
+            opened.adopt(None, [None], by_name=False)
+
+
+def test_categories_are_kept_by_label_and_seeds_as_integers(store):
+    outcomes = [Outcome.of(np.array(value)) for value in (1.0, 2.0)]
+    with Store(store, as_inputs({"wood": ["oak", "ash"], "seed": Seed()})) as opened:
+        opened.write(0, np.array([[0.0, 7], [1, 2**31 - 1]]), outcomes)
+    with Store(store, as_inputs({"wood": ["ash", "elm"], "seed": Seed()})) as opened:
+        (run,) = opened.ended()
+        assert (run.point.tolist(), run.outcome.value) == ([0, 2**31 - 1], 2)
+        assert opened.write(0, np.array([[1.0, 7]]), outcomes[:1]) == [3]
+    runs = read_runs(store)
+    assert runs.wood.tolist() == ["oak", "ash", "elm"]
+    assert runs.seed.astype(str).tolist() == ["7", "2147483647", "7"]
+
+
+def test_outputs_keep_their_shape(store):
+    field = np.arange(6.0).reshape(2, 3)
+    with Store(store, SQUARE) as opened:
+        opened.write(0, POINTS[:1], [Outcome.of(field)])
+    with Store(store, SQUARE) as opened:
+        np.testing.assert_array_equal(opened.outcome(0, POINTS[0]).value, field)
+        with pytest.raises(ValueError, match=r"\(2, 3\).*\(3, 2\)"):
+            opened.write(0, POINTS[1:], [Outcome.of(field.T)])
+    assert read_runs(store)["y[1,0]"].tolist() == [3]
+
+
+def test_named_outputs_are_matched_by_name(store):
+    values = np.array([1.0, 2.0])
+    with Store(store, SQUARE) as opened:
+        opened.write(0, POINTS[:1], [Outcome.of(values, names=("u", "v"))])
+    with Store(store, SQUARE) as opened:
+        assert opened.outcome(0, POINTS[0]).names == ("u", "v")
+        with pytest.raises(ValueError, match="with 'w' and without 'v'"):
+            opened.write(0, POINTS[1:], [Outcome.of(values, names=("u", "w"))])
+        opened.write(0, POINTS[1:], [Outcome.of(values, names=("v", "u"))])
+    assert read_runs(store).u.tolist() == [1, 2]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="names POSIX signals")
+@pytest.mark.parametrize("interrupted", [True, False])
 @pytest.mark.parametrize(
-    ("laws", "match"),
+    ("reason", "from_outside"),
     [
-        ({"a": stats.uniform(0, 1), "c": stats.uniform(0, 1)}, "other inputs.*'c'"),
-        ({"a": stats.uniform(0, 1), "b": stats.uniform(0, 1.001)}, "distribution of 'b'"),
-        ({"a": stats.uniform(0, 1), "b": 0.5}, "distribution of 'b'"),
+        (f"was ended by a signal ({signal.strsignal(15)}) (logs in x)", True),
+        ("exited with status 137 (logs in x)", True),
+        ("raised CalledProcessError(-15, ['solver'])", True),
+        (f"was ended by a signal ({signal.strsignal(11)})", False),
+        ("exited with status 1", False),
     ],
 )
-def test_a_store_for_other_inputs_is_refused(filled, laws, match):
-    assert_refused(filled, match, inputs=as_inputs(laws))
+def test_a_signal_that_ends_the_call_too_leaves_no_failure(
+    store, reason, from_outside, interrupted
+):
+    with suppress(KeyboardInterrupt), Store(store, SQUARE) as opened:
+        opened.write(0, POINTS[:1], [Outcome(None, reason)])
+        if interrupted:
+            raise KeyboardInterrupt
+    for _ in range(2):
+        with Store(store, SQUARE) as opened:
+            assert (opened.outcome(0, POINTS[0]) is None) == (from_outside and interrupted)
+            opened.write(0, POINTS[1:], [Outcome.of(np.array(1.0))])
+
+
+def test_a_store_is_read_while_it_is_written(store):
+    with Store(store, SQUARE) as opened:
+        opened.write(0, POINTS, [Outcome.of(np.array(1.0)), Outcome(None, "crashed")])
+        opened.publish(Progress(1, 1, 3, 0.2, 0.01, np.int64(40), 4, 90.0))
+        state, progress = read_status(store)
+        assert read_runs(store).failure.tolist() == ["", "crashed"]
+        opened.write(0, POINTS[1:], [Outcome.of(np.array(2.0))])
+    assert state == "running"
+    assert str(progress) == (
+        "1 runs done, 3 under way, 1 failed; error estimate 0.2 (tol 0.01); "
+        "about 40 runs and 15 min left"
+    )
+    assert read_status(store) == ("ended", Progress(2, 0, 0, 0.2, 0.01, 0, 4, 90.0))
+    assert list(store.parent.iterdir()) == [store]
+
+
+def test_a_writer_that_lost_its_lock_stops_instead_of_overwriting(store):
+    with Store(store, SQUARE) as first:
+        first._writer._connection.rollback()  # As if it had been frozen just after a commit.
+        with Store(store, SQUARE) as second:
+            second.write(0, POINTS[:1], [Outcome.of(np.array(1.0))])
+        with pytest.raises(ValueError, match="taken over"):
+            first.write(0, POINTS[1:], [Outcome.of(np.array(2.0))])
+    assert read_runs(store).y.tolist() == [1]
 
 
 def test_a_store_for_other_outputs_is_refused(store):

@@ -18,14 +18,19 @@ from numpy.typing import ArrayLike
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs, default_names
+from hdmr_plugin.inputs.libraries import comes_from
 from hdmr_plugin.runs import templates
+from hdmr_plugin.runs.columns import Cell, cells_of
 from hdmr_plugin.runs.log import RunFailed
 from hdmr_plugin.runs.numbers import read_number
+from hdmr_plugin.runs.outputs import Outputs, read_answer
 from hdmr_plugin.runs.processes import STDERR, STDOUT, run_program
+from hdmr_plugin.runs.register import FOLDER_PREFIX, Register, supervised
 
 PathLike = str | os.PathLike[str]
 
 _TEMPLATE_SUFFIXES = (".template", ".tmpl")
+_LARGEST_DIGESTED = 2**24  # bytes. A larger file is known by its size and its date.
 _STOPPED: set[uuid.UUID] = set()  # Kept outside the models, which have to be pickled.
 
 
@@ -42,11 +47,12 @@ class Command:
         The program and its arguments, which may hold placeholders too.
     template : path or list of paths, optional
         Input files with placeholders: `{{name}}`, or with a Python format `{{name:12.5e}}` or
-        `{{name:d}}`. Each keeps its file name, less a final ".template" or ".tmpl".
+        `{{name:d}}`. A category is written as its label, and a seed as an integer. Each file keeps
+        its name, less a final ".template" or ".tmpl".
     outputs : list of str, dict or callable, optional
         Left out, the program must write nothing but numbers. A list names those numbers. A dict
         maps each name to a regular expression with one group, whose last match is read. A
-        function is given the run's folder, and returns a number or an array of shape (q,).
+        function is given the run's folder, and returns a number, an array or a dict of those.
     output_file : str, optional
         The file in the run's folder to read. Left out, the standard output.
     files : list of paths
@@ -73,7 +79,7 @@ class Command:
         args: Sequence[PathLike],
         *,
         template: PathLike | Iterable[PathLike] = (),
-        outputs: Sequence[str] | Mapping[str, str] | Callable[[Path], ArrayLike] | None = None,
+        outputs: Sequence[str] | Mapping[str, str] | Callable[[Path], Any] | None = None,
         output_file: str | None = None,
         files: Iterable[PathLike] = (),
         timeout: float | None = None,
@@ -109,17 +115,22 @@ class Command:
         Parameters
         ----------
         points : array_like, shape (n, d)
+            Numbers, or labels for categories.
         names : list of str, optional
             The inputs in the columns; x1, x2, ... if left out.
 
         Returns
         -------
-        ndarray, shape (n,) or (n, q)
+        ndarray, shape (n, *s)
+            `s` is the shape of one run's output.
         """
-        array = np.asarray(points, dtype=float)
+        array = np.asarray(points, dtype=object)
         if array.ndim != 2 or (names is not None and len(names) != array.shape[1]):
             raise ValueError(f"points must have a column for each input, got shape {array.shape}")
-        return BoundCommand(self, names or default_names(array.shape[1]))(array)
+        names = default_names(array.shape[1]) if names is None else names
+        rows = [dict(zip(names, map(_as_cell, row), strict=True)) for row in array]
+        answers = [self._run(cells, lambda: False, None) for cells in rows]
+        return read_answer(answers, len(answers)).values if answers else np.empty(0)
 
     def __repr__(self) -> str:
         return f"Command({self._args!r})"
@@ -128,6 +139,22 @@ class Command:
     def _signature(self) -> str:
         """Changes with the arguments and templates, but not with where the program lies."""
         described = ascii((self._args[1:], self._templates, self._patterns, self._output_file))
+        return hashlib.sha256(described.encode()).hexdigest()
+
+    @property
+    def _folder(self) -> Path:
+        """Where this machine makes the runs' folders."""
+        return self._workdir or Path(tempfile.gettempdir())
+
+    def _recipe(self) -> str:
+        """A digest of what decides the files of a run. How they are read is no part of it."""
+        paths = [Path(shutil.which(self._args[0]) or self._args[0])]
+        for path in self._files:
+            paths += sorted(path.rglob("*")) if path.is_dir() else [path]
+        # Only the output that a run was started for is cleared from among the copied files.
+        copied = Path(self._output_file).parts[:1] in [(path.name,) for path in self._files]
+        files = [(path.name, _content_digest(path)) for path in paths if path.is_file()]
+        described = ascii((self._args[1:], self._templates, files, copied and self._output_file))
         return hashlib.sha256(described.encode()).hexdigest()
 
     def _bind(self, inputs: Inputs, *, all_inputs: bool) -> "BoundCommand":
@@ -144,14 +171,16 @@ class Command:
                 f"Command: neither args nor a template has {{{{{unused[0]}}}}}, "
                 "so the program would never see that input"
             )
-        return BoundCommand(self, inputs.names)
+        return BoundCommand(self, inputs)
 
-    def _run(self, values: Mapping[str, float], stopped: Callable[[], bool]) -> ArrayLike:
+    def _run(
+        self, values: Mapping[str, Cell], stopped: Callable[[], bool], register: Register | None
+    ) -> Any:
         args = [self._args[0], *(templates.fill(arg, values) for arg in self._args[1:])]
         texts = {name: templates.fill(text, values) for name, text in self._templates.items()}
         if self._workdir is not None:
             self._workdir.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="hdmr-run-", dir=self._workdir))
+        folder = Path(tempfile.mkdtemp(prefix=FOLDER_PREFIX, dir=self._workdir))
         for path in self._files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
         for name, text in texts.items():
@@ -159,27 +188,38 @@ class Command:
         if self._output_file not in texts and not self._reader:
             # A copied output of some earlier run must not pass for this run's.
             (folder / self._output_file).unlink(missing_ok=True)
+        if record := register and register.enter(values, folder):
+            args = supervised(args, record, self._timeout)
         try:
             run_program(args, folder, self._timeout, stopped)
             outputs = self._read(folder)
         except RunFailed as failure:
+            if register and record and not register.ending(record):
+                register.strike(record, keep=True)
             lines = (folder / STDERR).read_text(errors="replace").strip().splitlines()
             last = f"; last on stderr: {lines[-1]!r:.300}" if lines else ""
             raise RunFailed(f"{failure} (logs in {folder}{last})") from failure.__cause__
-        if not self._keep:
+        if not (self._keep or record):  # With a record, the folder goes once the store has the run.
             shutil.rmtree(folder, ignore_errors=True)
         return outputs
 
-    def _read(self, folder: Path) -> Array:
+    def _read(self, folder: Path) -> Any:
+        """One run's outputs, as `read_answer` takes them."""
         if self._reader is not None:
             try:
-                outputs = np.asarray(self._reader(folder), dtype=float)
+                outputs = self._reader(folder)
+                if not (isinstance(outputs, Mapping) or comes_from("pandas", outputs)):
+                    outputs = np.asarray(outputs, dtype=float)  # It may be text.
             except Exception as error:
                 raise RunFailed(f"left outputs whose reader raised {error!r}") from error
         else:
             numbers = [self._number(word) for word in self._words(folder)]
             outputs = np.array(numbers[0] if len(numbers) == 1 else numbers)
-        if not np.isfinite(outputs).all():
+        try:
+            values = read_answer([outputs], 1).values
+        except ValueError as error:
+            raise RunFailed(f"left outputs whose reader {error}") from None
+        if not np.isfinite(values).all():
             raise RunFailed("returned NaN or infinity")
         return outputs
 
@@ -211,16 +251,48 @@ class BoundCommand:
     """A command that knows which input each column holds."""
 
     command: Command
-    names: Sequence[str]
+    inputs: Inputs
+    register: Register | None = None
     token: uuid.UUID = field(default_factory=uuid.uuid4)
 
-    def __call__(self, points: Array) -> Array:
-        rows = (dict(zip(self.names, point, strict=True)) for point in points.tolist())
-        return np.array([self.command._run(row, lambda: self.token in _STOPPED) for row in rows])
+    def __call__(self, points: Array) -> list[Any]:
+        rows = (cells_of(self.inputs, point) for point in points)
+        return [self.command._run(r, lambda: self.token in _STOPPED, self.register) for r in rows]
+
+    @property
+    def workdir(self) -> Path:
+        """Where the runs' folders are made."""
+        return self.command._folder
+
+    @property
+    def keep(self) -> bool:
+        """Whether the folders of good runs stay."""
+        return self.command._keep
+
+    def recipe(self) -> str:
+        """See `Register`."""
+        return self.command._recipe()
+
+    def read(self, folder: Path) -> Outputs:
+        """The outputs in the folder of one run. Raises RunFailed if they cannot be read."""
+        return read_answer([self.command._read(folder)], 1)
 
     def stop(self) -> None:
         """End the programs that other threads of this process are running."""
         _STOPPED.add(self.token)
+
+
+def _as_cell(value: Any) -> Cell:
+    if isinstance(value, str) and read_number(value) is None:
+        return value
+    return float(value)
+
+
+def _content_digest(path: Path) -> object:
+    status = path.stat()
+    if status.st_size > _LARGEST_DIGESTED or not os.access(path, os.R_OK):
+        return status.st_size, status.st_mtime_ns
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _read_args(args: Any) -> list[str]:

@@ -1,13 +1,15 @@
-"""The SQLite file that keeps every run from the moment it finishes."""
+"""The file that keeps every run from the moment it finishes."""
 
+import copy
 import json
+import math
 import os
-import sqlite3
+import threading
+import uuid
 import warnings
 import zlib
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -15,32 +17,23 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.runs import columns
+from hdmr_plugin.runs.database import Row, Writer, read_contents
+from hdmr_plugin.runs.database import StoreError as StoreError
 from hdmr_plugin.runs.earlier import Earlier
-from hdmr_plugin.runs.log import Outcome, default_output_names, model_label, point_key
+from hdmr_plugin.runs.log import Outcome, model_label, point_key
+from hdmr_plugin.runs.outputs import Names, default_output_names
+from hdmr_plugin.runs.signals import ended_from_outside
+from hdmr_plugin.runs.status import Progress
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"HDMR")
-_SCHEMA = (
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {_FORMAT_VERSION}",
-    "CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    """CREATE TABLE runs (
-        id INTEGER PRIMARY KEY, fidelity INTEGER NOT NULL, point TEXT NOT NULL,
-        value TEXT, failure TEXT, seconds REAL, checksum INTEGER NOT NULL
-    )""",
-)
 _PROBABILITIES = (0.001, 0.02, 0.1, 0.23, 0.37, 0.51, 0.63, 0.77, 0.9, 0.98, 0.999)
 
 
-class StoreError(ValueError):
-    """A store cannot be used."""
-
-
 class StoredRun(NamedTuple):
-    """A row of the store."""
+    """A row of the store, with its point as the study that opened it would write it."""
 
     id: int
     fidelity: int
@@ -50,142 +43,245 @@ class StoredRun(NamedTuple):
 
 
 class Store:
-    """A run store, locked against other processes until it is closed.
+    """The runs in a file, as a study with these `inputs` sees them. Threads may share it.
 
-    With `inputs`, the file is created or checked against them; without, it must exist.
+    The inputs need the names that the file was made for, in any order and with any laws. Runs with
+    a label that they lack are hidden. Unless `read_only`, the file is created if need be, and kept
+    from other writers until it is closed. Notes reach it only with the next run, so that a call
+    that is refused leaves no trace.
     """
 
-    def __init__(self, path: str | os.PathLike[str], inputs: Inputs | None = None) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"store must be a path, got {path!r}")
-        self.path = Path(path)
+    def __init__(
+        self, path: str | os.PathLike[str], inputs: Inputs, *, read_only: bool = False
+    ) -> None:
+        self.path, self.inputs = _as_path(path), inputs
         self.runs: dict[int, StoredRun] = {}
         self.output_shape: tuple[int, ...] | None = None
-        self._study: dict[str, Any] = {}
+        self.on_commit: list[Callable[[int, Array], None]] = []
+        """Each is called with the fidelity and the point of a run, once its outputs are safe."""
         self._ids: dict[tuple[int, bytes], int] = {}
-        self._check_location(create=inputs is not None)
-        with self._explained():
-            self._database = sqlite3.connect(self.path.absolute(), timeout=1, isolation_level=None)
+        self._news: dict[str, Any] = {}
+        self._stopped: set[int] = set()
+        """The runs of this call that a signal ended."""
+        self._progress: dict[str, Any] = {}
+        self._changed = False
+        self._lock = threading.RLock()
+        quantiles = np.array([law.quantile(_PROBABILITIES) for law in inputs.marginals])
+        self._ranges = np.ptp(quantiles, axis=1)
+        first_notes = {
+            "inputs": list(inputs.names),
+            "quantiles": quantiles.tolist(),
+            "identity": uuid.uuid4().hex,
+        }
+        self._writer = None if read_only else Writer(self.path, first_notes)
         try:
-            # In this mode the first transaction's lock is held until the process lets go or dies.
-            with self._explained():
-                self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
-            with self._transaction("EXCLUSIVE" if inputs else "DEFERRED"):
-                if inputs is not None and self.path.stat().st_size == 0:
-                    self._create(inputs)
-                self._read()
-            if inputs is not None:
-                self._check_inputs(inputs)
+            self._notes, rows = self._writer.contents if self._writer else read_contents(self.path)
+            for key in () if rows else ("inputs", "quantiles"):  # Without runs, it suits any study.
+                self.note(key, first_notes[key])
+            self._read(rows)
         except BaseException:
-            self._database.close()
+            self._close()
             raise
-        self._earlier_ids: dict[int, list[int]] = defaultdict(list)
-        for run in self.runs.values():
-            self._earlier_ids[run.fidelity].append(run.id)
-        self._earlier: dict[int, Earlier] = {}
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self._database.close()
+    def __exit__(self, error_type: object, *rest: object) -> None:
+        with self._lock:
+            try:
+                if error_type is None:
+                    self._sign_off(interrupted=False)
+                else:
+                    with suppress(StoreError):  # The first error is the one to show.
+                        self._sign_off(interrupted=True)
+            finally:
+                self._close()
 
     @property
-    def input_names(self) -> tuple[str, ...]:
-        return tuple(self._study["inputs"])
-
-    @property
-    def output_names(self) -> tuple[str, ...] | None:
+    def output_names(self) -> Names | None:
         """The model's own names for its outputs, if it had any."""
-        names = self._study.get("outputs")
-        if names and self.output_shape is not None and len(names) != np.prod(self.output_shape):
-            return None  # They were given before the first run showed them to be wrong.
-        return None if names is None else tuple(names)
+        return _output_names(self._notes, self.output_shape)
 
-    def adopt(self, output_names: tuple[str, ...] | None, signatures: Sequence[str | None]) -> None:
-        """Check what is known of the models, by fidelity, against the runs here, and note it."""
+    @property
+    def fingerprint(self) -> int:
+        """It changes when a run is added or changed."""
+        with self._lock:
+            return zlib.crc32(json.dumps(sorted(self._checksums.items())).encode())
+
+    def note(self, key: str, value: Any) -> None:
+        """Keep a JSON value beside the runs, from the next commit on."""
+        value = json.loads(json.dumps(value))  # The caller may go on changing its own.
+        with self._lock:
+            if self._notes.get(key) != value:
+                self._notes[key] = self._news[key] = value
+
+    def noted(self, key: str) -> Any:
+        """A copy of what was last noted under `key`, or None."""
+        with self._lock:
+            return copy.deepcopy(self._notes.get(key))
+
+    def adopt(
+        self, output_names: Names | None, signatures: Sequence[str | None], *, by_name: bool = True
+    ) -> None:
+        """Check what is known of the models, by fidelity, against the runs here, and note it.
+
+        `by_name` is whether the main model is given its inputs by name, and not by position.
+        """
         if self.output_shape is not None and output_names is not None:
             known = self.output_names or default_output_names(self.output_shape)
             if len(known) != len(output_names) or self.output_names not in (None, output_names):
                 raise self._other(f"outputs: it holds {list(known)}, not {list(output_names)}")
-        news: dict[str, Any] = {"outputs": list(output_names)} if output_names else {}
+        if output_names:
+            self.note("outputs", list(output_names))
         for fidelity, signature in enumerate(signatures):
-            key = f"signature {fidelity}"
-            if not any(_worked(run) for run in self.runs.values() if run.fidelity == fidelity):
-                news[key] = signature
-            elif signature and self._study.get(key) not in (None, signature):
-                warnings.warn(
-                    f"The runs in {self.path} are reused, although {model_label(fidelity)} has "
-                    "changed since they were made. If its outputs changed too, use a new store.",
-                    RuntimeWarning,
-                    stacklevel=4,
+            noted = self._notes.get(f"signature {fidelity}")
+            if fidelity not in self._worked:
+                self.note(f"signature {fidelity}", signature)
+                self.note(f"order {fidelity}", list(self.inputs.names))
+            elif signature and noted not in (None, signature):
+                self._warn(
+                    f"{model_label(fidelity)} has changed since they were made. If its outputs "
+                    "changed too, use a new store."
                 )
-        with self._transaction():
-            for key, value in news.items():
-                if self._study.get(key) != value:
-                    self._note(key, value)
+            elif not (fidelity or by_name):
+                order = self._notes.get("order 0", self._notes["inputs"])
+                if order != list(self.inputs.names):
+                    self._warn(
+                        f"the model got its columns in the order {order} then. Unless it follows "
+                        "the new order, it computes something else now, and needs a new store."
+                    )
+
+    def ended(self, fidelity: int = 0) -> list[StoredRun]:
+        """One model's runs that gave outputs or failed, in the order of their ids."""
+        with self._lock:
+            own = (run for run in self.runs.values() if run.fidelity == fidelity)
+            return [run for run in own if _usable(run.outcome, self.output_shape)]
 
     def outcome(self, fidelity: int, point: Array) -> Outcome | None:
         """How the run at `point` ended, if it has been made."""
-        run = self._find(fidelity, point)
-        if run is None or run.outcome is None:
-            return None
-        if (value := run.outcome.value) is not None and self.output_shape is not None:
-            # A cheap model may have run before the main one showed that its outputs are wrong.
-            return run.outcome if value.size == np.prod(self.output_shape) else None
-        return run.outcome
+        with self._lock:
+            run = self._find(fidelity, point)
+        return run.outcome if run and _usable(run.outcome, self.output_shape) else None
 
     def earlier(self, fidelity: int) -> Earlier:
-        """The points that one model had here when the store was opened."""
+        """The points that one model had here when the store was opened, or last restored."""
         if fidelity not in self._earlier:
-            ranges = np.ptp(self._study["quantiles"], axis=1)
-            points = [self.runs[number].point for number in self._earlier_ids[fidelity]]
-            self._earlier[fidelity] = Earlier(np.reshape(points, (-1, len(ranges))), ranges)
-        return self._earlier[fidelity]
+            runs = [run for run in self._found if run.fidelity == fidelity]
+            points = np.reshape([run.point for run in runs], (-1, len(self.inputs)))
+            self._earlier[fidelity] = Earlier(points, self._ranges), [run.id for run in runs]
+        return self._earlier[fidelity][0]
 
     def write(self, fidelity: int, points: Array, outcomes: Sequence[Outcome | None]) -> list[int]:
         """Commit runs and return their ids. An outcome of None marks a run as still to be made."""
-        shapes = [out.value.shape for out in outcomes if out and out.value is not None]
-        if fidelity == 0 and shapes and self.output_shape not in (None, shapes[0]):
-            raise self._other(
-                f"outputs: its runs have shape {self.output_shape} for each point, "
-                f"and this model gives {shapes[0]}"
-            )
-        ids = []
-        with self._transaction():
+        with self._lock:
+            runs, last = [], self._last
             for point, outcome in zip(points, outcomes, strict=True):
                 known = self._find(fidelity, point)
-                number = known.id if known else next(reversed(self.runs), 0) + 1
-                run = StoredRun(number, fidelity, point, outcome)
-                row = _as_row(run)
-                self._database.execute(
-                    "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", (*row, _checksum(row))
-                )
+                last += known is None
+                outcome = self._conforming(outcome) if outcome and not fidelity else outcome
+                runs.append(StoredRun(known.id if known else last, fidelity, point, outcome))
+            stopped = self._stopped - {run.id for run in runs}
+            stopped |= {
+                run.id for run in runs if run.outcome and ended_from_outside(run.outcome.reason)
+            }
+            if stopped or self._notes.get("stopped"):
+                self.note("stopped", sorted(stopped))
+            self.commit([self._as_row(run) for run in runs])
+            self._stopped, self._last = stopped, last
+            for run in runs:
                 self._index(run)
-                ids.append(number)
-        return ids
+        for run in runs:
+            for listener in self.on_commit if _has_outputs(run.outcome) else ():
+                listener(fidelity, run.point)
+        return [run.id for run in runs]
 
-    def to_frame(self) -> "DataFrame":
-        """The runs that have ended, as `read_runs` describes them."""
-        import pandas as pd
+    def restore(self, fidelity: int, point: Array, outcome: Outcome) -> None:
+        """Commit a run that an earlier call made and could not record. It joins `earlier`."""
+        self.write(fidelity, point[None], [outcome])
+        self._start_from_here()
 
-        shape = self.output_shape or ()
-        names = self.output_names or default_output_names(shape)
-        rows = {}
-        for run in self.runs.values():
-            if (outcome := self.outcome(run.fidelity, run.point)) is not None:
-                values = np.full(len(names), np.nan)
-                if outcome.value is not None and outcome.value.size == len(names):
-                    values[:] = outcome.value
-                rows[run.id] = [*run.point, *values, run.fidelity, outcome.seconds, outcome.reason]
-        columns = [*self.input_names, *names, "fidelity", "seconds", "failure"]
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="run_id"), columns)
+    def commit(self, rows: Sequence[Row] = ()) -> None:
+        """Put the notes on the disk now."""
+        with self._lock:
+            if self._writer is None:
+                raise StoreError.about(self.path, "is not open for writing")
+            rows = [*self._withdrawn, *rows]
+            if rows or self._news:
+                self._writer.commit(self._news, rows)
+                self._changed = True
+            self._checksums |= {row.id: row.checksum for row in rows}
+            self._news, self._withdrawn = {}, []
+
+    def publish(self, progress: Progress) -> None:
+        """Let other processes see how the study stands. It does not touch the store's own file."""
+        with self._lock:
+            if self._writer is not None:
+                numbers = (np.asarray(value).item() for value in progress)
+                self._progress = dict(zip(progress._fields, numbers, strict=True))
+                self._writer.announce(self._progress)
+
+    def _read(self, rows: list[Row]) -> None:
+        names = _input_names(self.path, self._notes)
+        if set(names) != set(self.inputs.names):
+            raise self._other(f"inputs: {names}, not {list(self.inputs.names)}")
+        self._checksums = {row.id: row.checksum for row in rows}
+        # A scheduler's signal may reach the programs first. If it then ended the call too, their
+        # failures say nothing about the model.
+        stopped = set(self._notes.get("stopped", ()) if self._writer else ())
+        rows = [row._replace(failure=None) if row.id in stopped else row for row in rows]
+        self._withdrawn = [row for row in rows if row.id in stopped]
+        if stopped:
+            self.note("stopped", [])
+        self._last = rows[-1].id if rows else 0
+        self._worked = {row.fidelity for row in rows if row.value is not None}
+        self.output_shape = _output_shape(rows)
+        output_names = self.output_names
+        for row in rows:
+            cells = dict(zip(names, json.loads(row.point), strict=True))
+            if (point := columns.point_of(self.inputs, cells)) is not None:
+                outcome = _outcome(row, None if row.fidelity else output_names)
+                self._index(StoredRun(row.id, row.fidelity, point, outcome))
+        self._start_from_here()
+
+    def _start_from_here(self) -> None:
+        self._found = list(self.runs.values())
+        self._earlier: dict[int, tuple[Earlier, list[int]]] = {}
+
+    def _conforming(self, outcome: Outcome) -> Outcome:
+        """A run of the main model, with its outputs in the order of those here."""
+        if outcome.value is None:
+            return outcome
+        if self.output_shape is not None:
+            try:
+                outcome = outcome.ordered_as(self.output_names)
+            except ValueError as error:
+                raise self._other(f"outputs: the model {error}") from None
+            if outcome.value is not None and outcome.value.shape != self.output_shape:
+                raise self._other(
+                    f"outputs: its runs have shape {self.output_shape} for each point, "
+                    f"and the model now gives {outcome.value.shape}"
+                )
+        if outcome.names and (self.output_shape is None or not self.output_names):
+            self.note("outputs", list(outcome.names))
+        return outcome
+
+    def _as_row(self, run: StoredRun) -> Row:
+        cells = columns.cells_of(self.inputs, run.point)
+        value, reason, seconds, _ = run.outcome or Outcome(None)
+        return Row(
+            run.id,
+            run.fidelity,
+            json.dumps([cells[name] for name in self._notes["inputs"]]),
+            None if value is None else json.dumps(value.tolist()),
+            reason.encode(errors="replace").decode() if run.outcome and value is None else None,
+            None if np.isnan(seconds) else float(seconds),
+        )
 
     def _find(self, fidelity: int, point: Array) -> StoredRun | None:
         if (number := self._ids.get((fidelity, point_key(point)))) is not None:
             return self.runs[number]
         (row,) = self.earlier(fidelity).rows(point[None])
-        return None if row < 0 else self.runs[self._earlier_ids[fidelity][row]]
+        return None if row < 0 else self.runs[self._earlier[fidelity][1][row]]
 
     def _index(self, run: StoredRun) -> None:
         self.runs[run.id] = run
@@ -193,85 +289,31 @@ class Store:
         if run.fidelity == 0 and run.outcome and run.outcome.value is not None:
             self.output_shape = run.outcome.value.shape
 
-    def _check_location(self, create: bool) -> None:
-        if self.path.is_dir():
-            raise self._error("is a folder; give the name of a file")
-        if not create and not self.path.exists():
-            raise self._error("does not exist")
-        if not self.path.parent.is_dir():
-            raise self._error("cannot be created: its folder does not exist")
-        if create and not os.access(self.path if self.path.exists() else self.path.parent, os.W_OK):
-            raise self._error("cannot be written: permission is lacking")
+    def _sign_off(self, *, interrupted: bool) -> None:
+        if self._writer is not None and self._changed:
+            notes: dict[str, Any] = {
+                "last call": {"interrupted": interrupted, "progress": self._progress}
+            }
+            if self._stopped and not interrupted:  # No signal came for us, so those failures stand.
+                notes["stopped"] = []
+            self._writer.commit(notes, [])
 
-    def _create(self, inputs: Inputs) -> None:
-        for statement in _SCHEMA:
-            self._database.execute(statement)
-        self._note("inputs", list(inputs.names))
-        self._note("quantiles", _quantiles(inputs).tolist())
+    def _close(self) -> None:
+        if self._writer is not None:
+            self._writer.close()
+            self._writer = None
 
-    def _note(self, key: str, value: Any) -> None:
-        self._database.execute("REPLACE INTO study VALUES (?, ?)", (key, json.dumps(value)))
-        self._study[key] = value
-
-    def _read(self) -> None:
-        query = self._database.execute
-        if query("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-            raise self._error("is damaged, or is not a run store")
-        if (version := query("PRAGMA user_version").fetchone()[0]) > _FORMAT_VERSION:
-            raise self._error(
-                f"has the newer format version {version}, and this release reads up to "
-                f"{_FORMAT_VERSION}: upgrade hdmr-plugin"
-            )
-        # SQLite checks its own structure; only the checksums show a changed digit.
-        try:
-            if query("PRAGMA quick_check").fetchone()[0] != "ok":
-                raise ValueError("SQLite's own check fails")
-            self._study = {key: json.loads(text) for key, text in query("SELECT * FROM study")}
-            if np.shape(self._study["quantiles"]) != (len(self.input_names), len(_PROBABILITIES)):
-                raise ValueError("its inputs are incomplete")
-            for *row, checksum in query("SELECT * FROM runs ORDER BY id"):
-                if _checksum(row) != checksum:
-                    raise ValueError(f"run {row[0]} does not match its checksum")
-                self._index(_from_row(*row))
-        except (ValueError, KeyError, TypeError) as error:
-            raise self._error(f"is damaged ({error})") from None
-
-    def _check_inputs(self, inputs: Inputs) -> None:
-        if self.input_names != inputs.names:
-            raise self._other(f"inputs: {list(self.input_names)}, not {list(inputs.names)}")
-        pairs = zip(inputs.names, self._study["quantiles"], _quantiles(inputs), strict=True)
-        for name, stored, wanted in pairs:
-            if not np.allclose(stored, wanted, rtol=1e-14, atol=1e-7 * np.ptp(wanted)):
-                raise self._other(f"inputs: the distribution of {name!r} is different")
-
-    @contextmanager
-    def _transaction(self, kind: str = "EXCLUSIVE") -> Iterator[None]:
-        with self._explained():
-            self._database.execute(f"BEGIN {kind}")
-            with self._database:
-                yield
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            code = getattr(error, "sqlite_errorname", "")
-            if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
-                raise self._error("is in use by another process, which has locked it") from None
-            if code.startswith(("SQLITE_IOERR", "SQLITE_FULL", "SQLITE_CANTOPEN", "SQLITE_READ")):
-                raise self._error(f"cannot be read or written ({error})") from None
-            raise self._error(f"is damaged, or is not a run store ({error})") from None
+    def _warn(self, although: str) -> None:
+        text = f"The runs in {self.path} are reused, although {although}"
+        warnings.warn(text, RuntimeWarning, stacklevel=5)
 
     def _other(self, what: str) -> StoreError:
-        return self._error(f"was made for other {what}. Give this study a store of its own")
-
-    def _error(self, what: str) -> StoreError:
-        return StoreError(f"The store {self.path} {what}.")
+        advice = "Give this study a store of its own"
+        return StoreError.about(self.path, f"was made for other {what}. {advice}")
 
 
 def read_runs(store: str | os.PathLike[str]) -> "DataFrame":
-    """The runs in a store, as a table.
+    """The runs in a store, as a table. The study may be running in another process.
 
     Parameters
     ----------
@@ -283,43 +325,67 @@ def read_runs(store: str | os.PathLike[str]) -> "DataFrame":
     pandas.DataFrame
         A row for each run, indexed by `run_id`, with a column for each input and each output,
         then `fidelity` (0 for the main model), `seconds` and `failure`. A failed run has NaN
-        outputs and its reason in `failure`.
+        outputs and its reason in `failure`. Categories are given by their labels.
     """
-    with Store(store) as opened:
-        return opened.to_frame()
+    import pandas as pd
+
+    notes, rows = read_contents(path := _as_path(store))
+    shape = _output_shape(rows)
+    names = _output_names(notes, shape) or default_output_names(shape or ())
+    ended = [(row, out) for row in rows if (out := _outcome(row)) and _usable(out, shape)]
+    values = np.full((len(ended), len(names)), np.nan)
+    for k, (_, outcome) in enumerate(ended):
+        if outcome.value is not None and outcome.value.size == len(names):
+            values[k] = outcome.value.ravel()
+    index = pd.Index([row.id for row, _ in ended], name="run_id")
+    points = [json.loads(row.point) for row, _ in ended]
+    books = [(row.fidelity, outcome.seconds, outcome.reason) for row, outcome in ended]
+    parts = [
+        pd.DataFrame(points, index, _input_names(path, notes)),
+        pd.DataFrame(values, index, names),
+        pd.DataFrame(books, index, ["fidelity", "seconds", "failure"]),
+    ]
+    return pd.concat(parts, axis=1)
 
 
-def _worked(run: StoredRun) -> bool:
-    return run.outcome is not None and run.outcome.value is not None
+def _as_path(store: Any) -> Path:
+    if not isinstance(store, str | os.PathLike):
+        raise TypeError(f"store must be a path, got {store!r}")
+    return Path(store)
 
 
-def _quantiles(inputs: Inputs) -> Array:
-    return np.array([law.quantile(_PROBABILITIES) for law in inputs.marginals])
+def _input_names(path: Path, notes: dict[str, Any]) -> list[str]:
+    names = notes.get("inputs")
+    if not isinstance(names, list) or len(names) != len(notes.get("quantiles", ())):
+        raise StoreError.about(path, "is damaged (its inputs are incomplete)")
+    return names
 
 
-def _as_row(run: StoredRun) -> tuple[Any, ...]:
-    """Numbers go in as JSON text: exact, independent of byte order, and readable by any tool."""
-    value, reason, seconds = (run.outcome or Outcome(None))[:3]
-    return (
-        run.id,
-        run.fidelity,
-        json.dumps(run.point.tolist()),
-        None if value is None else json.dumps(value.tolist()),
-        reason.encode(errors="replace").decode() if run.outcome and value is None else None,
-        None if np.isnan(seconds) else float(seconds),
-    )
+def _output_shape(rows: Sequence[Row]) -> tuple[int, ...] | None:
+    values = (row.value for row in rows if row.fidelity == 0 and row.value is not None)
+    return next((np.shape(json.loads(value)) for value in values), None)
 
 
-def _from_row(
-    number: int, fidelity: int, point: str, value: str | None, failure: str | None, seconds: Any
-) -> StoredRun:
-    values = None if value is None else np.array(json.loads(value), dtype=float)
-    outcome = Outcome(values, failure or "", np.nan if seconds is None else seconds)
-    ended = value is not None or failure is not None
-    return StoredRun(
-        number, fidelity, np.array(json.loads(point), dtype=float), outcome if ended else None
-    )
+def _output_names(notes: dict[str, Any], shape: tuple[int, ...] | None) -> Names | None:
+    names = notes.get("outputs")
+    if not names or (shape is not None and len(names) != math.prod(shape)):
+        return None  # They may have been given before the first run showed them to be wrong.
+    return tuple(names)
 
 
-def _checksum(row: Sequence[Any]) -> int:
-    return zlib.crc32(json.dumps(list(row)).encode())
+def _outcome(row: Row, names: Names | None = None) -> Outcome | None:
+    seconds = np.nan if row.seconds is None else row.seconds
+    if row.value is not None:
+        return Outcome(np.array(json.loads(row.value), dtype=float), "", seconds, names)
+    return None if row.failure is None else Outcome(None, row.failure, seconds)
+
+
+def _has_outputs(outcome: Outcome | None) -> bool:
+    return outcome is not None and outcome.value is not None
+
+
+def _usable(outcome: Outcome | None, shape: tuple[int, ...] | None) -> bool:
+    """A cheap model may have run before the main one showed that its outputs are wrong."""
+    if outcome is None or outcome.value is None or shape is None:
+        return outcome is not None
+    return outcome.value.size == math.prod(shape)
