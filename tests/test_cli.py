@@ -249,7 +249,7 @@ def test_a_report_is_self_contained_and_escapes_names(hdmr):
     page = Path("s.html").read_text("utf-8")
     assert "&lt;i&gt;$a" in page
     assert not re.search("<script|<i>|href=|https?://", page)
-    assert page.count('src="data:image/png') == page.count("src=") >= 4
+    assert page.count("<svg") >= 4
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.results import Result
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -33,16 +34,24 @@ def say(text: str) -> None:
     print(f"hdmr: {text}", file=sys.stderr)
 
 
-def print_result(result: Result, as_json: bool) -> None:
+def print_result(result: Result, as_json: bool, questions: Questions | None = None) -> None:
     """Print a result as tables, or as JSON in which null stands for NaN and infinity."""
+    questions = questions or Questions()
     if not as_json:
         print(result)
+        if answers := questions.as_text(result):
+            print(f"\n{answers}")
         return
     statistics = ("mean", "std", *result._INDICES)
-    scalars = ("runs", "converged", "error_estimate", "message", "low_fidelity_runs", "cost")
-    members = ("names", "output_names", *statistics, *scalars)
-    document = {name: getattr(result, name) for name in members}
-    document["intervals"] = {name: result.interval(name) for name in statistics}
+    effort = ("runs", "known_runs", "low_fidelity_runs", "cost")
+    members = ("names", "output_names", *statistics, "converged", "error_estimate", "message")
+    found, intervals = questions.answers(result)
+    document = {name: getattr(result, name) for name in members + effort} | found
+    document["intervals"] = {name: result.interval(name) for name in statistics} | intervals
+    if np.shape(result.mean):
+        document["aggregated"] = {name: result.aggregated(name) for name in result._INDICES}
+        ranges = {name: result.aggregated_interval(name) for name in result._INDICES}
+        document["intervals"]["aggregated"] = ranges
     document["failures"] = [vars(failure) for failure in result.failures]
     print(json.dumps(_plain(document), indent=2, allow_nan=False))
 

@@ -1,116 +1,150 @@
-"""A result as one HTML page that needs no other file, no script and no network."""
+"""A result as one HTML page for a design review: the answer first, then the evidence."""
 
-import base64
-import io
-from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+from collections.abc import Iterator
+from functools import partial
 from importlib.metadata import version
 
-import matplotlib
 import numpy as np
 
-from hdmr_plugin.results import Result
+from hdmr_plugin.cli import findings
+from hdmr_plugin.cli.chapters import MOST_ROWS, Chapter
+from hdmr_plugin.cli.laws import describe_law
+from hdmr_plugin.cli.markup import STYLE, Cell, around, figure, folded_table, table, tag
+from hdmr_plugin.cli.questions import Questions
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.results import Result, SurrogateResult, plots
+from hdmr_plugin.results.quantities import Quantity
+from hdmr_plugin.results.wording import estimate_and_range, listed
 
-_MOST_OUTPUTS_DRAWN = 6
+_MOST_CHAPTERS = 4  # Further outputs get a row each.
+_MOST_OTHERS = 500
 _MOST_FAILURES = 200
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: white;
-       max-width: 66rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-h2 { border-bottom: 1px solid #d0d7de; margin-top: 2rem }
-.verdict { border-left: 5px solid #bf8700; background: #fff8e1; padding: .6rem 1rem }
-.verdict.converged { border-color: #1a7f37; background: #effaf1 }
-.table { overflow-x: auto; margin: 1rem 0 }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #eaeef2 }
-.plots { display: grid; gap: 1rem; align-items: start;
-         grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
-img { width: 100% }
-footer { color: #59636e; margin-top: 2rem; font-size: .85rem }
-"""
 
 
-def page(result: Result, title: str) -> str:
+def page(result: Result, title: str, questions: Questions | None = None) -> str:
     """The whole page. Every name and message in it is escaped."""
-    matplotlib.use("Agg")
-    verdict = "verdict converged" if result.converged else "verdict"
-    return "\n".join(
-        [
-            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-            f"<h1>{escape(title)}</h1>",
-            f'<p class="{verdict}">{escape(result.message)}</p>',
-            _summary(result),
-            *(part for k in range(len(result.output_names)) for part in _output(result, k)),
-            *_failures(result),
-            f"<footer>hdmr-plugin {version('hdmr-plugin')}</footer>\n</body>\n</html>\n",
-        ]
-    )
+    questions = questions or Questions()
+    questions.check(result)
+    chapters = [Chapter(result, one, questions) for one in result._quantities[:_MOST_CHAPTERS]]
+    varying = [chapter for chapter in chapters if chapter.varies]
+    verdict = findings.verdict(result)
 
+    def each(section: str, among: list[Chapter] = varying) -> Iterator[str]:
+        for chapter in among:
+            if (parts := list(getattr(chapter, section)())) and len(chapters) > 1:
+                yield tag("h3", chapter.quantity.name)
+            yield from parts
 
-def _summary(result: Result) -> str:
-    facts = {
-        "Runs": str(result.runs),
-        "Converged": "yes" if result.converged else "no",
-        "Error estimate": f"{result.error_estimate:.2g}",
+    sections = {
+        "The answer": [*each("answer", chapters), *_other_outputs(result)],
+        "The inputs": list(_inputs(result)),
+        "The distribution": list(each("distribution")),
+        "What drives it": list(each("drivers")),
+        "Which way the inputs push": list(each("effects")),
+        "How far to trust it": [*_trust(result), *each("validation")],
+        "What was run": list(_runs(result)),
     }
-    if result.low_fidelity_runs:
-        facts["Runs of cheap models"] = ", ".join(map(str, result.low_fidelity_runs))
-        facts["Cost, in main-model runs"] = f"{result.cost:.4g}"
-    return _table(list(facts), [list(facts.values())])
+    head = [
+        '<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        tag("title", title),
+        around("style", [STYLE]),
+    ]
+    banner = [tag("strong", verdict.label), tag("span", verdict.text)]
+    body = [
+        tag("h1", title),
+        around("p", banner, "verdict sound" if verdict.sound else "verdict"),
+        *(
+            around("section", [tag("h2", name), *parts])
+            for name, parts in sections.items()
+            if parts
+        ),
+        tag("footer", f"hdmr-plugin {version('hdmr-plugin')}"),
+    ]
+    return f'<!doctype html>\n<html lang="en">{around("head", head)}{around("body", body)}</html>\n'
 
 
-def _output(result: Result, k: int) -> Iterator[str]:
-    count = len(result.output_names)
-
-    def cells(name: str, spec: str, position: int = 0) -> list[str]:
-        arrays = (getattr(result, name), *result.interval(name))
-        value, low, high = (np.reshape(array, (count, -1))[k, position] for array in arrays)
-        if np.isnan(value):
-            return ["undefined", ""]
-        return [f"{value:{spec}}", f"{low:{spec}} to {high:{spec}}"]
-
-    yield f"<h2>{escape(result.output_names[k])}</h2>"
-    moments = [["Mean", *cells("mean", ".6g")], ["Standard deviation", *cells("std", ".6g")]]
-    yield _table(["Statistic", "Estimate", "95% interval"], moments)
-    header, kinds = ["Input"], result._INDICES
-    for kind in kinds:
-        header += [kind.replace("_", " ").capitalize(), "95% interval"]
-    total = np.reshape(result.total, (count, -1))[k]
-    rows = (
-        [result.names[i], *(cell for kind in kinds for cell in cells(kind, ".4f", i))]
-        for i in np.argsort(-total, kind="stable").tolist()
-    )
-    yield _table(header, rows)
-    if k < _MOST_OUTPUTS_DRAWN and np.isfinite(total).any():
-        # These two cover all outputs at once.
-        left_out = {"convergence", "time"} if k else {"time"} if count < 3 else set()
-        images = (_image(result, kind, k) for kind in result._plots() if kind not in left_out)
-        yield f'<div class="plots">{"".join(images)}</div>'
+def _other_outputs(result: Result) -> Iterator[str]:
+    others = result._quantities[_MOST_CHAPTERS:]
+    rows = [_in_brief(result, quantity) for quantity in others[:_MOST_OTHERS]]
+    if rows:
+        part = f" (first {len(rows)} of {len(others):,})" * (len(rows) < len(others))
+        yield tag("h3", f"The other outputs{part}")
+        header = ["Output", "Mean", "Standard deviation", "Leading inputs, by total index"]
+        yield folded_table(header, rows, MOST_ROWS, "outputs")
 
 
-def _image(result: Result, kind: str, output: int) -> str:
-    import matplotlib.pyplot as plt
+def _in_brief(result: Result, quantity: Quantity) -> list[Cell]:
+    output = findings.widest(result, quantity)
+    name = quantity.name + ("" if quantity.single else f" at {findings.place(result, quantity)}")
+    total = result._index(result._INDICES[-1], quantity)[0]
+    leading = [i for i in result._ranking(quantity)[:3] if total[i] > 0]
+    return [
+        name,
+        *(estimate_and_range(*result._moment(kind, output)) for kind in ("mean", "std")),
+        listed([f"{result.names[i]} ({total[i]:.2f})" for i in leading]),
+    ]
 
-    figure, picture = result.plot(kind, output=output), io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
-    plt.close(figure)
-    description = escape(f"Plot of {kind} for {result.output_names[output]}")
-    data = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{description}" src="data:image/png;base64,{data}">'
+
+def _inputs_of(result: Result) -> Inputs | None:
+    return getattr(result, "_inputs", None)
 
 
-def _failures(result: Result) -> Iterator[str]:
+def _inputs(result: Result) -> Iterator[str]:
+    """In order of importance, so that it is the minor ones that are folded away."""
+    if inputs := _inputs_of(result):
+        everything = Quantity("", np.arange(len(result.output_names)))
+        groups, rows = list(inputs.groups.items()), []
+        grouped = len(groups) < len(inputs) or result.names != inputs.names
+        for group, members in (groups[k] for k in result._ranking(everything)):
+            for i in members:
+                rows.append([inputs.names[i], describe_law(inputs, i), *[group] * grouped])
+        yield folded_table(["Input", "Law", *["Group"] * grouped], rows, MOST_ROWS, "inputs")
+        linked = [[inputs.names[i] for i in copula.members] for copula in inputs.copulas]
+    else:
+        yield tag("p", f"{listed(result.names)}. This result does not hold their laws.")
+        linked = getattr(result, "dependent", [])
+    for names in linked:
+        yield tag("p", f"These depend on one another: {listed(names)}.")
+
+
+def _trust(result: Result) -> Iterator[str]:
+    facts = [
+        tag("p", result.message),
+        tag(
+            "p",
+            f"The error estimate is {result.error_estimate:.2g}. It bounds the error of any index, "
+            "and those of the mean and the standard deviation as a share of the latter. No "
+            "interval allows for errors of the model itself, or of the inputs' laws.",
+            "note",
+        ),
+    ]
+    if not isinstance(result, SurrogateResult) or len(result.history) < 2:
+        yield from facts
+        return
+    draw = partial(plots.draw_convergence, result=result)
+    history = figure(draw, (4.4, 2.6), "The error estimate as the runs came in.", formulas=True)
+    yield around("div", [around("div", facts), history], "side")
+
+
+def _runs(result: Result) -> Iterator[str]:
+    facts = {
+        "Runs of the model": result.runs,
+        "Earlier runs that were reused": result.known_runs,
+        "Runs that failed": len(result.failures),
+        **{f"Runs of cheap model {k}": runs for k, runs in enumerate(result.low_fidelity_runs, 1)},
+        "Cost, in runs of the model": round(result.cost, 1) * bool(result.low_fidelity_runs),
+    }
+    yield table(["What", "Count"], ([name, f"{n:,.12g}"] for name, n in facts.items() if n))
     if shown := result.failures[:_MOST_FAILURES]:
-        part = f" (first {len(shown)})" if len(shown) < len(result.failures) else ""
-        yield f"<h2>Failed runs{part}</h2>"
-        rows = ([", ".join(f"{x:.5g}" for x in run.point), run.reason] for run in shown)
-        yield _table(["Inputs, in order", "The model"], rows)
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    lines = [line("th", header), *(line("td", row) for row in rows)]
-    return '<div class="table"><table>\n' + "\n".join(lines) + "\n</table></div>"
+        yield tag(
+            "h3", "Failed runs" + f" (first {len(shown)})" * (len(shown) < len(result.failures))
+        )
+        inputs, rows = _inputs_of(result), []
+        for run in shown:
+            values = inputs.arguments(run.point) if inputs else dict(enumerate(run.point, 1))
+            cells = (
+                f"{k}={v:.5g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()
+            )
+            rows.append([", ".join(cells), run.reason])
+        yield folded_table(["Inputs", "The model"], rows, MOST_ROWS // 2, "failed runs")

@@ -21,7 +21,7 @@ from hdmr_plugin.results.increments import describe_increments
 from hdmr_plugin.results.result import statistic_fields
 from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
 from hdmr_plugin.runs import RunLog
-from hdmr_plugin.runs.log import default_output_names
+from hdmr_plugin.runs.outputs import default_output_names
 from hdmr_plugin.surrogates.blend import Surrogate
 
 _PROVISIONAL_EFFORT = 0.05  # Enough for the spread to within a few percent.

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from html import escape
+from functools import cached_property
 from operator import contains
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -11,9 +11,12 @@ import numpy as np
 from scipy import stats
 
 from hdmr_plugin._checks import probability
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.measures.aggregation import weighted_by_variance
 from hdmr_plugin.measures.decomposition import Statistics
-from hdmr_plugin.results import storage
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES
+from hdmr_plugin.results import printing, storage
+from hdmr_plugin.results.quantities import Quantity, quantities_of
 from hdmr_plugin.results.wording import listed
 from hdmr_plugin.runs.log import Failure
 
@@ -98,7 +101,8 @@ class Result:
 
         Parameters
         ----------
-        name : {"mean", "std", "first_order", "total"}
+        name : str
+            "mean", "std", or a kind of index that this result has, such as "total" or "shapley".
         level : float
             Probability that an interval holds its true value.
 
@@ -107,13 +111,47 @@ class Result:
         low, high : float or ndarray
             Each in the shape of the statistic.
         """
-        known = ("mean", "std", *self._INDICES)
+        known = ("mean", "std", *self._estimated())
         if name not in known:
             raise ValueError(f"name must be one of {known}, got {name!r}")
-        below, above = self._uncertainty.margins(name, probability("level", level))
+        below, above = self._margins(name, probability("level", level))
         floor, ceiling = {"mean": (-np.inf, np.inf), "std": (0, np.inf)}.get(name, (0, 1))
         value = getattr(self, name)
         return np.clip(value - below, floor, ceiling), np.clip(value + above, floor, ceiling)
+
+    def aggregated(self, name: str) -> Array:
+        """An index averaged over the outputs, weighted by their variances.
+
+        Parameters
+        ----------
+        name : str
+            A kind of index that this result has, such as "first_order", "total" or "shapley".
+
+        Returns
+        -------
+        ndarray, shape (d,)
+            The generalised index of Lamboni, Monod and Makowski (2011).
+        """
+        if name not in self._estimated():
+            raise ValueError(f"name must be one of {self._estimated()}, got {name!r}")
+        return weighted_by_variance(self._flat(getattr(self, name)), self.std)
+
+    def aggregated_interval(self, name: str, level: float = 0.95) -> tuple[Array, Array]:
+        """The range of `aggregated(name)`, taking all outputs' errors to move together.
+
+        Parameters
+        ----------
+        name : str
+            As for `aggregated`.
+        level : float
+
+        Returns
+        -------
+        low, high : ndarray, shape (d,)
+        """
+        self.aggregated(name)
+        low, high = map(self._flat, self.interval(name, level))
+        return weighted_by_variance(low, self.std), weighted_by_variance(high, self.std)
 
     def to_frame(self) -> "DataFrame":
         """The indices with their 95% intervals.
@@ -137,25 +175,36 @@ class Result:
         )
         return pd.DataFrame(columns, rows)
 
-    def plot(self, kind: str = "indices", *, output: int | str | tuple[int, ...] = 0) -> "Figure":
+    def plot(
+        self, kind: str | None = None, *, output: int | str | tuple[int, ...] | None = None
+    ) -> "Figure":
         """Draw the result.
 
         Parameters
         ----------
-        kind : str
-            "indices" for any result. Results with a surrogate also draw "density" (of the
-            output), "increments" (a histogram of each) and "convergence".
-        output : int, str or tuple of int
-            Position, name or index of the output to draw.
+        kind : str, optional
+            "indices" for any result. For a series or a field, "time" (its indices, as curves or
+            maps) and "overview" (those with its mean and spread), which is its default. Results
+            with a surrogate also draw "density" (of the output), "effects" (its mean against each
+            input), "validation" (predicted against actual), "increments" (a histogram of each)
+            and "convergence".
+        output : int, str or tuple of int, optional
+            Position, name or index of the output to draw, or the name of a series or field.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        plots = self._plots()
+        several = {one.name: one for one in self._quantities if not one.single}
+        whole = bool(several) if output is None else str(output) in several
+        if whole and output is not None and output not in self.output_names:
+            if kind not in (None, "overview", "time"):
+                raise ValueError(f'the "{kind}" plot needs a single output, not all of {output!r}')
+            output = int(several[str(output)].positions.flat[0])
+        kind, plots = kind or ("overview" if whole else "indices"), self._plots()
         if kind not in plots:
             raise ValueError(f"kind must be one of {tuple(plots)}, got {kind!r}")
-        return plots[kind](self, self._position_of(output))
+        return plots[kind](self, self._position_of(0 if output is None else output))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with its surrogate if it has one, for `hp.load`.
@@ -166,6 +215,41 @@ class Result:
             Used as given; ".hdmr" is the usual ending. The file holds no pickle and no code.
         """
         storage.save(self, path)
+
+    def _estimated(self) -> tuple[str, ...]:
+        """The kinds of index that have intervals."""
+        return tuple(name for name in FOUR_INDICES if hasattr(self, name))
+
+    def _margins(self, name: str, level: float) -> tuple[Any, Any]:
+        return self._uncertainty.margins(name, level)
+
+    @cached_property
+    def _quantities(self) -> list[Quantity]:
+        return quantities_of(self.output_names, np.shape(self.mean))
+
+    def _moment(self, name: str, output: int) -> Array:
+        """The "mean" or "std" of one output, and the ends of its 95% interval, `(3,)`."""
+        arrays = (getattr(self, name), *self.interval(name))
+        return np.array([np.ravel(array)[output] for array in arrays])
+
+    def _index(self, name: str, quantity: Quantity) -> Array:
+        """An index of a quantity as a whole, and the ends of its 95% interval, `(3, d)`.
+
+        For a kind of index that has no intervals, `(1, d)`.
+        """
+        ends = self.interval(name) if name in self._estimated() else ()
+        rows, arrays = quantity.positions.ravel(), (getattr(self, name), *ends)
+        std = np.ravel(self.std)[rows]
+        return np.array([weighted_by_variance(self._flat(array)[rows], std) for array in arrays])
+
+    def _ranking(self, quantity: Quantity) -> IntArray:
+        """The inputs' positions, by total index: the full one, if they are dependent."""
+        return np.argsort(-self._index(self._INDICES[-1], quantity)[0], kind="stable")
+
+    def _spread(self) -> tuple[Array, Array, str]:
+        """A band `(q,)` around each output's mean, and what it is."""
+        mean, std = np.ravel(self.mean), np.ravel(self.std)
+        return mean - std, mean + std, "± standard deviation"
 
     def _flat(self, values: Any) -> Array:
         """A statistic with its outputs along one axis: `(q, ...)` from `(*s, ...)`."""
@@ -189,25 +273,16 @@ class Result:
         )
 
     def _plots(self) -> dict[str, Any]:
-        from hdmr_plugin.results import plots
+        from hdmr_plugin.results import plots, series_plots
 
-        return {"indices": plots.indices}
-
-    def _tables(self) -> tuple["DataFrame", "DataFrame"]:
-        import pandas as pd
-
-        moments = {"mean": np.ravel(self.mean), "std": np.ravel(self.std)}
-        return pd.DataFrame(moments, list(self.output_names)), self.to_frame()
+        return {
+            "indices": plots.indices,
+            "overview": series_plots.overview,
+            "time": series_plots.through_time,
+        }
 
     def __str__(self) -> str:
-        moments, indices = self._tables()
-        return "\n\n".join(
-            [
-                self.message,
-                moments.to_string(float_format="{:.6g}".format, max_rows=20),
-                indices.to_string(float_format="{:.4f}".format, max_rows=120, line_width=100),
-            ]
-        )
+        return printing.as_text(self)
 
     def __repr__(self) -> str:
         return (
@@ -216,12 +291,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        moments, indices = self._tables()
-        return (
-            f"<p>{escape(self.message)}</p>"
-            + moments.to_html(float_format="{:.6g}".format, max_rows=20)
-            + indices.to_html(float_format="{:.4f}".format, max_rows=120)
-        )
+        return printing.as_html(self)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -1,5 +1,6 @@
 """The result of a method that builds a surrogate."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,17 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdmr_plugin._checks import whole_number
+from hdmr_plugin._checks import probability, whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs, with_laws
-from hdmr_plugin.measures import propagation
-from hdmr_plugin.measures.distribution import even_sample, random_sample
+from hdmr_plugin.learning.table import fit_table
+from hdmr_plugin.measures import exceedance, main_effects, moment_independent, propagation
+from hdmr_plugin.measures.distribution import quantiles, random_sample, sorted_sample
 from hdmr_plugin.measures.effort import integration_accuracy, points_within
 from hdmr_plugin.measures.increments import increments_at
+from hdmr_plugin.measures.shapley import Effects, effects_of
 from hdmr_plugin.measures.statistics import second_order_of
-from hdmr_plugin.measures.validation import Validation
+from hdmr_plugin.measures.validation import Residuals, Validation
 from hdmr_plugin.results.increments import Increment, describe_increments, positions
-from hdmr_plugin.results.result import Result, statistic_fields, user_shaped
+from hdmr_plugin.results.result import statistic_fields, user_shaped
+from hdmr_plugin.results.shapley_result import WithShapley
+from hdmr_plugin.results.wording import listed
 from hdmr_plugin.surrogates.blend import Surrogate
 
 _SAMPLE_SECONDS = 2.0  # For quantiles and the density.
@@ -32,7 +37,7 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SurrogateResult(Result):
+class SurrogateResult(WithShapley):
     """A `Result` with a cheap stand-in for the model.
 
     Attributes
@@ -162,11 +167,13 @@ class SurrogateResult(Result):
         -------
         ndarray, shape (n, *s)
         """
-        draws = random_sample(self._predict, self._inputs, whole_number("n", n, 0), seed)
+        draws = random_sample(
+            self._predict, self._inputs, len(self.output_names), whole_number("n", n, 0), seed
+        )
         return draws.reshape(len(draws), *np.shape(self.mean))
 
     def quantile(self, p: ArrayLike) -> Any:
-        """Quantiles of the output, through the surrogate. `tol` does not bound their error.
+        """Quantiles of the output, through the surrogate. `quantile_interval` has their error.
 
         Parameters
         ----------
@@ -178,32 +185,241 @@ class SurrogateResult(Result):
         float or ndarray
             The shape of `p`, followed by that of the output.
         """
-        p = np.asarray(p, dtype=float)
-        if not np.all((p >= 0) & (p <= 1)):
-            raise ValueError(f"p must lie between 0 and 1, got {p}")
-        return np.quantile(self._even_sample, p, axis=0).reshape(p.shape + np.shape(self.mean))[()]
+        return self._shaped(quantiles(self._sample, _read_probabilities(p)))
+
+    def quantile_interval(self, p: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
+        """The ranges in which the model's true quantiles lie.
+
+        Parameters
+        ----------
+        p : float or array_like, shape (k,)
+            Probabilities.
+        level : float
+            Probability that an interval holds its true value.
+
+        Returns
+        -------
+        low, high : float or ndarray
+            Each in the shape of `quantile(p)`.
+
+        Warns
+        -----
+        UserWarning
+            If a quantile lies too far out for the runs to support. Its outer end is then infinite.
+        """
+        p, level = _read_probabilities(p), probability("level", level)
+        self._warn_if_rare(p, "A quantile so far out")
+        ends = [self._exceedance(k, level).quantile(p.ravel()) for k in range(len(self._sample))]
+        low, high = np.moveaxis(np.array(ends), 0, -1).reshape(2, *p.shape, -1)
+        return self._shaped(low), self._shaped(high)
+
+    def probability(self, above: ArrayLike | None = None, below: ArrayLike | None = None) -> Any:
+        """The probability that the output lies above a limit, below one, or between the two.
+
+        Parameters
+        ----------
+        above, below : float or array_like, optional
+            A limit itself is not included. Arrays are broadcast with the output's shape.
+
+        Returns
+        -------
+        float or ndarray, shape s
+
+        Warns
+        -----
+        UserWarning
+            If the event, or its opposite, is too rare for the runs to support.
+        """
+        found = self._shares_between(*self._read_limits(above, below))
+        self._warn_if_rare(found, "A probability so near 0 or 1")
+        return found[()]
+
+    def probability_interval(
+        self, above: ArrayLike | None = None, below: ArrayLike | None = None, level: float = 0.95
+    ) -> tuple[Any, Any]:
+        """The range in which the model's true `probability` lies.
+
+        Parameters
+        ----------
+        above, below : float or array_like, optional
+        level : float
+            Probability that an interval holds its true value.
+
+        Returns
+        -------
+        low, high : float or ndarray, shape s
+
+        Warns
+        -----
+        UserWarning
+            If the event is too rare for the runs to support. The interval then reaches from zero
+            to the probability of a region that all of them could have missed.
+        """
+        cases, level = self._read_limits(above, below), probability("level", level)
+        self._warn_if_rare(self._shares_between(*cases), "A probability so near 0 or 1")
+        low, high = np.vectorize(
+            lambda output, *limits: self._exceedance(output, level).probability(*limits),
+            otypes=[float, float],
+        )(*cases)
+        return low[()], high[()]
+
+    def effect(self, name: str, x: ArrayLike) -> Any:
+        """The mean of the output, given that one input has the value `x`.
+
+        Inputs that depend on that one follow it. `plot("effects")` draws these curves.
+
+        Parameters
+        ----------
+        name : str
+            An input, not a group.
+        x : float or array_like, shape (k,)
+            Values that it can take: labels, for a category.
+
+        Returns
+        -------
+        float or ndarray
+            The shape of `x`, followed by that of the output.
+        """
+        if name not in self._inputs.names:
+            raise ValueError(f"name must be an input ({listed(self._inputs.names)}), got {name!r}")
+        position = self._inputs.names.index(name)
+        values = main_effects.read_values(self._inputs, position, x)
+        means = self._effect(position, values.ravel())[0]
+        return self._shaped(means.reshape(*values.shape, len(self.output_names)))
+
+    @cached_property
+    def delta(self) -> Array:
+        """Borgonovo's index, `(*s, d)`: how far knowing an input moves the output's density."""
+        return self._from_draws(moment_independent.delta)
+
+    @cached_property
+    def pawn(self) -> Array:
+        """The median PAWN index, `(*s, d)`: how far it moves the distribution function."""
+        return self._from_draws(moment_independent.pawn)
+
+    def _shapley_effects(self) -> Effects:
+        accuracy = integration_accuracy(self._tol, self.error_estimate)
+        first, total = self._flat(self.first_order), self._flat(self.total)
+        return effects_of(self._expansions, self._inputs, accuracy, first, total)
+
+    def _from_draws(self, estimator: moment_independent.Estimator) -> Array:
+        outputs = len(self.output_names)
+        indices = moment_independent.from_draws(estimator, self._predict, self._inputs, outputs)
+        indices.flags.writeable = False
+        return user_shaped(indices, np.shape(self.mean))
+
+    def _effect(self, position: int, values: Array) -> tuple[Array, Array]:
+        """E[Y | one input] and its standard errors of integration, `(k, q)` each."""
+        accuracy = integration_accuracy(self._tol, self.error_estimate)
+        mean = np.ravel(self.mean)
+        return main_effects.effect_of(
+            self._expansions, self._inputs, position, values, mean, accuracy
+        )
+
+    def _effect_band(self, position: int, values: Array) -> tuple[Array, Array]:
+        """E[Y | one input] and half the width of its 95% band, `(k, q)` each."""
+        means, errors = self._effect(position, values)
+        margins = main_effects.margins(self._residuals, self._inputs, position, values, errors)
+        return means, margins
+
+    def _exceedance(self, output: int, level: float) -> exceedance.Exceedance:
+        _, predicted, errors = self._residuals
+        return exceedance.Exceedance(
+            self._sample[output], predicted[:, output], errors[:, output], level
+        )
+
+    def _read_limits(self, above: ArrayLike | None, below: ArrayLike | None) -> tuple[Array, ...]:
+        """The outputs' positions and the two limits, broadcast to one shape."""
+        if above is None and below is None:
+            raise ValueError("give a limit: above, below, or both")
+        low = np.asarray(-np.inf if above is None else above, dtype=float)
+        high = np.asarray(np.inf if below is None else below, dtype=float)
+        outputs = np.arange(len(self.output_names)).reshape(np.shape(self.mean))
+        try:
+            cases = np.broadcast_arrays(outputs, low, high)
+        except ValueError:
+            raise ValueError(
+                f"above and below, of shapes {low.shape} and {high.shape}, do not fit an output "
+                f"of shape {outputs.shape}"
+            ) from None
+        if np.isnan(low).any() or np.isnan(high).any():
+            raise ValueError("above and below must be numbers, got NaN")
+        if not np.all(low < high):
+            raise ValueError(f"the range is empty: no number is above {low} and below {high}")
+        return tuple(cases)
+
+    def _shares_between(self, *cases: Array) -> Array:
+        return np.vectorize(
+            lambda output, *limits: exceedance.share_between(self._sample[output], *limits),
+            otypes=[float],
+        )(*cases)
+
+    def _warn_if_rare(self, p: Array, subject: str) -> None:
+        runs = len(self._residuals.points)
+        if (rare := exceedance.is_rare(p, runs)).any():
+            some = f" ({rare.sum()} of {rare.size} here)" if rare.size > 1 else ""
+            warnings.warn(
+                f"{subject}{some} is beyond what {runs} runs support: they cannot vouch for an "
+                f"event rarer than {exceedance.FEWEST_EXPECTED_RUNS / runs:.2g}. The estimate is "
+                "an extrapolation, and its interval is wide. A rare event needs runs aimed at it, "
+                "as by subset simulation.",
+                stacklevel=3,
+            )
+
+    def _shaped(self, values: Array) -> Any:
+        """`(..., *s)` from `(..., q)`."""
+        return values.reshape(values.shape[:-1] + np.shape(self.mean))[()]
 
     def _predict(self, points: Array) -> Array:
         """Values `(n, q)` at points that need no reading."""
         return np.hstack([expansion(points) for expansion in (self._fitted or self)._expansions])
 
     @cached_property
-    def _even_sample(self) -> Array:
+    def _sample(self) -> Array:
+        """Each output's draws in rising order, `(q, points)`."""
         most = points_within(_SAMPLE_SECONDS, self._expansions)
-        return even_sample(self._predict, self._inputs, len(self.output_names), most)
+        return sorted_sample(self._predict, self._inputs, len(self.output_names), most)
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        mean_error = np.ravel(self._uncertainty.scales["mean"])
+        if self._validation:
+            return Residuals.observed(self._validation, mean_error)
+        values = self.values.reshape(len(self.points), -1)
+        return Residuals.assumed(self.points, values, self._misfit, mean_error)
+
+    @cached_property
+    def _refitted(self) -> Validation:
+        """Held-out predictions by a new fit to the runs, for a result that has none of its own."""
+        rows = np.random.default_rng(0).permutation(len(self.points))
+        laws = (self._fitted or self)._inputs.independent()
+        return fit_table(laws, self.points[rows], self.values[rows]).validation
+
+    def _spread(self) -> tuple[Array, Array, str]:
+        low, high = quantiles(self._sample, np.array([0.05, 0.95]))
+        return low, high, "5% to 95%"
 
     def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:
         subsets = (positions(term, self._inputs) for term in terms)
         return increments_at(self._predict, self.anchor, subsets, points)
 
     def _plots(self) -> dict[str, Any]:
-        from hdmr_plugin.results import plots
+        from hdmr_plugin.results import effect_plots, plots
 
         return super()._plots() | {
             "density": plots.density,
+            "effects": effect_plots.effects,
+            "validation": effect_plots.validation,
             "increments": plots.increments,
             "convergence": plots.convergence,
         }
+
+
+def _read_probabilities(p: ArrayLike) -> Array:
+    p = np.asarray(p, dtype=float)
+    if not np.all((p >= 0) & (p <= 1)):
+        raise ValueError(f"p must lie between 0 and 1, got {p}")
+    return p
 
 
 def _verdict(fitted: SurrogateResult, found: propagation.Propagated) -> tuple[bool, str]:

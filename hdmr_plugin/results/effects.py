@@ -1,0 +1,63 @@
+"""An output's mean against each of its leading inputs, for plots, reports and JSON."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Discrete, Marginal, Unordered
+
+if TYPE_CHECKING:
+    from hdmr_plugin.results.surrogate_result import SurrogateResult
+
+_POINTS = 61
+_MOST_MARKS = 25  # A count with more values is drawn as a curve.
+_TAIL = 0.005  # Of the law, left out at an end without a bound: few runs lie beyond.
+
+
+class Curve(NamedTuple):
+    """E[Y | one input] at its values `x`, and half the width of its 95% band, all `(k,)`."""
+
+    name: str
+    x: Array
+    mean: Array
+    margin: Array
+    labels: tuple[str, ...]
+    continuous: bool
+
+    @property
+    def low(self) -> Array:
+        return self.mean - self.margin
+
+    @property
+    def high(self) -> Array:
+        return self.mean + self.margin
+
+
+def curves(
+    result: "SurrogateResult", output: int, ranking: Iterable[int], most: int
+) -> list[Curve]:
+    """For the first `most` inputs that vary, in the groups of a `ranking`. A seed has no curve."""
+    inputs, found = result._inputs, []
+    groups, drawn = list(inputs.groups.values()), set(inputs.varying) - set(inputs.seeds)
+    for i in [i for group in ranking for i in groups[group] if i in drawn][:most]:
+        name, law = inputs.names[i], inputs.marginals[i]
+        labels = tuple(map(str, inputs.labels.get(name, ())))
+        x = grid_of(law)
+        mean, margin = (array[:, output] for array in result._effect_band(i, x))
+        continuous = not labels and not (isinstance(law, Discrete) and len(x) <= _MOST_MARKS)
+        found.append(Curve(name, x, mean, margin, labels, continuous))
+    return found
+
+
+def grid_of(law: Marginal) -> Array:
+    """Values that span an input's law."""
+    if isinstance(law, Discrete) and (isinstance(law, Unordered) or len(law.atoms) <= _MOST_MARKS):
+        return law.atoms
+    inner = law.quantile([_TAIL, 1 - _TAIL])
+    bounds = np.array([law.lower, law.upper])
+    # A bound far from the bulk, as zero is for a lognormal law, is no better than none.
+    start, end = np.where(np.abs(bounds - inner) <= 2 * _TAIL * np.ptp(inner), bounds, inner)
+    grid = np.linspace(start, end, _POINTS)
+    return np.unique(law.nearest(grid)) if isinstance(law, Discrete) else grid

@@ -1,0 +1,76 @@
+"""What a result's outputs are: single numbers, series or fields."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmr_plugin._types import Array, IntArray
+
+_SHORTEST_SERIES = 5  # Fewer outputs with like names are read as separate numbers.
+_INDEXED = re.compile(r"(.*)\[(\d+(?:,\d+)*)\]", re.DOTALL)
+_NUMBER = re.compile(r"-?\d+(?:\.\d*)?(?:e[-+]?\d+)?")
+
+
+class Quantity(NamedTuple):
+    """Outputs that belong together.
+
+    Attributes
+    ----------
+    name : str
+    positions : ndarray of int
+        Among the result's outputs: `(1,)` for a number, `(steps,)` for a series, and
+        `(rows, columns)` for a field.
+    """
+
+    name: str
+    positions: IntArray
+
+    @classmethod
+    def of_one(cls, output: int, name: str = "") -> "Quantity":
+        return cls(name, np.array([output]))
+
+    @property
+    def single(self) -> bool:
+        return self.positions.size == 1
+
+    @property
+    def is_field(self) -> bool:
+        return self.positions.ndim == 2
+
+    @property
+    def extent(self) -> str:
+        """As "120 steps" or "30 by 40 points"."""
+        sizes = " by ".join(f"{size:,}" for size in self.positions.shape)
+        return f"{sizes} {'points' if self.is_field else 'steps'}"
+
+    def times(self, names: tuple[str, ...]) -> tuple[Array, str]:
+        """A series' axis and its label: the outputs' names if they are increasing numbers."""
+        try:
+            times = np.array([names[k] for k in self.positions], dtype=float)
+        except ValueError:
+            times = np.zeros(len(self.positions))
+        if (np.diff(times) > 0).all():
+            return times, "time"
+        return np.arange(len(times), dtype=float), "step"
+
+
+def quantities_of(names: tuple[str, ...], shape: tuple[int, ...]) -> list[Quantity]:
+    """Outputs whose names differ only in an index or a number form one series or field."""
+    families = defaultdict(list)
+    for k, name in enumerate(names):
+        indexed = _INDEXED.fullmatch(name)
+        families[indexed[1] if indexed else _NUMBER.sub("\0", name)].append(k)
+    found = []
+    for stem, members in families.items():
+        if len(members) < _SHORTEST_SERIES:
+            found += [Quantity.of_one(k, names[k]) for k in members]
+            continue
+        last = _INDEXED.fullmatch(names[members[-1]])
+        own = [int(index) + 1 for index in last[2].split(",")] if last else shape
+        sides = [side for side in own if side > 1]
+        flat = len(sides) != 2 or np.prod(sides) != len(members)
+        name = stem.replace("\0", "").strip(" _-:=.") or "y"
+        found.append(Quantity(name, np.reshape(members, -1 if flat else sides)))
+    return found
