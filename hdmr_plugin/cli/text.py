@@ -38,11 +38,12 @@ class Row(NamedTuple):
     comment: bool
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """The text of a file, with plain line ends."""
-    with path.open("rb") as file:
-        too_large = path.stat().st_size > MOST_BYTES
-        data = b"" if too_large else file.read(MOST_BYTES + 1)  # A pipe has no size.
+def read_text(path: Path, encoding: str | None = None, data: bytes | None = None) -> str:
+    """The text of a file, with plain line ends. `data` stands for its bytes, once unpacked."""
+    too_large = data is None and path.stat().st_size > MOST_BYTES
+    if data is None:
+        with path.open("rb") as file:
+            data = b"" if too_large else file.read(MOST_BYTES + 1)  # A pipe has no size.
     if too_large or len(data) > MOST_BYTES:
         raise ValueError(f"{path} is over the size limit of {MOST_BYTES // 10**6} MB")
     text = "\0" if data.startswith(_NOT_TEXT) else _decode(data, encoding, path)
@@ -57,9 +58,11 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return text
 
 
-def read_rows(path: Path, encoding: str | None = None) -> tuple[list[Row], str]:
+def read_rows(
+    path: Path, encoding: str | None = None, data: bytes | None = None
+) -> tuple[list[Row], str]:
     """The rows of a table, and the delimiter: a space stands for any run of blanks."""
-    lines = read_text(path, encoding).split("\n")
+    lines = read_text(path, encoding, data).split("\n")
     if max(map(len, lines)) > 30 * MOST_COLUMNS:
         raise ValueError(f"{path} has a line over the size limit of {MOST_COLUMNS:,} columns")
     sample = _sample(lines)
