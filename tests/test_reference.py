@@ -34,6 +34,18 @@ def test_one_group_of_all_inputs_has_all_the_variance(size):
     assert result.std == pytest.approx(np.sqrt(size), rel=0.01)
 
 
+def test_outputs_keep_their_shape_or_their_names():
+    laws, slopes = (
+        [stats.norm()] * 2,
+        np.array([[[1, 0], [0, 1], [1, 1]], [[1, 2], [2, 1], [3, 1]]]),
+    )
+    result = hp.reference_sobol(lambda x: np.einsum("nd,ijd->nij", x, slopes), laws, n=1024)
+    shares = slopes**2 / (slopes**2).sum(axis=-1, keepdims=True)
+    assert result.total == pytest.approx(shares, abs=0.02)
+    named = hp.reference_sobol(lambda x: {"u": x[:, 0], "v": x}, laws, n=8)
+    assert named.output_names == ("u", "v[0]", "v[1]")
+
+
 def test_a_failure_keeps_the_finite_runs():
     with pytest.raises(hp.ModelError, match="NaN") as failure:
         hp.reference_sobol(lambda x: np.where(x[:, 0] > 0, 1, np.nan), [stats.norm()] * 2, n=8)
