@@ -68,6 +68,12 @@ def test_outputs_are_read_as_programs_print_them(printed, expected):
     np.testing.assert_array_equal(python(f"print('{printed}')")(POINT), expected)
 
 
+def test_utf_16_and_quotes_survive_in_templates_and_outputs():
+    Path("deck").write_text('"{{x1}}","{{x2}}"', "utf-16")
+    command = python("pass", template="deck", output_file="deck")
+    np.testing.assert_array_equal(command(POINT), POINT)
+
+
 def test_a_function_may_read_the_outputs():
     command = python("print('abc')", outputs=lambda run: (run / "stdout.log").read_text().find("c"))
     assert command(POINT) == [2]
@@ -80,6 +86,7 @@ def test_a_function_may_read_the_outputs():
         ("print('NaN')", {}, "NaN"),
         ("print('step 1: 2.0')", {}, "'step'"),
         ("print('1,5')", {}, "'1,5'"),
+        ("print('1,5;1.000,5')", {}, "'1,5'"),
         ("print(1)", {"outputs": ["u", "v"]}, "1 values.*2 are needed"),
         ("print('y = 1')", {"outputs": {"z": "z = (.*)"}}, "nothing.*matches"),
         ("pass", {"output_file": "old", "files": ["old"]}, "wrote no old"),

@@ -1,5 +1,6 @@
 """An external program as a model."""
 
+import codecs
 import hashlib
 import math
 import os
@@ -22,7 +23,7 @@ from hdmr_plugin.inputs.libraries import comes_from
 from hdmr_plugin.runs import templates
 from hdmr_plugin.runs.columns import Cell, cells_of
 from hdmr_plugin.runs.log import RunFailed
-from hdmr_plugin.runs.numbers import read_number
+from hdmr_plugin.runs.numbers import number_words, read_number
 from hdmr_plugin.runs.outputs import Outputs, read_answer
 from hdmr_plugin.runs.processes import STDERR, STDOUT, run_program
 from hdmr_plugin.runs.register import FOLDER_PREFIX, Register, supervised
@@ -88,10 +89,12 @@ class Command:
     ) -> None:
         self._args = _read_args(args)
         sources, self._files = _existing("template", template), _existing("files", files)
+        decks = {_written_name(path): path.read_bytes() for path in sources}
+        self._encodings = {name: _encoding_of(data) for name, data in decks.items()}
+        # Input decks come in any encoding, and every byte but the placeholders must survive.
         self._templates = {
-            # Input decks come in any encoding, and every byte but the placeholders must survive.
-            _written_name(path): path.read_bytes().decode(errors="surrogateescape")
-            for path in sources
+            name: data.decode(self._encodings[name], "surrogateescape")
+            for name, data in decks.items()
         }
         names = [*map(_written_name, sources), *(path.name for path in self._files), STDOUT, STDERR]
         if clashes := [name for name in names if names.count(name) > 1]:
@@ -184,7 +187,7 @@ class Command:
         for path in self._files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
         for name, text in texts.items():
-            (folder / name).write_bytes(text.encode(errors="surrogateescape"))
+            (folder / name).write_bytes(text.encode(self._encodings[name], "surrogateescape"))
         if self._output_file not in texts and not self._reader:
             # A copied output of some earlier run must not pass for this run's.
             (folder / self._output_file).unlink(missing_ok=True)
@@ -228,13 +231,14 @@ class Command:
         name = self._output_file
         if not (folder / name).is_file():
             raise RunFailed(f"wrote no {name}")
-        text = (folder / name).read_text("utf-8-sig", errors="replace")
+        with (folder / name).open("rb") as file:
+            encoding = _encoding_of(file.read(2))
+        text = (folder / name).read_text(encoding, errors="replace").removeprefix("\ufeff")
         if self._patterns:
             if missing := [p.pattern for p in self._patterns if not p.search(text)]:
                 raise RunFailed(f"wrote nothing in {name} that matches {missing[0]!r}")
             return [pattern.findall(text)[-1] for pattern in self._patterns]
-        # Without any decimal point, "1,5" may be one number or two.
-        words = re.findall(r"[^\s,;]+" if "." in text else r"[^\s;]*[^\s,;]", text)
+        words = number_words(text)
         if not words or (self._output_names and len(words) != len(self._output_names)):
             needed = len(self._output_names) if self._output_names else "some"
             raise RunFailed(f"wrote {len(words)} values in {name}, where {needed} are needed")
@@ -286,6 +290,12 @@ def _as_cell(value: Any) -> Cell:
     if isinstance(value, str) and read_number(value) is None:
         return value
     return float(value)
+
+
+def _encoding_of(data: bytes) -> str:
+    """Windows tools write UTF-16, with a mark. In any other encoding, digits are those of UTF-8."""
+    marks = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+    return marks.get(data[:2], "utf-8")
 
 
 def _content_digest(path: Path) -> object:
