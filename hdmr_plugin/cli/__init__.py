@@ -1,18 +1,24 @@
 """The `hdmr` command."""
 
+import logging
+import math
 import os
 import signal
 import sys
+import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from hdmr_plugin.cli.arguments import parser
 from hdmr_plugin.cli.output import Exit, say
 from hdmr_plugin.runs import ModelError
 from hdmr_plugin.runs.log import RunFailed
+from hdmr_plugin.runs.signals import STOP_SIGNALS
+
+_STOPPING_SECONDS = 5.0  # A signal that is repeated this soon must not cut the clean-up short.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,7 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _as_a_program():
             return options.action(options)
     except KeyboardInterrupt as interruption:
-        say(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
+        with suppress(OSError):  # After a hang-up there is no terminal to tell.
+            say(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
         return Exit.INTERRUPTED
     except BrokenPipeError:  # As under `| head`. Python would complain again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -45,12 +52,42 @@ def _as_a_program() -> Iterator[None]:
     """Plain warnings, names that any terminal can print, and a clean stop for a scheduler."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings(), ExitStack() as restore:
+    with warnings.catch_warnings(), _logging_to_stderr(), _stopping_on_signals():
         warnings.showwarning = lambda message, *where, **rest: say(f"warning: {message}")
-        for name in ("SIGTERM", "SIGHUP"):
-            number = getattr(signal, name, None)
-            if number is not None and signal.getsignal(number) == signal.SIG_DFL:  # not nohup
-                signal.signal(number, signal.default_int_handler)
+        yield
+
+
+@contextmanager
+def _logging_to_stderr() -> Iterator[None]:
+    """A terminal has the progress bar; a job's log gets a line a round instead."""
+    logger, handler = logging.getLogger("hdmr_plugin"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("hdmr: %(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    level, propagate = logger.level, logger.propagate
+    logger.setLevel(logging.WARNING if sys.stderr.isatty() else logging.INFO)
+    logger.propagate = False  # A model may set up logging of its own.
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagate
+
+
+@contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    last = -math.inf
+
+    def stop(*signal_and_frame: object) -> None:
+        nonlocal last
+        if time.monotonic() > last + _STOPPING_SECONDS:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    with ExitStack() as restore:
+        for number in STOP_SIGNALS:
+            if signal.getsignal(number) == signal.SIG_DFL:  # not under nohup
+                signal.signal(number, stop)
                 restore.callback(signal.signal, number, signal.SIG_DFL)
         yield
 

@@ -1,11 +1,11 @@
 """What the command accepts, and its help."""
 
-from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from hdmr_plugin.cli import analyze, by_hand, commands
+from hdmr_plugin.cli import analyze, by_hand, commands, questions, status
 
 _EXIT_CODES = """\
 exit codes:
@@ -23,12 +23,13 @@ a study file:
 
   [model]
   command = ["./solver", "beam.inp"]    # or: function = "beam.py:deflection"
-  template = "beam.inp.template"        # holds {{load}} and {{length}}
+  template = "beam.inp.template"        # holds {{load}}, {{length}} and {{wood}}
   outputs = { deflection = 'deflection = (\\S+)' }
 
   [inputs]                              # or, at the top: inputs = "salib_parameters.txt"
   load = { distribution = "normal", mean = 300, std = 30 }
   length = { distribution = "uniform", low = 2.5, high = 2.6 }
+  wood = ["oak", "ash"]
 
 Runs go to STUDY.sqlite as they finish, and the result to STUDY.hdmr.
 """
@@ -66,6 +67,7 @@ def parser() -> ArgumentParser:
     ask = command(by_hand.ask, "Runs that have no answer yet are listed again, under the same id.")
     tell = command(by_hand.tell, "Leave outputs blank while a run is under way; NaN if it failed.")
     given = command(analyze.analyze, _ANALYZE)
+    watch = command(status.status)
     show, report, export = map(command, (commands.show, commands.report, commands.export))
 
     for sub in (run, ask, tell):
@@ -73,11 +75,19 @@ def parser() -> ArgumentParser:
     run.add_argument("--tol", type=float, help="instead of the file's tol")
     run.add_argument("--max-runs", type=int, metavar="N", help="instead of the file's max_runs")
     run.add_argument("--workers", type=int, metavar="N", help="instead of the file's workers")
+    run.add_argument(
+        "--asynchronous",
+        action=BooleanOptionalAction,
+        help="give each worker a new run as soon as it is free; the points then depend on timing",
+    )
+    run.add_argument("--retry-failed", action="store_true", help="try skipped failures again")
 
     tell.add_argument("answers", type=Path, help="a table with run_id and the outputs")
     tell.add_argument("--outputs", nargs="+", metavar="NAME", help="columns that hold the outputs")
 
-    given.add_argument("table", type=Path, help="a row for each run")
+    given.add_argument(
+        "table", type=Path, help="a row for each run: text, a workbook, Parquet, .npy, .npz or gzip"
+    )
     where = given.add_mutually_exclusive_group(required=True)
     where.add_argument("--outputs", nargs="+", metavar="NAME", help="columns that are outputs")
     where.add_argument("--outputs-file", type=Path, metavar="FILE", help="outputs, row for row")
@@ -90,6 +100,25 @@ def parser() -> ArgumentParser:
         help="the inputs' names, distributions and groups: a SALib parameter file or a study file",
     )
     given.add_argument("--skip-failed", action="store_true", help="leave out runs without outputs")
+    given.add_argument(
+        "--failure-mark",
+        nargs="+",
+        default=[],
+        metavar="MARK",
+        help="what a failed run holds, such as -9999; implies --skip-failed",
+    )
+    given.add_argument(
+        "--sheet", metavar="NAME", help="of a workbook; default: the first with the named columns"
+    )
+    given.add_argument(
+        "--surrogate",
+        action="store_true",
+        help="fit a surrogate (fit_hdmr), for quantiles and effects",
+    )
+    given.add_argument("--tol", type=float, help="for --surrogate; default: 0.01")
+    given.add_argument(
+        "--aggregate", action="store_true", help="for --surrogate: tol bounds a series as a whole"
+    )
     given.add_argument("--seed", type=int, default=0, help="default: 0")
     given.add_argument("--save", type=Path, metavar="FILE", help="save the result, for report")
 
@@ -98,10 +127,14 @@ def parser() -> ArgumentParser:
         sub.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     for sub in (show, report):
         sub.add_argument("source", type=Path, help="a saved result, or a study file, even midway")
-    export.add_argument("source", type=Path, help="a store, or a study file")
+    for sub in (watch, export):
+        sub.add_argument("source", type=Path, help="a store, or a study file")
     for sub in (ask, export):
         sub.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: print it")
     report.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: SOURCE.html")
-    for sub in (run, tell, given, show):
+    for sub in (run, tell, given, show, watch):
         sub.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    for sub in (run, tell, given, show):
+        questions.add_questions(sub)
+    questions.add_limits(report)
     return top

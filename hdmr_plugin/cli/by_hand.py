@@ -1,31 +1,37 @@
 """`ask` and `tell`: a study whose runs the user submits, with CSV files in between."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from hdmr_plugin._types import Array
+from hdmr_plugin.cli.columns import input_column, shape_named_by
 from hdmr_plugin.cli.commands import conclude
 from hdmr_plugin.cli.output import Exit, check_target, say, write_csv
+from hdmr_plugin.cli.printed import remember_flags, save_result
+from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.cli.tables import Table, read_table
-from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs import Inputs, Unordered
+from hdmr_plugin.results import Result
 from hdmr_plugin.runs import Ledger, Study, ledger_of
+from hdmr_plugin.runs.columns import cells_of
 from hdmr_plugin.runs.driver import needs_runs, resumable
 from hdmr_plugin.runs.log import Outcome
+from hdmr_plugin.runs.outputs import default_output_names
 from hdmr_plugin.runs.store import Store, StoredRun
 
 
 def ask(options: Namespace) -> int:
     """Write the next runs to make as CSV, to submit them by hand."""
-    file = StudyFile.read(options.study)
+    file = _read(options)
     check_target(options.output, file.path, file.store)
     with _opened(file) as (study, ledger, store):
         if not needs_runs(ledger, store):
-            study.result().save(file.result)
+            _finish(file, store, study)
             say(f"The study needs no more runs. See its result with: hdmr show {file.path}")
             rows = []
         else:
@@ -34,7 +40,8 @@ def ask(options: Namespace) -> int:
             ids = store.write(batch.fidelity, points, [None] * len(points))
             fidelity = [batch.fidelity] if ledger.low_fidelity else []
             blanks = [""] * len(file.output_names or ())
-            rows = [[k, *fidelity, *x, *blanks] for k, x in zip(ids, points.tolist(), strict=True)]
+            cells = (cells_of(file.inputs, point).values() for point in points)
+            rows = [[k, *fidelity, *x, *blanks] for k, x in zip(ids, cells, strict=True)]
     first = ["run_id", "fidelity"] if ledger.low_fidelity else ["run_id"]
     write_csv(options.output, [*first, *file.inputs.names, *(file.output_names or ())], rows)
     return Exit.OK if rows else Exit.NOTHING_TO_ASK
@@ -42,14 +49,14 @@ def ask(options: Namespace) -> int:
 
 def tell(options: Namespace) -> int:
     """Record the outputs of runs that ask listed: all of them, or some."""
-    file = StudyFile.read(options.study)
+    file, asked = _read(options), Questions.of(options)
     table = read_table(
         options.answers, ["run_id"], encoding=options.encoding, decimal=options.decimal
     )
     if not file.store.exists():
         raise ValueError(f"no runs have been asked for: start with hdmr ask {file.path}")
     with _opened(file) as (study, ledger, store):
-        names = options.outputs or file.output_names or store.output_names
+        names = options.outputs or file.output_names or _stored_names(store, table)
         given = [table.find(name) for name in file.inputs.names]
         columns = (
             table.columns(names) if names else table.others([*table.columns(["run_id"]), *given])
@@ -76,8 +83,28 @@ def tell(options: Namespace) -> int:
         if needs_runs(ledger, store):
             say(f"The study needs more runs. List them with: hdmr ask {file.path}")
             return Exit.OK
-    conclude(file, study.result(), options.json)
+        result = _finish(file, store, study)
+    conclude(file, result, options.json, asked)
     return Exit.OK
+
+
+def _read(options: Namespace) -> StudyFile:
+    """By hand there are only rounds, whatever the file says for `run`."""
+    return StudyFile.read(options.study).with_flags({"asynchronous": False})
+
+
+def _finish(file: StudyFile, store: Store, study: Study[Any]) -> Result:
+    store.note("waiting", False)
+    save_result(file, store, result := study.result())
+    return result
+
+
+def _stored_names(store: Store, table: Table) -> Sequence[str] | None:
+    """Outputs without names of their own may come under those that `export` gives them."""
+    if store.output_names or not store.output_shape:
+        return store.output_names
+    names = default_output_names(store.output_shape)
+    return names if set(names) <= set(table.names) else None
 
 
 @contextmanager
@@ -86,6 +113,8 @@ def _opened(file: StudyFile) -> Iterator[tuple[Study[Any], Ledger, Store]]:
     ledger = ledger_of(study)
     with Store(file.store, file.inputs) as store, resumable(ledger, store):
         store.adopt(file.output_names, [])
+        remember_flags(file, store)
+        store.note("waiting", True)
         ledger.output_names = file.output_names or store.output_names
         yield study, ledger, store
 
@@ -104,7 +133,7 @@ def _read_answers(
             f"have {int(np.prod(shape))}; choose the columns with --outputs"
         )
     if shape is None:
-        shape = () if len(columns) == 1 else (len(columns),)
+        shape = shape_named_by([table.names[i] for i in columns])
     answers: dict[int, tuple[StoredRun, Outcome]] = {}
     for row, number, value, blank in zip(
         table.rows, ids, values, table.blank(columns), strict=True
@@ -118,7 +147,7 @@ def _read_answers(
         earlier = answers[run.id][1] if run.id in answers else run.outcome
         if earlier is None or earlier.value is None:
             answers[run.id] = run, outcome
-        elif outcome.value is not None and not np.allclose(earlier.value, value, 1e-9, 0):
+        elif outcome.value is not None and not np.allclose(earlier.value.ravel(), value, 1e-9, 0):
             raise ValueError(f"{where} already has the answer {earlier.value}, not {value}")
     _check_points(table, np.array([store.runs[number].point for number in ids]), inputs, columns)
     return list(answers.values())
@@ -132,12 +161,15 @@ def _check_points(table: Table, asked: Array, inputs: Inputs, outputs: list[int]
             continue
         if table.names[column] != name and table.names[column] in inputs.names:
             continue  # That is "R", and the table leaves out "r".
-        told = table.numbers([column], missing=True)[:, 0]
+        told = input_column(table, column, law, missing=True)
+        quantity = not isinstance(law, Unordered)
         # Spreadsheets save what they show, so some rounding is to be expected.
         allowed = 0.01 * np.ptp(law.quantile([0.05, 0.95])) + 1e-5 * np.abs(asked[:, i])
-        if len(wrong := np.flatnonzero(np.abs(told - asked[:, i]) > allowed)):
+        if len(wrong := np.flatnonzero(np.abs(told - asked[:, i]) > allowed * quantity)):
+            row = table.rows[wrong[0]]
             raise ValueError(
-                f"{table.place(table.rows[wrong[0]], column)}: this run was asked for at "
-                f"{asked[wrong[0], i]}, not {told[wrong[0]]}. Is the table from another study, "
-                "or coarsely rounded? If the runs are right, leave out the input columns."
+                f"{table.place(row, column)}: this run was asked for at "
+                f"{cells_of(inputs, asked[wrong[0]])[name]}, not {row.cells[column]}. Is the table "
+                "from another study, or coarsely rounded? If the runs are right, leave out the "
+                "input columns."
             )

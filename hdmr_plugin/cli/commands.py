@@ -9,40 +9,48 @@ from typing import Any
 
 from hdmr_plugin.cli.functions import process_pool
 from hdmr_plugin.cli.output import Exit, check_target, print_result, say, write_csv
-from hdmr_plugin.cli.study_file import StudyFile
+from hdmr_plugin.cli.printed import as_last_run, remember_flags, save_result, saved_result
+from hdmr_plugin.cli.questions import Questions
+from hdmr_plugin.cli.study_file import StudyFile, store_of
 from hdmr_plugin.results import Result, load
 from hdmr_plugin.runs import drive, ledger_of, read_runs
 from hdmr_plugin.runs.driver import needs_runs
 from hdmr_plugin.runs.store import Store
 
+_FLAGS = ("tol", "max_runs", "workers", "asynchronous")
+
 
 def run(options: Namespace) -> int:
     """Run a study, or resume it."""
-    overrides = {key: getattr(options, key) for key in ("tol", "max_runs", "workers")}
-    file = StudyFile.read(options.study, **overrides)
+    asked = Questions.of(options)
+    file = StudyFile.read(options.study).with_flags({key: getattr(options, key) for key in _FLAGS})
     study, model = file.study(by_hand=False), file.model()
     try:
         with _executor(file) as executor:
             result = drive(study, model, executor=executor, store=file.store)
+        with Store(file.store, file.inputs) as store:
+            remember_flags(file, store)
+            store.note("waiting", False)
+            save_result(file, store, result)
     except KeyboardInterrupt as interruption:
         interruption.add_note(
             f"Finished runs are kept in {file.store}. To resume, run the same command again."
         )
         raise
-    return conclude(file, result, options.json)
+    return conclude(file, result, options.json, asked)
 
 
-def conclude(file: StudyFile, result: Result, as_json: bool) -> int:
-    """Save and print the result of a study that has ended."""
-    result.save(file.result)
-    print_result(result, as_json)
+def conclude(file: StudyFile, result: Result, as_json: bool, asked: Questions) -> int:
+    """Print the result of a study that has ended."""
+    print_result(result, as_json, asked)
     say(f"The result is saved in {file.result}.")
     return Exit.OK if result.converged or file.settings.get("tol") == 0 else Exit.NOT_CONVERGED
 
 
 def show(options: Namespace) -> int:
     """Print a saved result, or a study's result so far."""
-    print_result(_result_of(options.source), options.json)
+    asked = Questions.of(options)
+    print_result(_result_of(options.source), options.json, asked)
     return Exit.OK
 
 
@@ -50,40 +58,42 @@ def report(options: Namespace) -> int:
     """Write one self-contained HTML page of tables and plots."""
     from hdmr_plugin.cli.page import page
 
+    asked = Questions.of(options)
     target = options.output or options.source.with_suffix(".html")
     check_target(target, options.source)
-    target.write_text(page(_result_of(options.source), options.source.stem), "utf-8")
+    target.write_text(page(_result_of(options.source), options.source.stem, asked), "utf-8")
     say(f"The report is in {target}.")
     return Exit.OK
 
 
 def export(options: Namespace) -> int:
     """Write a study's runs as CSV."""
-    source = options.source
-    store = StudyFile.read(source).store if source.suffix.lower() == ".toml" else source
-    check_target(options.output, source, store)
+    store = store_of(options.source)
+    check_target(options.output, options.source, store)
     runs = read_runs(store)
     write_csv(options.output, ["run_id", *runs.columns], runs.itertuples(name=None))
     return Exit.OK
 
 
 def _executor(file: StudyFile) -> AbstractContextManager[Any]:
-    if file.workers == 1:
+    if file.workers == 1 and not file.asynchronous:
         return nullcontext()
     return process_pool(file.workers) if file.runs_python else ThreadPoolExecutor(file.workers)
 
 
 def _result_of(source: Path) -> Result:
-    """A study is replayed from its store, so that the result is never an old one."""
+    """A study whose saved result is out of date is replayed from a snapshot of its store."""
     if source.suffix.lower() != ".toml" or zipfile.is_zipfile(source):
         return load(source)
     file = StudyFile.read(source)
     if not file.store.exists():
         raise ValueError(f"{source} has no runs yet: {file.store} does not exist")
-    study = file.study(by_hand=True)
-    with Store(file.store, file.inputs) as store:
+    with Store(file.store, file.inputs, read_only=True) as store:
+        if (saved := saved_result(file, store)) is not None:
+            return saved
         if store.output_shape is None:
             raise ValueError(f"{source} has no finished runs yet")
+        study = as_last_run(file, store).study(by_hand=True)
         ledger = ledger_of(study)
         ledger.output_names = file.output_names or store.output_names
         needs_runs(ledger, store)

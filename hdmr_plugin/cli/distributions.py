@@ -12,7 +12,7 @@ from scipy import stats
 
 from hdmr_plugin.cli.tables import Table
 from hdmr_plugin.cli.text import looks_numeric, read_rows
-from hdmr_plugin.inputs import Discrete
+from hdmr_plugin.inputs import Categorical, Discrete, Seed
 
 _SCIPY = "scipy.stats."
 
@@ -38,17 +38,21 @@ _LAWS: dict[str, Callable[..., Any]] = {
         (mode - low) / (high - low), low, high - low
     ),
     "discrete": _discrete,
+    "categorical": Categorical,
+    "seed": Seed,
 }
 
 
 def read_law(name: str, entry: Any) -> Any:
-    """A number or a distribution, from an entry of a study file's `[inputs]`."""
+    """A number, labels or a distribution, from an entry of a study file's `[inputs]`."""
     if _is_number(entry):
         return entry
+    if isinstance(entry, list) and entry and all(isinstance(label, str) for label in entry):
+        entry = {"distribution": "categorical", "labels": entry}
     if not isinstance(entry, dict) or not isinstance(entry.get("distribution"), str):
         raise ValueError(
-            f'input {name!r} must be a number or a table such as {{ distribution = "uniform", '
-            f"low = 0, high = 1 }}, got {entry!r}"
+            f'input {name!r} must be a number, a list of labels such as ["oak", "ash"], or a table '
+            f'such as {{ distribution = "uniform", low = 0, high = 1 }}, got {entry!r}'
         )
     parameters = dict(entry)
     kind = parameters.pop("distribution").lower()
@@ -56,14 +60,19 @@ def read_law(name: str, entry: Any) -> Any:
     if isinstance(family, stats.rv_continuous | stats.rv_discrete):
         build, needs = family, f"{family.shapes or 'no shapes'}, and optionally loc and scale"
     elif kind in _LAWS:
-        build, needs = _LAWS[kind], ", ".join(inspect.signature(_LAWS[kind]).parameters)
+        build, needs = (
+            _LAWS[kind],
+            ", ".join(inspect.signature(_LAWS[kind]).parameters) or "no parameters",
+        )
     else:
         raise ValueError(
             f"input {name!r} has the unknown distribution {kind!r}; use one of {list(_LAWS)}, "
             "or a name such as 'scipy.stats.gamma'"
         )
     for key, value in parameters.items():
-        if not all(map(_is_number, value if isinstance(value, list) else [value])):
+        if key != "labels" and not all(
+            map(_is_number, value if isinstance(value, list) else [value])
+        ):
             raise ValueError(f"input {name!r}: {key} must be a number, got {value!r}")
     try:
         return build(**parameters)

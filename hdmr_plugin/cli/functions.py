@@ -10,16 +10,16 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hdmr_plugin._types import Array
-from hdmr_plugin.runs import Model
-from hdmr_plugin.runs.models import Pointwise, source_digest
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.runs import Model, as_model
+from hdmr_plugin.runs.models import Pointwise
+from hdmr_plugin.runs.signals import STOP_SIGNALS
 
 
 @dataclass(frozen=True)
@@ -29,17 +29,26 @@ class NamedFunction:
     reference: str
     folder: Path
     pointwise: bool
+    named: bool
+    inputs: Inputs
 
     def as_model(self, output_names: tuple[str, ...] | None) -> Model:
         """Import the function now, so that a mistake shows before any run."""
-        function = _imported(self.reference, self.folder)
-        vectorised = not (self.pointwise or isinstance(function, Pointwise))
-        return Model(self, output_names, vectorised, source_digest(function))
+        model = as_model(self._function(), self.inputs)
+        return replace(model, function=self, output_names=output_names)
 
     def __call__(self, points: Array) -> Any:
-        function = _imported(self.reference, self.folder)
+        function = self._function()
         with redirect_stdout(sys.stderr):  # Standard output is for the result alone.
-            return np.array([function(x) for x in points]) if self.pointwise else function(points)
+            if isinstance(function, Pointwise):
+                return function.bound(self.inputs).each(points)
+            return function(points)
+
+    def _function(self) -> Any:
+        function = _imported(self.reference, self.folder)
+        if isinstance(function, Pointwise):
+            return replace(function, named=function.named or self.named)
+        return Pointwise(function, self.named) if self.pointwise or self.named else function
 
 
 @cache
@@ -84,6 +93,9 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
 def _follow_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in set(STOP_SIGNALS) - {signal.SIGTERM}:  # The command stops us with that one.
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda *signal_and_frame: None)
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

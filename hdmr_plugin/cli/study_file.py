@@ -1,23 +1,25 @@
 """The TOML file that describes a study. Paths in it start from its own folder."""
 
 import difflib
+import hashlib
 import inspect
 import tomllib
 from collections.abc import Collection, Iterator
 from contextlib import chdir, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin.cli.distributions import read_law, read_parameter_file
 from hdmr_plugin.cli.functions import NamedFunction
+from hdmr_plugin.cli.known import read_known_runs
 from hdmr_plugin.cli.output import check_target
 from hdmr_plugin.cli.text import read_text
 from hdmr_plugin.compressed.study import CompressedHDMR, compressed_hdmr
 from hdmr_plugin.cut import CutHDMR, cut_hdmr
 from hdmr_plugin.inputs import Inputs, as_inputs
-from hdmr_plugin.runs import Command, Fidelity, Study, ledger_of
+from hdmr_plugin.runs import Command, Fidelity, Model, Study, as_model, ledger_of
 
 # A study file's defaults are those of the function; ask and tell need the class.
 _METHODS: dict[str, tuple[Any, Any]] = {
@@ -26,9 +28,12 @@ _METHODS: dict[str, tuple[Any, Any]] = {
 }
 
 _OPTIONS = ("tol", "max_runs", "batch_size", "on_failure", "seed")
+_ONLY_IF_GIVEN = ("aggregate", "known_runs", "estimator", "max_order", "interpolants")
 _KEYS: dict[str, type | tuple[type, ...]] = {
-    **dict.fromkeys((*_OPTIONS, "workers"), object),  # The method checks these.
-    **dict.fromkeys(("method", "store", "result"), str),
+    **dict.fromkeys((*_OPTIONS, "workers", "max_order"), object),  # The method checks these.
+    **dict.fromkeys(("method", "store", "result", "known_runs", "estimator"), str),
+    **dict.fromkeys(("aggregate", "asynchronous"), bool),
+    "interpolants": list,
     "inputs": (dict, str),
     "groups": dict,
     "model": dict,
@@ -37,6 +42,7 @@ _KEYS: dict[str, type | tuple[type, ...]] = {
 _FUNCTION_KEYS: dict[str, type | tuple[type, ...]] = {
     "function": str,
     "pointwise": bool,
+    "named": bool,
     "outputs": list,
 }
 _COMMAND_KEYS: dict[str, type | tuple[type, ...]] = {
@@ -57,23 +63,43 @@ class StudyFile:
     """A study file that has been read. Its models are not loaded until they are needed."""
 
     path: Path
-    settings: dict[str, Any]
+    written: dict[str, Any]
     inputs: Inputs
+    flags: dict[str, Any] = field(default_factory=dict)
+    """From the command line. They replace what is written."""
 
     @classmethod
-    def read(cls, path: Path, **overrides: Any) -> "StudyFile":
-        """Read and check a file. Overrides that are None are left out."""
+    def read(cls, path: Path) -> "StudyFile":
+        """Read and check a file."""
         text = read_text(path)
         with _blaming(path):
             settings = tomllib.loads(text)
             _check_keys(settings, _KEYS, "")
-            settings |= {key: value for key, value in overrides.items() if value is not None}
             for where, section in _model_sections(settings):
                 _check_model(section, where)
             file = cls(path, settings, _read_inputs(path, settings))
-            check_target(file.store, path)
-            check_target(file.result, path, file.store)
+            check_target(file.store, path, *file._named_files)
+            check_target(file.result, path, file.store, *file._named_files)
         return file
+
+    def with_flags(self, flags: dict[str, Any]) -> "StudyFile":
+        """With these flags. One that is None was not given."""
+        return replace(self, flags={key: flag for key, flag in flags.items() if flag is not None})
+
+    def digest(self) -> str:
+        """It changes with what is written here, and in the files of inputs and known runs."""
+        digest = hashlib.sha256(ascii(self.written).encode())
+        for path in filter(Path.is_file, self._named_files):
+            digest.update(path.read_bytes())
+        return digest.hexdigest()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.written | self.flags
+
+    @property
+    def asynchronous(self) -> bool:
+        return self.settings.get("asynchronous", False)
 
     @property
     def store(self) -> Path:
@@ -96,10 +122,10 @@ class StudyFile:
         """Whether any model is a Python function."""
         return any("function" in section for _, section in _model_sections(self.settings))
 
-    def model(self) -> Any:
-        """The main model."""
+    def model(self) -> Model:
+        """The main model, checked against the inputs."""
         with _blaming(self.path):
-            return self._load(self.settings.get("model", {}), "[model]")
+            return as_model(self._load(self.settings.get("model", {}), "[model]"), self.inputs)
 
     def study(self, *, by_hand: bool) -> Study[Any]:
         """A new study. One that is run by hand loads no models."""
@@ -109,8 +135,15 @@ class StudyFile:
                 raise ValueError(f"method must be one of {list(_METHODS)}, got {method!r}")
             function, study_type = _METHODS[method]
             parameters = inspect.signature(function).parameters
-            settings = {"batch_size": self.workers} | self.settings
+            settings = {"batch_size": 1 if self.asynchronous else self.workers} | self.settings
             options = {key: settings.get(key, parameters[key].default) for key in _OPTIONS}
+            options |= {key: settings[key] for key in _ONLY_IF_GIVEN if key in settings}
+            asked = [*options, *["asynchronous"] * self.asynchronous]
+            if foreign := [key for key in asked if key not in parameters]:
+                raise ValueError(f"{method} takes no {foreign[0]}")
+            if "known_runs" in options:
+                known = self.path.parent / options["known_runs"]
+                options["known_runs"] = read_known_runs(known, self.inputs, self.output_names)
             cheap = [
                 Fidelity(_never_run if by_hand else self._load(section, where), section.get("cost"))
                 for where, section in list(_model_sections(self.settings))[1:]
@@ -123,18 +156,28 @@ class StudyFile:
         ledger_of(study).output_names = self.output_names
         return study
 
+    @property
+    def _named_files(self) -> list[Path]:
+        names = (self.written.get(key) for key in ("inputs", "known_runs"))
+        return [self.path.parent / name for name in names if isinstance(name, str)]
+
     def _load(self, section: dict[str, Any], where: str) -> Any:
         folder = self.path.parent.absolute()
         if "function" in section:
-            pointwise = section.get("pointwise", False)
+            kind = section.get("pointwise", False), section.get("named", False)
             names = tuple(section.get("outputs", ())) or None
-            return NamedFunction(section["function"], folder, pointwise).as_model(names)
+            return NamedFunction(section["function"], folder, *kind, self.inputs).as_model(names)
         if "command" not in section:
             raise ValueError(f"{where} needs a function or a command; without, use ask and tell")
         options = {key: section[key] for key in section.keys() - {"command", "cost"}}
         options.setdefault("workdir", f"{self.path.stem}.runs")
         with chdir(folder):
             return Command(section["command"], **options)
+
+
+def store_of(source: Path) -> Path:
+    """The store that a command's argument means: that of a study file, or the argument itself."""
+    return StudyFile.read(source).store if source.suffix.lower() == ".toml" else source
 
 
 def _never_run(points: Any) -> Any:
@@ -163,6 +206,8 @@ def _check_model(section: Any, where: str) -> None:
     keys = _FUNCTION_KEYS if "function" in section else _FUNCTION_KEYS | _COMMAND_KEYS
     keys = _COMMAND_KEYS if "command" in section else keys
     _check_keys(section, keys if where == "[model]" else keys | {"cost": object}, f" in {where}")
+    if section.get("named") and section.get("pointwise") is False:
+        raise ValueError(f"named in {where} means one point at a time: leave out pointwise = false")
     names = list(section.get("outputs", ()))
     if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
         raise ValueError(f"outputs in {where} must be distinct names, got {names}")
@@ -192,8 +237,10 @@ def _read_inputs(path: Path, settings: dict[str, Any]) -> Inputs:
     described = settings["inputs"]
     if isinstance(described, str):
         return as_inputs(read_parameter_file(path.parent / described), settings.get("groups"))
-    for key in described.keys() & {*_OPTIONS, "workers"}:
-        if not isinstance(described[key], dict):  # It would silently become a fixed input.
+    for key, entry in described.items():
+        # A number there would silently become a fixed input.
+        option = key in (*_OPTIONS, "workers") and not isinstance(entry, dict | list)
+        if option or (key in _KEYS and isinstance(entry, str | bool)):
             raise ValueError(
                 f"{key} stands under [inputs]; it belongs at the top of the file. For a fixed "
                 'input of that name, write { distribution = "discrete", values = [...] }'

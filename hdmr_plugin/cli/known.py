@@ -1,0 +1,47 @@
+"""The file of runs made already that a study file names as `known_runs`."""
+
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdmr_plugin.cli.columns import input_column, shape_named_by
+from hdmr_plugin.cli.tables import read_table
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.results import load
+
+_STORE_MARK = b"SQLite format 3"
+
+
+def read_known_runs(path: Path, inputs: Inputs, output_names: Sequence[str] | None) -> Any:
+    """The argument `known_runs`, from a store, a saved result or a table."""
+    if not path.is_file():
+        raise ValueError(f"known_runs names {path}, which is not a file")
+    with path.open("rb") as file:
+        if file.read(len(_STORE_MARK)) == _STORE_MARK:
+            return path
+    if zipfile.is_zipfile(path):  # So is a workbook.
+        with zipfile.ZipFile(path) as archive:
+            if "result.json" in archive.namelist():
+                return load(path)
+    return _table_of_runs(path, inputs, output_names)
+
+
+def _table_of_runs(path: Path, inputs: Inputs, output_names: Sequence[str] | None) -> Any:
+    import pandas as pd
+
+    table = read_table(path, [*inputs.names, *(output_names or ())])
+    fidelity = table.find("fidelity")
+    if None not in (fidelity, table.find("run_id")) and "fidelity" not in inputs.names:
+        table = table.where(table.numbers([fidelity])[:, 0] == 0)  # An export has cheap runs too.
+    given = table.columns(inputs.names)
+    outputs = table.columns(output_names) if output_names else table.others(given)
+    if not outputs:
+        raise ValueError(f"{path} has no column of outputs")
+    laws = zip(given, inputs.marginals, strict=True)
+    points = np.column_stack([input_column(table, column, law) for column, law in laws])
+    names = list(output_names or (table.names[i] for i in outputs))
+    values = table.numbers(outputs, missing=True).reshape(len(points), *shape_named_by(names))
+    return points, pd.DataFrame(values, columns=names) if values.ndim == 2 else values
