@@ -33,7 +33,7 @@ def forecast(X):
 
 def linearised_covariance(slopes, prior_std):
     """Of parameters whose effects on the readings are `slopes`, `(..., parameters, times)`."""
-    return np.linalg.inv(slopes @ slopes.mT / NOISE**2 + np.diag(prior_std**-2.0))
+    return np.linalg.inv(slopes @ slopes.swapaxes(-1, -2) / NOISE**2 + np.diag(prior_std**-2.0))
 
 
 def calibrate(readings, X, Y, rng, chains=100, burn_in=500, kept=40, stride=40):
@@ -43,7 +43,7 @@ def calibrate(readings, X, Y, rng, chains=100, burn_in=500, kept=40, stride=40):
         misfit = (Y[:, TEMPERATURES] - readings) / NOISE
         return -0.5 * (np.sum(misfit**2, axis=1) + np.sum((X / PRIOR_STD) ** 2, axis=1))
 
-    slopes = np.linalg.lstsq(X - X.mean(axis=0), Y[:, TEMPERATURES])[0]
+    slopes = np.linalg.lstsq(X - X.mean(axis=0), Y[:, TEMPERATURES], rcond=None)[0]
     stepping = 0.8 * np.linalg.cholesky(linearised_covariance(slopes, PRIOR_STD))
     best = np.argsort(log_posterior(X, Y))[-chains:]
     X, Y = X[best], Y[best]

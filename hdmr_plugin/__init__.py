@@ -3,6 +3,7 @@
 from hdmr_plugin import problems
 from hdmr_plugin.compressed import compressed_hdmr
 from hdmr_plugin.cut import CutHDMR, cut_hdmr
+from hdmr_plugin.given import fit_hdmr
 from hdmr_plugin.inputs import Categorical, Seed
 from hdmr_plugin.interpolation import IPI
 from hdmr_plugin.isk import IskResult, isk_gsa, isk_sequential
@@ -27,6 +28,7 @@ __all__ = [
     "SurrogateResult",
     "compressed_hdmr",
     "cut_hdmr",
+    "fit_hdmr",
     "isk_gsa",
     "isk_sequential",
     "load",

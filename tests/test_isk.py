@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import hdmr_plugin as hp
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.isk import isk_gsa, isk_sequential
 from hdmr_plugin.problems import PROBLEMS
 
@@ -213,7 +214,7 @@ def test_inputs_that_the_rows_contradict_are_flagged():
 
 @pytest.mark.parametrize("inputs", [[stats.norm()] * 2, None])
 def test_the_printed_estimator_on_the_papers_example(inputs):
-    X = stats.norm.ppf(stats.qmc.Sobol(2, rng=0).random(1024))
+    X = stats.norm.ppf(sobol_engine(2, 0).random(1024))
     result = isk_gsa(X, X @ [2, 1], inputs=inputs, estimator="paper")
     assert result.first_order == pytest.approx([0.8, 0.2], abs=0.02)
     assert result.total == pytest.approx([0.8, 0.2], abs=0.02)

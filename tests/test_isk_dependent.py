@@ -4,8 +4,9 @@ import pytest
 from scipy import signal, stats
 
 from hdmr_plugin.isk import isk_gsa, isk_sequential
-from hdmr_plugin.isk.dependence import dependent_sets
-from hdmr_plugin.isk.table import read_table
+from hdmr_plugin.tables.dependence import dependent_sets
+from hdmr_plugin.tables.rows import read_rows
+from hdmr_plugin.tables.table import Table
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -78,7 +79,8 @@ def test_a_slow_chain_gets_wider_intervals_than_its_rows_in_any_order():
 def test_independent_columns_are_seldom_called_dependent():
     rng = np.random.default_rng(0)
     tables = (rng.lognormal(size=(rows, 8)) for rows in [40, 250] * 40)
-    assert sum(bool(dependent_sets(read_table(X, X[:, 0], skip=False))) for X in tables) <= 1
+    found = [dependent_sets(Table.of(read_rows(X, X[:, 0], skip=False))) for X in tables]
+    assert sum(map(bool, found)) <= 1
 
 
 def test_correlated_rows_contradict_independent_inputs():

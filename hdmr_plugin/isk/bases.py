@@ -65,7 +65,7 @@ def _smoothest_first(law: Marginal, coordinate: Coordinate, knots: Array) -> Pie
     raw = Piecewise(coordinate, edges, np.concatenate([powers, rough], axis=2))
     rule = quadrature_for(law, [raw])
     values = raw(rule.nodes).T * np.sqrt(rule.weights)[:, None]
-    trend = np.linalg.lstsq(values[:, :3], values[:, 3:])[0]
+    trend = np.linalg.lstsq(values[:, :3], values[:, 3:], rcond=None)[0]
     _, sizes, turn = np.linalg.svd(values[:, 3:] - values[:, :3] @ trend, full_matrices=False)
     kept = sizes > 1e-10 * np.linalg.norm(values[:, 3:])
     modes = (rough - powers @ trend) @ (turn[kept].T / sizes[kept])

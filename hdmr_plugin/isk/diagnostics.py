@@ -4,11 +4,11 @@ import numpy as np
 from scipy import stats
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.inputs import Continuous, Inputs
+from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.isk.estimates import Estimate
 from hdmr_plugin.isk.smoother import Smoother
-from hdmr_plugin.isk.table import Table
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
+from hdmr_plugin.tables.table import Table
 
 _MOST_UNEXPLAINED = 0.05
 _FEWEST_EFFECTIVE_ROWS = 100
@@ -82,20 +82,6 @@ def headroom(smoother: Smoother, table: Table, inputs: Inputs, missed: Array) ->
     return room
 
 
-def uncovered(table: Table, inputs: Inputs) -> float:
-    """The probability in each continuous input's widest gap between rows, summed.
-
-    Cross-validation cannot see what the model does there, as between the levels of a grid.
-    """
-    usual = (np.log(len(table.points)) + 3) / len(table.points)
-    gaps = [
-        np.diff(law.cdf(np.unique(column)), prepend=0, append=1).max()
-        for law, column in zip(inputs.marginals, table.points.T, strict=True)
-        if isinstance(law, Continuous)
-    ]
-    return float(np.maximum(np.array(gaps) - usual, 0).sum())
-
-
 def fit_warnings(smoother: Smoother, table: Table, missed: Array) -> list[str]:
     """Whether the rows can support total indices, and a variance at all."""
     found = []
@@ -129,7 +115,7 @@ def law_warnings(
     gap = np.abs(modelled - 1)
     if not (odd := gap > 4 * doubt + 0.05).any():
         return []
-    law, advice = "The joint law in inputs", "check it, or leave it out"
+    law, advice = "The joint law in inputs", "check it, or pass inputs=None"
     if estimated:
         law, advice = "The input law estimated from X", "give inputs if the law is known exactly"
     return [

@@ -5,6 +5,7 @@ the batches of rows new weights (Rubin's Bayesian bootstrap). All is in standard
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,13 @@ from scipy import sparse
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.isk.factors import Factors
-from hdmr_plugin.isk.laws import EstimatedLaw
 from hdmr_plugin.isk.predictor import Predictor
 from hdmr_plugin.isk.regression import Fit
 from hdmr_plugin.isk.smoother import Smoother
-from hdmr_plugin.isk.table import Table
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics, quick_statistics
 from hdmr_plugin.surrogates.expansion import term_labels
+from hdmr_plugin.tables.laws import EstimatedLaw, deviations
+from hdmr_plugin.tables.table import Table
 
 Statistics = dict[str, Array]
 
@@ -39,7 +40,7 @@ def in_closed_form(
     smoother: Smoother, table: Table, inputs: Inputs, estimated: bool, rng: np.random.Generator
 ) -> Estimate:
     """For the independent law that the bases are orthonormal under, which may be `estimated`."""
-    factors = batch_factors(table, _REPLICATES, rng)
+    factors = table.batch_factors(_REPLICATES, rng)
     misfit = table.shares @ smoother.misfits
     noises = _noises(smoother, table, table.shares, factors)
     values, errors, pairs = [], [], []
@@ -55,10 +56,10 @@ def in_closed_form(
         shifts = rng.standard_normal((len(factors), len(c))) @ fit.root.T
         steps = zip(moves, shifts, strict=True)
         draws = (c + move + np.outer(shift, np.sqrt(spread)) for move, shift in steps)
-        replicates = [
+        replicates = (
             _with_noise(masks.statistics(draw[0], draw**2), noise)
             for draw, noise in zip(draws, redrawn, strict=True)
-        ]
+        )
         errors.append(deviations(replicates, values[-1]))
     freedom = int(table.batches.max())
     return Estimate(_joined(values), _joined(errors), freedom, np.concatenate(pairs))
@@ -96,11 +97,10 @@ def by_sampling(
 
     # On common points, the differences between replicates are far more accurate than each.
     centre = quickly(best, inputs, noise)
-    factors = batch_factors(table, _SAMPLED_REPLICATES, rng)
+    factors = table.batch_factors(_SAMPLED_REPLICATES, rng)
+    laws = law.replicates(len(factors), rng) if isinstance(law, EstimatedLaw) else repeat(inputs)
     replicates = []
-    for factor, redrawn in zip(factors, _noises(smoother, table, shares, factors), strict=True):
-        if isinstance(law, EstimatedLaw):
-            inputs = law.reweighted(shares * factor[table.batches])
+    for inputs, redrawn in zip(laws, _noises(smoother, table, shares, factors), strict=False):
         replicates.append(quickly(best.redrawn(rng), inputs, redrawn))
     errors = deviations(replicates, centre)
     errors |= {name: np.hypot(errors[name], np.nan_to_num(e)) for name, e in found.errors.items()}
@@ -146,12 +146,6 @@ def _with_noise(statistics: Statistics, noise: Array) -> Statistics:
     return moments | shares | {"unexplained": noise / variance}
 
 
-def batch_factors(table: Table, count: int, rng: np.random.Generator) -> Array:
-    """Random factors `(count, batches)` on the rows' probabilities, that keep their sum."""
-    factors = rng.exponential(size=(count, table.batches.max() + 1))
-    return factors / (factors @ np.bincount(table.batches, table.shares))[:, None]
-
-
 def _noises(smoother: Smoother, table: Table, shares: Array, factors: Array) -> Array:
     """The variance of the noise in each replicate, `(replicates, k)`."""
     return table.batch_means(smoother.misfits, factors, shares) + smoother.scatter
@@ -181,12 +175,6 @@ def _law_moves(fit: Fit, table: Table, factors: Array) -> Iterator[Array]:
     places, shape = (np.concatenate(rows), np.concatenate(columns)), (len(labels), len(labels))
     for weights in np.hstack(entries):
         yield sparse.coo_array((weights, places), shape) @ fit.coefficients
-
-
-def deviations(replicates: Sequence[Statistics], centre: Statistics) -> Statistics:
-    """The root mean square distance of the replicates from `centre`."""
-    squares = {name: [(r[name] - centre[name]) ** 2 for r in replicates] for name in centre}
-    return {name: np.sqrt(np.mean(each, axis=0)) for name, each in squares.items()}
 
 
 def _joined(parts: Sequence[Statistics]) -> Statistics:

@@ -12,31 +12,34 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Discrete, Inputs
 from hdmr_plugin.inputs.copulas import has_heavy_atoms
-from hdmr_plugin.isk.estimates import Estimate, Statistics, batch_factors, deviations
-from hdmr_plugin.isk.laws import empirical_marginals
+from hdmr_plugin.isk.estimates import Estimate, Statistics
 from hdmr_plugin.isk.smoother import Smoother, smooth
 from hdmr_plugin.isk.straightening import own_parts, straightened
-from hdmr_plugin.isk.table import Table
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
+from hdmr_plugin.tables.constraints import determined, untied
+from hdmr_plugin.tables.laws import deviations, empirical_marginals
+from hdmr_plugin.tables.table import Table
 
 _MOST_GROUPS = 16
 _REPLICATES = 200
 
 
-def straight_fit(table: Table, inputs: Inputs) -> Smoother | None:
-    """The fit to all columns, straightened. None if `from_rows` cannot serve this table."""
+def affordable(inputs: Inputs) -> bool:
+    """Whether `from_rows` is quick and sharp enough to be tried where it is not a must."""
     linked = (inputs.marginals[i] for copula in inputs.copulas for i in copula.members)
-    if len(inputs.groups) > _MOST_GROUPS or any(
-        isinstance(law, Discrete) and has_heavy_atoms(law) for law in linked
-    ):
-        return None
+    coarse = any(isinstance(law, Discrete) and has_heavy_atoms(law) for law in linked)
+    return len(inputs.groups) <= _MOST_GROUPS and not coarse
+
+
+def straight_fit(table: Table, inputs: Inputs) -> Smoother | None:
+    """The fit to all columns, straightened. None if every output is constant."""
     return _fitted(_view(table, inputs, set(table.varying.tolist())))
 
 
 def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Generator) -> Estimate:
     """The statistics under the law of the rows. `whole` is their `straight_fit`."""
     varying = frozenset(table.varying.tolist())
-    factors = np.vstack([np.ones(table.batches.max() + 1), batch_factors(table, _REPLICATES, rng)])
+    factors = np.vstack([np.ones(table.batches.max() + 1), table.batch_factors(_REPLICATES, rng)])
     mean = table.batch_means(whole.targets, factors)
     spread = table.batch_means(whole.targets**2, factors) - mean**2
     variance = spread + whole.scatter
@@ -53,18 +56,18 @@ def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Gene
 
     @cache
     def explained(columns: frozenset[int]) -> Array:
-        if columns == varying:
+        if varying - columns <= determined(varying - columns, table.ties):
             return explained_by(whole)
         return explained_by(_fitted(_view(table, inputs, columns)) if columns else None)
 
     @cache
     def explained_alone(columns: frozenset[int]) -> Array:
         """By what the other columns leave open in these."""
-        points = _own_points(table, inputs, columns, rng)
-        if points is None:
-            return explained(columns)
+        free = frozenset(untied(columns, table.ties, given=varying - columns))
+        if not free or (points := _own_points(table, inputs, free, varying - columns, rng)) is None:
+            return explained(free)
         return explained_by(
-            _fitted(_view(table.with_points(points, table.categorical), inputs, columns))
+            _fitted(_view(table.with_points(points, table.categorical), inputs, free))
         )
 
     found = []
@@ -86,21 +89,25 @@ def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Gene
 
 def _view(table: Table, inputs: Inputs, columns: Collection[int]) -> Table:
     """A table of only `columns`, with the dependent ones straightened."""
-    points, kept = table.points.copy(), sorted(columns)
+    points, kept = table.points.copy(), untied(columns, table.ties)
     for copula in inputs.copulas:
-        if members := [i for i in copula.members if i in columns]:
+        if members := [i for i in copula.members if i in kept]:
             points[:, members] = straightened(table, members)
     return table.with_points(points[:, kept], table.categorical[kept])
 
 
 def _own_points(
-    table: Table, inputs: Inputs, columns: Collection[int], rng: np.random.Generator
+    table: Table,
+    inputs: Inputs,
+    columns: Collection[int],
+    others: Collection[int],
+    rng: np.random.Generator,
 ) -> Array | None:
-    """The points, with `columns` freed of the others. None if they depend on no others."""
+    """The points, with `columns` freed of `others`. None if they depend on none of those."""
     points = None
     for copula in inputs.copulas:
         members = [i for i in copula.members if i in columns]
-        given = [i for i in copula.members if i not in columns]
+        given = [i for i in copula.members if i in untied(others, table.ties)]
         if members and given:
             points = table.points.copy() if points is None else points
             points[:, members] = own_parts(table, members, given, rng)

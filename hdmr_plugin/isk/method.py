@@ -1,7 +1,6 @@
 """`isk_gsa`: Sobol' indices from runs that were already made."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -9,12 +8,13 @@ import numpy as np
 
 from hdmr_plugin._checks import failure_policy, whole_number
 from hdmr_plugin._threads import single_threaded
-from hdmr_plugin.inputs import Inputs, as_inputs, default_names
-from hdmr_plugin.inputs.groups import read_groups
-from hdmr_plugin.isk.analysis import analyse
-from hdmr_plugin.isk.laws import EstimatedLaw
+from hdmr_plugin.isk.analysis import analyse, refuse_seeds
 from hdmr_plugin.isk.result import IskResult
-from hdmr_plugin.isk.table import read_table
+from hdmr_plugin.tables.laws import EstimatedLaw
+from hdmr_plugin.tables.matching import coded_like, matched, misspelt, read_law
+from hdmr_plugin.tables.rows import read_rows
+from hdmr_plugin.tables.survey import Survey
+from hdmr_plugin.tables.table import fewest_rows
 
 
 def isk_gsa(
@@ -35,12 +35,12 @@ def isk_gsa(
     X : array_like or pandas.DataFrame, shape (n, d)
         A row for each run: a random sample, a design, or a Markov chain in its own order.
         Columns of text or of pandas' category type are unordered categories.
-    Y : array_like or pandas object, shape (n,) or (n, q)
-        The outputs; a column for each step of a time series.
+    Y : array_like, pandas object or dict, shape (n,), (n, q) or (n, ...)
+        The outputs, such as a column for each step of a time series.
     inputs : distribution, SALib problem, list or dict, optional
         The law that the rows were drawn from, which may be dependent; see `cut_hdmr`. Knowing it
-        makes the indices far more accurate. Left out, it is estimated from `X`. Categories count
-        0, 1, ... in sorted order, or in the order of a pandas category type.
+        makes the indices far more accurate. Left out, it is estimated from `X`. A column of text
+        takes a `Categorical`, or a law on 0, 1, ... for its labels in sorted order.
     target : distribution, SALib problem, list or dict, optional
         Another law of the inputs, under which to give the statistics.
     groups : dict or list, optional
@@ -48,7 +48,8 @@ def isk_gsa(
     estimator : {"corrected", "paper"}
         "paper" is the biased estimator as DeCarlo et al. print it, for comparing methods.
     on_failure : {"raise", "skip"}
-        Whether rows with NaN or infinity are an error, or are dropped.
+        Whether rows with NaN or infinity are an error, or are dropped for the outputs that they
+        lack and listed in `failures`.
     seed : int
 
     Returns
@@ -60,55 +61,30 @@ def isk_gsa(
     Warns
     -----
     UserWarning
-        If the runs cannot support totals, are worth too few draws, or disagree with `inputs`.
-        `converged` is then False.
+        If the runs cannot support totals, are worth too few draws, disagree with `inputs`, fail
+        in a region, or lie so that they cannot show what the model does. `converged` is then False.
     """
     if estimator not in ("corrected", "paper"):
         raise ValueError(f'estimator must be "corrected" or "paper", got {estimator!r}')
     skip = failure_policy(on_failure) == "skip"
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     with single_threaded():
-        table = read_table(X, Y, skip=skip)
-        size = table.points.shape[1]
-        given = _read_law("inputs", inputs, table.names, size)
-        wanted = _read_law("target", target, table.names or (given.names if given else None), size)
-        described = given or wanted
-        names = described.names if described else table.names or default_names(size)
-        members = described.groups if described and groups is None else read_groups(groups, names)
+        rows = read_rows(X, Y, skip=skip)
+        size = rows.points.shape[1]
+        given, doubts = read_law("inputs", inputs, rows.names, size)
+        wanted, more = read_law("target", target, rows.names or (given and given.names), size)
+        for described in filter(None, (given, wanted)):
+            refuse_seeds(described)
+        doubts += [] if given else misspelt(rows)
+        rows, given = matched(rows, given)
+        survey = Survey.of(rows, given, groups, fewest_rows, described=wanted)
         law = (
-            replace(given, groups=members) if given else EstimatedLaw.of(table, names, members, rng)
+            replace(given, groups=survey.groups)
+            if given
+            else EstimatedLaw.of(survey.design, survey.names, survey.groups, rng)
         )
-        wanted = wanted and replace(wanted, groups=members)
-        result, faults = analyse(table, law, wanted, as_printed=estimator == "paper", rng=rng)
-    for fault in faults:
-        warnings.warn(fault, stacklevel=2)
+        wanted = wanted and replace(coded_like(rows, wanted, "target"), groups=survey.groups)
+        result, faults = analyse(survey, law, wanted, as_printed=estimator == "paper", rng=rng)
+    if doubts := [*doubts, *more, *faults]:
+        warnings.warn(" ".join(doubts), stacklevel=2)
     return result
-
-
-def _read_law(
-    argument: str, description: Any, names: tuple[str, ...] | None, size: int
-) -> Inputs | None:
-    """A law with its inputs in the order, and under the names, of the table's columns."""
-    if description is None:
-        return None
-    try:
-        law = as_inputs(description, allow_dependent=True)
-    except (TypeError, ValueError) as error:
-        raise type(error)(str(error).replace("inputs", argument, 1)) from error
-    if len(law) != size:
-        raise ValueError(f"{argument} describes {len(law)} inputs, but X has {size} columns")
-    if names is None or names == law.names:
-        return law
-    named = isinstance(description, Mapping | Inputs) or hasattr(description, "getDescription")
-    order = list(range(size))
-    if named and set(names) == set(law.names):
-        order = [law.names.index(name) for name in names]
-    elif named and any(a != b and a in law.names for a, b in zip(names, law.names, strict=True)):
-        raise ValueError(f"{argument} names {list(law.names)}, but the columns are {list(names)}")
-    groups = {label: tuple(map(order.index, group)) for label, group in law.groups.items()}
-    return Inputs(
-        names,
-        tuple(law.marginals[i] for i in order),
-        read_groups(None, names) if tuple(law.groups) == law.names else groups,
-        tuple(replace(c, members=tuple(map(order.index, c.members))) for c in law.copulas),
-    )

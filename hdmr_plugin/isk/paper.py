@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Continuous, Inputs, Marginal
-from hdmr_plugin.isk.table import Table
+from hdmr_plugin.tables.table import Table
 
 _MOST_CENTRES = 4096  # Beyond this, the outer variance is taken over a share of the rows.
 _NUMBERS_AT_A_TIME = 2**19

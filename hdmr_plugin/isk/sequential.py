@@ -9,11 +9,14 @@ import numpy as np
 from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs, as_inputs
-from hdmr_plugin.isk.analysis import Analysis, analyse
+from hdmr_plugin.isk.analysis import Analysis, analyse, refuse_seeds
 from hdmr_plugin.isk.result import IskResult
-from hdmr_plugin.isk.table import fewest_rows, read_table
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.runs import Study, drive
+from hdmr_plugin.tables.matching import matched
+from hdmr_plugin.tables.rows import read_rows
+from hdmr_plugin.tables.survey import Survey
+from hdmr_plugin.tables.table import fewest_rows
 
 _DEFAULT_MAX_RUNS = 4096
 _FIRST_RUNS = 32
@@ -70,6 +73,7 @@ class _Sequence(Study[IskResult]):
         super().__init__(inputs, max_runs=max_runs, **options)
         if not inputs.varying:
             raise ValueError("inputs: every input is fixed, so there is nothing to analyse")
+        refuse_seeds(inputs)
         self._tol, self._seed = tol, seed
         self._latest: Analysis | None = None
         self._error = np.inf
@@ -100,10 +104,13 @@ class _Sequence(Study[IskResult]):
         return np.column_stack([law.nearest(x) for law, x in columns])
 
     def _digest(self, points: Array, values: Array) -> None:
-        table = replace(read_table(points, values, skip=True), names=self._inputs.names)
-        table = replace(table, output_names=self._output_names or table.output_names)
+        rows, inputs = matched(read_rows(points, values, skip=True), self._inputs)
+        rows = replace(rows, output_names=self._output_names or rows.output_names)
+        # The study reports failures itself, and its design is as good as so many runs allow.
+        survey = Survey.of(rows.where(rows.usable.all(axis=1)), inputs, None, fewest_rows)
+        survey = replace(survey, spots=[])
         rng = np.random.default_rng(self._seed)
-        now = analyse(table, self._inputs, None, as_printed=False, rng=rng, drawn_here=True)
+        now = analyse(survey, self._inputs, None, as_printed=False, rng=rng, drawn_here=True)
         # Settling alone proves nothing, and the intervals alone trust the kernel: both must hold.
         change = _change(self._latest.result, now.result) if self._latest else np.inf
         self._latest, self._error = now, max(now.result.error_estimate, change)

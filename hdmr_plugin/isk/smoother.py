@@ -10,8 +10,8 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.isk.bases import basis_for
 from hdmr_plugin.isk.regression import Fit, regress
-from hdmr_plugin.isk.table import Table
 from hdmr_plugin.surrogates.basis import Basis
+from hdmr_plugin.tables.table import Table
 
 _SEPARATE_OUTPUTS, _MOST_KERNELS = 8, 4
 _ALIKE = 0.95  # Outputs that correlate more closely share a kernel.

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.isk.dependence import dependent_sets, fit_mixture
-from hdmr_plugin.isk.table import Table
+from hdmr_plugin.tables.dependence import dependent_sets, fit_mixture
+from hdmr_plugin.tables.table import Table
 
 _HIGHEST_DEGREE = 3
 _MOST_TERMS = 300
@@ -57,7 +57,7 @@ def _detrended(column: Array, before: Array, root: Array, size: float) -> Array:
         factors = combinations_with_replacement(range(count), degree)
         terms += [before[:, list(which)].prod(axis=1) for which in factors]
         design = np.column_stack(terms)
-        rest = column - design @ np.linalg.lstsq(design * root, column * root[:, 0])[0]
+        rest = column - design @ np.linalg.lstsq(design * root, column * root[:, 0], rcond=None)[0]
         spread = np.linalg.norm(rest * root[:, 0])
         if (cost := 2 * size * np.log(spread) + len(terms) * np.log(size)) < least:
             best, least = rest / spread, cost

@@ -1,9 +1,11 @@
 """An emulator from a table of runs that were all made beforehand."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from hdmr_plugin._threads import single_threaded
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
 
@@ -21,26 +23,40 @@ def round_ends(runs: int, fewest: int) -> list[int]:
     return ends
 
 
-def fit_table(inputs: Inputs, points: Array, values: Array, *, seed: int = 0) -> Emulator:
-    """Fit the rows in growing rounds, so that each round checks the fit to those before it.
+def learn_in_rounds(
+    emulator: Emulator,
+    points: Array,
+    values: Array,
+    ends: Sequence[int],
+    *,
+    checks: BoolArray | None = None,
+    noise: Array | None = None,
+) -> Iterator[int]:
+    """Fit ever more rows, so that each round checks the fit to those before it.
 
     Parameters
     ----------
-    inputs : Inputs
-    points : ndarray, shape (n, d)
-        Distinct, and in no systematic order.
-    values : ndarray, shape (n,) or (n, q)
-        All finite.
-    seed : int
-
-    Returns
-    -------
-    Emulator
+    emulator : Emulator
+    points, values : ndarray, shape (n, d) and (n, q)
+        Distinct, finite, and in no systematic order.
+    ends : sequence of int
+        The number of rows after each round, which is yielded once they are fitted.
+    checks : ndarray of bool, shape (n,), optional
+        The rows that lie away from any cuts; by default all.
+    noise : ndarray, shape (q,), optional
+        Standard deviation of the model's scatter, where repeated runs have shown it.
     """
-    values = values.reshape(len(points), -1)
+    checks = np.ones(len(points), dtype=bool) if checks is None else checks
+    noise = np.zeros(values.shape[1]) if noise is None else noise
+    for end in ends:
+        with single_threaded():
+            emulator.update(points[:end], values[:end], checks[:end], noise)
+        yield end
+
+
+def fit_table(inputs: Inputs, points: Array, values: Array, *, seed: int = 0) -> Emulator:
+    """The emulator of `(n, d)` random runs with finite `values`, `(n,)` or `(n, q)`."""
     emulator = Emulator(inputs, np.random.default_rng(seed))
-    noise = np.zeros(values.shape[1])
-    with single_threaded():
-        for end in round_ends(len(points), 2 * len(inputs.varying) + 1):
-            emulator.update(points[:end], values[:end], np.ones(end, dtype=bool), noise)
+    ends = round_ends(len(points), 2 * len(inputs.varying) + 1)
+    list(learn_in_rounds(emulator, points, values.reshape(len(points), -1), ends))
     return emulator

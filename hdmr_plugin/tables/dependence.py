@@ -7,14 +7,15 @@ from numpy.polynomial import legendre
 from scipy import stats
 from scipy.special import ndtri
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Discrete
 from hdmr_plugin.inputs.copulas import Copula, cell_edges, has_heavy_atoms, linked_sets
 from hdmr_plugin.inputs.mixture import Mixture
-from hdmr_plugin.isk.table import Table
+from hdmr_plugin.tables.table import Table
 
 _FALSE_ALARMS = 2e-3  # For a whole table of independent columns.
 _LINK_LEVEL = 0.01  # For one pair, once the table is known to have some dependence.
+_FALSE_LINKS = 0.05  # Expected among all pairs: chance links would chain many columns together.
 _SIZES = (2, 3, 4, 6, 8, 12, 16, 24)
 _MOST_ROWS = 10_000
 _IMPUTATIONS = 40
@@ -23,12 +24,24 @@ _IMPUTATIONS = 40
 def dependent_sets(table: Table) -> list[tuple[int, ...]]:
     """The sets of columns that are shown to depend on one another.
 
+    Columns that a constraint ties always do, however weakly each pair of them is associated.
+    """
+    links = np.zeros((table.points.shape[1],) * 2, dtype=bool)
+    if len(table.varying) > 1:
+        links[np.ix_(table.varying, table.varying)] = _associated(table)
+    for tie in table.ties:
+        links[np.ix_(tie.members, tie.members)] = True
+    return linked_sets(links)
+
+
+def _associated(table: Table) -> BoolArray:
+    """Which pairs of the `v` varying columns are associated, as an upper triangle `(v, v)`.
+
     Each pair is tested for correlation, and for any association between low-order polynomials of
     the two ranks (Kallenberg and Ledwina 1999), which also sees rings and funnels.
     """
-    if (d := len(table.varying)) < 2:
-        return []
-    root, size = np.sqrt(table.shares)[:, None], table.effective_size()
+    d = len(table.varying)
+    root, size = np.sqrt(table.shares)[:, None], table.draws
     smooth = [_orthonormal(_contrasts(table, i), root) for i in table.varying]
     linear = [_orthonormal(ndtri(table.places[:, [i]]), root) for i in table.varying]
     pairs = np.triu_indices(d, 1)
@@ -41,12 +54,14 @@ def dependent_sets(table: Table) -> list[tuple[int, ...]]:
         chances.append(stats.chi2.sf(statistics, freedom))
         overall.append(stats.chi2.sf(statistics.sum(), freedom.sum()))
     least = np.min(chances, axis=0)
-    if 4 * min(least.min() * len(least), *overall) > _FALSE_ALARMS:
-        return []
     links = np.zeros((d, d), dtype=bool)
-    # Many weak links that no pair shows on its own make one set of all columns.
-    links[pairs] = least < _LINK_LEVEL if least.min() < _LINK_LEVEL / len(least) else True
-    return [tuple(table.varying[list(found)].tolist()) for found in linked_sets(links)]
+    if 4 * min(least.min() * len(least), *overall) > _FALSE_ALARMS:
+        return links
+    if least.min() > _LINK_LEVEL / len(least):
+        links[pairs] = True  # Many weak links that no pair shows on its own make one set of all.
+    else:
+        links[pairs] = least < min(_LINK_LEVEL, _FALSE_LINKS / len(least))
+    return links
 
 
 def _contrasts(table: Table, i: int) -> Array:

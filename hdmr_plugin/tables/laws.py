@@ -1,6 +1,6 @@
 """The law of a table's inputs: estimated from its rows, or given and checked against them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +10,11 @@ from scipy.special import ndtri
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Discrete, Inputs, Marginal
 from hdmr_plugin.inputs.groups import Groups
-from hdmr_plugin.isk.dependence import FittedCopula, dependent_sets, fit_copula
-from hdmr_plugin.isk.table import Table
+from hdmr_plugin.tables.dependence import FittedCopula, dependent_sets, fit_copula
+from hdmr_plugin.tables.table import Table
 
 _MOST_ATOMS = 2000
+_LIKE = 0.01  # Taking two tables' laws as the same is a gain, not a need: doubt is enough.
 _FALSE_ALARMS = 1e-4  # For each check of a given law against the rows.
 
 
@@ -36,14 +37,29 @@ class EstimatedLaw:
         inputs = Inputs(names, tuple(laws), groups, tuple(fit.copula for fit in fits))
         return cls(inputs, table, atoms, fits)
 
-    def reweighted(self, shares: Array) -> Inputs:
-        """The law that the rows would give with these probabilities, `(n,)`."""
-        masses = shares * self.table.effective_size()
-        return replace(
-            self.inputs,
-            marginals=tuple(_empirical(self.table, self.atoms, shares)),
-            copulas=tuple(fit.reweighted(masses) for fit in self.copulas),
-        )
+    def replicates(self, count: int, rng: np.random.Generator) -> Iterator[Inputs]:
+        """Laws that another such table might have given: Rubin's (1981) Bayesian bootstrap."""
+        table = self.table
+        for factors in table.batch_factors(count, rng):
+            shares = table.shares * factors[table.batches]
+            masses = shares * table.effective_size()
+            yield replace(
+                self.inputs,
+                marginals=tuple(_empirical(table, self.atoms, shares)),
+                copulas=tuple(fit.reweighted(masses) for fit in self.copulas),
+            )
+
+
+def deviations(
+    replicates: Iterable[dict[str, Array]], centre: dict[str, Array]
+) -> dict[str, Array]:
+    """The root mean square distance of each statistic's replicates from its `centre`."""
+    squares, count = {name: np.zeros_like(value) for name, value in centre.items()}, 0
+    for replicate in replicates:
+        count += 1
+        for name, value in centre.items():
+            squares[name] += (replicate[name] - value) ** 2
+    return {name: np.sqrt(total / count) for name, total in squares.items()}
 
 
 def empirical_marginals(table: Table) -> list[Discrete]:
@@ -72,11 +88,11 @@ def _empirical(table: Table, atoms: Sequence[IntArray], shares: Array) -> list[D
 
 def disagreements(table: Table, inputs: Inputs) -> list[str]:
     """The ways in which the rows are plainly not draws from `inputs`."""
-    size, found = table.effective_size(), []
+    size, found = table.draws, []
     level = _FALSE_ALARMS / len(inputs)
     odd = []
     for name, law, column in zip(inputs.names, inputs.marginals, table.points.T, strict=True):
-        sample = Discrete.from_masses(_snapped(law, column), table.shares)
+        sample = Discrete.from_masses(snapped(law, column), table.shares)
         middles = (sample.atoms[1:] + sample.atoms[:-1]) / 2
         cuts = np.union1d(middles, sample.atoms)
         gap = np.abs(law.cdf(cuts) - sample.cdf(cuts)).max()
@@ -97,13 +113,21 @@ def disagreements(table: Table, inputs: Inputs) -> list[str]:
     return found
 
 
+def same_marginals(first: Table, second: Table) -> bool:
+    """Whether the columns of two tables may be draws from the same laws."""
+    size = 1 / (1 / first.draws + 1 / second.draws)
+    pairs = zip(empirical_marginals(first), empirical_marginals(second), strict=True)
+    gap = max(np.abs(a.cdf(a.atoms) - b.cdf(a.atoms)).max() for a, b in pairs)
+    return bool(gap < stats.kstwobign.isf(_LIKE / first.points.shape[1]) / np.sqrt(size))
+
+
 def _correlations_differ(table: Table, inputs: Inputs) -> bool:
     draws = inputs.sobol_points(2**14, np.random.default_rng(0))[:, table.varying]
     if not np.ptp(draws, axis=0).all():
         return False
     given = np.corrcoef(stats.rankdata(draws, axis=0).T)
     seen = np.corrcoef(table.places[:, table.varying].T)
-    spread = np.hypot(1.1 / np.sqrt(table.effective_size()), 0.003)
+    spread = np.hypot(1.1 / np.sqrt(table.draws), 0.003)
     return bool(np.abs(given - seen).max() > stats.norm.isf(_FALSE_ALARMS / given.size) * spread)
 
 
@@ -142,11 +166,11 @@ def _range_of(column: Array) -> Array:
 def _unseen(law: Marginal, column: Array) -> float:
     """The probability of values beyond the column's range, or of atoms that it does not have."""
     if isinstance(law, Discrete) and len(np.unique(column)) < len(column) / 10:
-        return float(law.probabilities[~np.isin(law.atoms, _snapped(law, column))].sum())
+        return float(law.probabilities[~np.isin(law.atoms, snapped(law, column))].sum())
     return float(1 - np.diff(law.cdf(_range_of(column)))[0])
 
 
-def _snapped(law: Marginal, column: Array) -> Array:
+def snapped(law: Marginal, column: Array) -> Array:
     """Values that were rounded in a file, moved back onto the atoms of a discrete law."""
     if not isinstance(law, Discrete):
         return column

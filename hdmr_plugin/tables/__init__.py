@@ -1,0 +1,1 @@
+"""What the methods for finished runs share: reading a table, and judging what it can show."""

@@ -1,0 +1,76 @@
+"""Columns that a linear relation ties together, such as fractions that sum to one."""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from hdmr_plugin._types import Array, IntArray
+
+_EXACT = 1e-12  # Of a column's variance: round-off in the Gram matrix.
+_PRINTED = 1e-6  # What a file with four significant digits leaves of a sum.
+_LOOSEST = 0.02  # Beyond it the columns are only correlated, however coarse their digits.
+_ROUNDING_MARGIN = 2.0  # Times the variance that rounding each column would leave.
+_CLEAR = 5.0  # Standard errors by which a member's weight differs from zero.
+_MOST_DECIMALS = 6
+
+
+class Tie(NamedTuple):
+    """A relation that makes the last of `members` a function of the others.
+
+    It is a `budget` if a sum of three or more with positive weights is constant. Any other is a
+    copy of a column, or one that was computed from others.
+    """
+
+    members: tuple[int, ...]
+    budget: bool
+
+
+def linear_ties(points: Array, columns: IntArray) -> list[Tie]:
+    """The exact relations among these varying columns, and the budgets that rounding blurs."""
+    spread = points[:, columns].std(axis=0)
+    standard = stats.zscore(points[:, columns])
+    gram = standard.T @ standard / len(points)
+    ties: list[Tie] = []
+    free: list[int] = []
+    for j in range(len(columns)):
+        inverse = np.linalg.inv(gram[np.ix_(free, free)])
+        weights, spare = inverse @ gram[free, j], len(points) - len(free) - 1
+        if spare < 1:
+            break
+        left = np.sum((standard[:, j] - standard[:, free] @ weights) ** 2) / spare
+        if left < _LOOSEST:
+            clear = weights**2 > _CLEAR**2 * max(left / len(points), _EXACT) * np.diag(inverse)
+            members = [*np.array(free)[clear], j]
+            budget = len(members) > 2 and bool((weights[clear] < 0).all())
+            steps = [_last_digit(points[:, columns[k]]) / spread[k] for k in members]
+            rounding = np.sum((np.append(weights[clear], 1) * steps) ** 2) / 12
+            if left < (max(_ROUNDING_MARGIN * rounding, _PRINTED) if budget else _EXACT):
+                ties.append(Tie(tuple(columns[members].tolist()), budget))
+                continue
+        free.append(j)
+    return ties
+
+
+def untied(columns: Collection[int], ties: Iterable[Tie], given: Collection[int] = ()) -> list[int]:
+    """`columns` in order, without those that the rest of them and the `given` ones determine."""
+    kept = set(columns)
+    for tie in ties:
+        if set(tie.members) <= {*columns, *given} and (own := kept.intersection(tie.members)):
+            kept.remove(max(own))
+    return sorted(kept)
+
+
+def determined(columns: Collection[int], ties: Iterable[Tie]) -> set[int]:
+    """Those of `columns` that the columns outside them determine."""
+    shared = (set(tie.members).intersection(columns) for tie in ties)
+    return set().union(*(members for members in shared if len(members) == 1))
+
+
+def _last_digit(column: Array) -> float:
+    """The unit to which the values were rounded; zero if they were not."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        if np.allclose(column, column.round(decimals), rtol=1e-12, atol=0):
+            return 10.0**-decimals
+    return 0.0
