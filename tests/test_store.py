@@ -131,6 +131,14 @@ def test_runs_follow_their_inputs_names_through_other_orders_and_laws(store):
     assert read_runs(store)[["a", "b", "y"]].to_numpy().tolist() == [[0.3, 2, 5], [0.1, 2.5, 7]]
 
 
+@pytest.mark.parametrize("capacitance", [0.0, 2e-12])
+def test_a_tiny_fixed_input_that_changes_makes_another_run(store, capacitance):
+    with Store(store, as_inputs({"a": stats.uniform(), "c": 1e-12})) as opened:
+        opened.write(0, np.array([[0.3, 1e-12]]), [Outcome.of(np.array(5.0))])
+    with Store(store, as_inputs({"a": stats.uniform(), "c": capacitance})) as opened:
+        assert opened.outcome(0, np.array([0.3, capacitance])) is None
+
+
 def test_reordering_the_columns_of_an_unchanged_model_warns(filled):
     with Store(filled, as_inputs({"b": stats.uniform(), "a": stats.uniform()})) as opened:
         with warnings.catch_warnings(action="error"):
@@ -158,7 +166,7 @@ def test_outputs_keep_their_shape(store):
         opened.write(0, POINTS[:1], [Outcome.of(field)])
     with Store(store, SQUARE) as opened:
         np.testing.assert_array_equal(opened.outcome(0, POINTS[0]).value, field)
-        with pytest.raises(ValueError, match=r"\(2, 3\).*\(3, 2\)"):
+        with pytest.raises(ValueError, match=r"3, 2\).*2, 3\)"):
             opened.write(0, POINTS[1:], [Outcome.of(field.T)])
     assert read_runs(store)["y[1,0]"].tolist() == [3]
 
@@ -176,7 +184,7 @@ def test_named_outputs_are_matched_by_name(store):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="names POSIX signals")
-@pytest.mark.parametrize("interrupted", [True, False])
+@pytest.mark.parametrize("interrupted", [KeyboardInterrupt, BrokenPipeError, None])
 @pytest.mark.parametrize(
     ("reason", "from_outside"),
     [
@@ -190,13 +198,14 @@ def test_named_outputs_are_matched_by_name(store):
 def test_a_signal_that_ends_the_call_too_leaves_no_failure(
     store, reason, from_outside, interrupted
 ):
-    with suppress(KeyboardInterrupt), Store(store, SQUARE) as opened:
+    with suppress(KeyboardInterrupt, BrokenPipeError), Store(store, SQUARE) as opened:
         opened.write(0, POINTS[:1], [Outcome(None, reason)])
         if interrupted:
-            raise KeyboardInterrupt
+            raise interrupted
+    assert read_runs(store).empty == (from_outside and interrupted is KeyboardInterrupt)
     for _ in range(2):
         with Store(store, SQUARE) as opened:
-            assert (opened.outcome(0, POINTS[0]) is None) == (from_outside and interrupted)
+            assert (opened.outcome(0, POINTS[0]) is None) == bool(from_outside and interrupted)
             opened.write(0, POINTS[1:], [Outcome.of(np.array(1.0))])
 
 
@@ -229,7 +238,7 @@ def test_a_writer_that_lost_its_lock_stops_instead_of_overwriting(store):
 def test_a_store_for_other_outputs_is_refused(store):
     drive(Sampling(), Model(plane, ("stress",)), store=store)
     assert_refused(store, "other outputs.*strain", Model(plane, ("strain",)))
-    assert_refused(store, r"other outputs.*\(2,\)", lambda X: X)
+    assert_refused(store, r"other outputs.*shape \(1, 2\)", lambda X: X)
 
 
 @pytest.mark.parametrize(

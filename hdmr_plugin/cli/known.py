@@ -34,7 +34,7 @@ def _table_of_runs(path: Path, inputs: Inputs, output_names: Sequence[str] | Non
 
     table = read_table(path, [*inputs.names, *(output_names or ())])
     fidelity = table.find("fidelity")
-    if None not in (fidelity, table.find("run_id")) and "fidelity" not in inputs.names:
+    if fidelity is not None and "run_id" in table.names and "fidelity" not in inputs.names:
         table = table.where(table.numbers([fidelity])[:, 0] == 0)  # An export has cheap runs too.
     given = table.columns(inputs.names)
     outputs = table.columns(output_names) if output_names else table.others(given)

@@ -9,7 +9,7 @@ import uuid
 import warnings
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -22,7 +22,7 @@ from hdmr_plugin.runs.database import Row, Writer, read_contents
 from hdmr_plugin.runs.database import StoreError as StoreError
 from hdmr_plugin.runs.earlier import Earlier
 from hdmr_plugin.runs.log import Outcome, model_label, point_key
-from hdmr_plugin.runs.outputs import Names, default_output_names
+from hdmr_plugin.runs.outputs import Names, Outputs, default_output_names
 from hdmr_plugin.runs.signals import ended_from_outside
 from hdmr_plugin.runs.status import Progress
 
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _PROBABILITIES = (0.001, 0.02, 0.1, 0.23, 0.37, 0.51, 0.63, 0.77, 0.9, 0.98, 0.999)
+_NEXT_TO_ZERO = 1e-100  # The scale of an input that is fixed at 0: no other value is close to it.
 
 
 class StoredRun(NamedTuple):
@@ -63,11 +64,15 @@ class Store:
         self._news: dict[str, Any] = {}
         self._stopped: set[int] = set()
         """The runs of this call that a signal ended."""
+        self._withdrawn: list[Row] = []
+        """Such runs of an interrupted call, to be marked as unanswered at the next commit."""
+        self._last = 0
         self._progress: dict[str, Any] = {}
         self._changed = False
         self._lock = threading.RLock()
         quantiles = np.array([law.quantile(_PROBABILITIES) for law in inputs.marginals])
-        self._ranges = np.ptp(quantiles, axis=1)
+        ranges = np.ptp(quantiles, axis=1)
+        self._scales = np.where(ranges > 0, ranges, np.abs(quantiles[:, 0]) + _NEXT_TO_ZERO)
         first_notes = {
             "inputs": list(inputs.names),
             "quantiles": quantiles.tolist(),
@@ -86,16 +91,12 @@ class Store:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, error_type: object, *rest: object) -> None:
-        with self._lock:
-            try:
-                if error_type is None:
-                    self._sign_off(interrupted=False)
-                else:
-                    with suppress(StoreError):  # The first error is the one to show.
-                        self._sign_off(interrupted=True)
-            finally:
-                self._close()
+    def __exit__(self, error_type: object, error: BaseException | None, *rest: object) -> None:
+        with self._lock, ExitStack() as stack:
+            stack.callback(self._close)
+            if error is not None:  # That error is the one to show.
+                stack.enter_context(suppress(StoreError))
+            self._sign_off(error)
 
     @property
     def output_names(self) -> Names | None:
@@ -168,7 +169,7 @@ class Store:
         if fidelity not in self._earlier:
             runs = [run for run in self._found if run.fidelity == fidelity]
             points = np.reshape([run.point for run in runs], (-1, len(self.inputs)))
-            self._earlier[fidelity] = Earlier(points, self._ranges), [run.id for run in runs]
+            self._earlier[fidelity] = Earlier(points, self._scales), [run.id for run in runs]
         return self._earlier[fidelity][0]
 
     def write(self, fidelity: int, points: Array, outcomes: Sequence[Outcome | None]) -> list[int]:
@@ -180,16 +181,16 @@ class Store:
                 last += known is None
                 outcome = self._conforming(outcome) if outcome and not fidelity else outcome
                 runs.append(StoredRun(known.id if known else last, fidelity, point, outcome))
-            stopped = self._stopped - {run.id for run in runs}
-            stopped |= {
-                run.id for run in runs if run.outcome and ended_from_outside(run.outcome.reason)
-            }
-            if stopped or self._notes.get("stopped"):
-                self.note("stopped", sorted(stopped))
-            self.commit([self._as_row(run) for run in runs])
-            self._stopped, self._last = stopped, last
+            # First in memory: a write that Ctrl-C cuts short is made again under the same ids.
+            self._last = last
             for run in runs:
                 self._index(run)
+                self._stopped.discard(run.id)
+                if run.outcome and ended_from_outside(run.outcome.reason):
+                    self._stopped.add(run.id)
+            self.note("stopped", sorted(self._stopped))
+            self.note("last call", {"interrupted": True})  # Until `_sign_off` knows better.
+            self.commit([self._as_row(run) for run in runs])
         for run in runs:
             for listener in self.on_commit if _has_outputs(run.outcome) else ():
                 listener(fidelity, run.point)
@@ -251,19 +252,16 @@ class Store:
         """A run of the main model, with its outputs in the order of those here."""
         if outcome.value is None:
             return outcome
-        if self.output_shape is not None:
-            try:
-                outcome = outcome.ordered_as(self.output_names)
-            except ValueError as error:
-                raise self._other(f"outputs: the model {error}") from None
-            if outcome.value is not None and outcome.value.shape != self.output_shape:
-                raise self._other(
-                    f"outputs: its runs have shape {self.output_shape} for each point, "
-                    f"and the model now gives {outcome.value.shape}"
-                )
-        if outcome.names and (self.output_shape is None or not self.output_names):
-            self.note("outputs", list(outcome.names))
-        return outcome
+        shape, names = self.output_shape, self.output_names
+        if outcome.names and (not names or (shape is None and set(names) != set(outcome.names))):
+            names = outcome.names
+        try:
+            ordered = Outputs(outcome.value[None], outcome.names).like(shape, names)
+        except ValueError as error:
+            raise self._other(f"outputs: the model {error}") from None
+        if names != self.output_names:
+            self.note("outputs", names)
+        return outcome._replace(value=ordered.values[0, ...], names=ordered.names)
 
     def _as_row(self, run: StoredRun) -> Row:
         cells = columns.cells_of(self.inputs, run.point)
@@ -289,14 +287,19 @@ class Store:
         if run.fidelity == 0 and run.outcome and run.outcome.value is not None:
             self.output_shape = run.outcome.value.shape
 
-    def _sign_off(self, *, interrupted: bool) -> None:
-        if self._writer is not None and self._changed:
-            notes: dict[str, Any] = {
-                "last call": {"interrupted": interrupted, "progress": self._progress}
-            }
-            if self._stopped and not interrupted:  # No signal came for us, so those failures stand.
-                notes["stopped"] = []
-            self._writer.commit(notes, [])
+    def _sign_off(self, error: BaseException | None) -> None:
+        """Record how the call ended, and what that means for the runs that a signal ended."""
+        completes = error is None and self._notes.get("last call", {}).get("interrupted")
+        if self._writer is None or not (self._changed or completes):
+            return
+        last = {"interrupted": error is not None, "progress": self._progress}
+        notes: dict[str, Any] = {"last call": last}
+        rows = []
+        if self._stopped and error is None:
+            notes["stopped"] = []
+        elif isinstance(error, KeyboardInterrupt):
+            rows = [self._as_row(self.runs[k]._replace(outcome=None)) for k in self._stopped]
+        self._writer.commit(notes, rows)
 
     def _close(self) -> None:
         if self._writer is not None:
