@@ -226,12 +226,12 @@ def test_a_store_is_read_while_it_is_written(store):
 
 
 def test_a_writer_that_lost_its_lock_stops_instead_of_overwriting(store):
-    with Store(store, SQUARE) as first:
-        first._writer._connection.rollback()  # As if it had been frozen just after a commit.
-        with Store(store, SQUARE) as second:
-            second.write(0, POINTS[:1], [Outcome.of(np.array(1.0))])
-        with pytest.raises(ValueError, match="taken over"):
-            first.write(0, POINTS[1:], [Outcome.of(np.array(2.0))])
+    first = Store(store, SQUARE)
+    first._writer._connection.rollback()  # As if it had been frozen just after a commit.
+    with Store(store, SQUARE) as second:
+        second.write(0, POINTS[:1], [Outcome.of(np.array(1.0))])
+    with pytest.raises(ValueError, match="taken over"), first:
+        first.write(0, POINTS[1:], [Outcome.of(np.array(2.0))])
     assert read_runs(store).y.tolist() == [1]
 
 
