@@ -58,7 +58,7 @@ def effect_coverage(model, result):
     """The share of points of the two leading inputs' curves at which the band holds the truth."""
     inputs, covered = result._inputs, []
     unit = even_points(len(inputs), 1, EFFECT_DRAWS)
-    for curve in curves(result, 0, np.argsort(-result.total), 2):
+    for curve in curves(result, result._quantities[0], np.argsort(-result.total), 2):
         for k in range(0, len(curve.x), 10):
             points = inputs.from_unit(unit)
             points[:, inputs.names.index(curve.name)] = curve.x[k]

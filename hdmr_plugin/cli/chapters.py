@@ -12,7 +12,6 @@ from hdmr_plugin.cli import findings
 from hdmr_plugin.cli.markup import Cell, around, figure, folded_table, table, tag
 from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.measures.distribution import quantiles
-from hdmr_plugin.measures.exceedance import is_rare, share_between
 from hdmr_plugin.results import Result, SurrogateResult, effect_plots, plots, series_plots
 from hdmr_plugin.results.effects import Curve, curves
 from hdmr_plugin.results.quantities import Quantity
@@ -25,8 +24,10 @@ _MOST_MAPS = 4
 _MOST_PAIRS = 5
 _LEAST_PAIR = 0.005
 _STEPS_LISTED = 5
+_UNDRAWN_TAIL = 0.002
+_SHORT_NAME = 11  # Letters. Three such fit side by side in a legend.
 _PERCENTILES = (1, 5, 50, 95, 99)
-_HALF, _SMALL, _MAP = (4.4, 2.9), (2.6, 2.1), (3.0, 2.4)  # Inches: legible on a phone.
+_HALF, _SMALL, _MAP = (4.4, 2.9), (2.6, 2.1), (4.0, 2.9)  # Inches: legible on a phone.
 _MEANINGS = {
     "shapley": "Shapley effect: the input's fair share of the variance.",
     "first_order": "First order: the share of the variance that would go if the input were known.",
@@ -57,11 +58,13 @@ class Chapter:
     def answer(self) -> Iterator[str]:
         """Plain words, and one picture."""
         result, quantity = self._result, self.quantity
-        sentences = [findings.size_of(result, quantity), self._chance()]
+        sentences = [findings.size_of(result, quantity)]
+        if self._fit and self._questions.event:
+            sentences.append(findings.chance(self._fit, quantity, self._questions))
         if self.varies:
             sentences.append(findings.drivers(result, quantity))
-            sentences.append(findings.directions(self._subject, self._curves, self._std))
-        words = around("div", (tag("p", sentence) for sentence in sentences if sentence))
+            sentences.append(findings.directions(result, quantity, self._curves))
+        words = around("div", (around("p", [sentence]) for sentence in sentences if sentence))
         yield around("div", [words, self._shares()], "side") if self.varies else words
 
     def distribution(self) -> Iterator[str]:
@@ -69,10 +72,11 @@ class Chapter:
         result, quantity, fit = self._result, self.quantity, self._fit
         if quantity.is_field:
             maps = [self._map("mean", "The mean."), self._map("std", "The standard deviation.")]
-            yield around("div", maps, "many")
+            yield around("div", maps, "side")
+        elif not quantity.single:
+            yield self._spread()
         if not quantity.single:
-            parts = [] if quantity.is_field else [self._spread()]
-            yield around("div", [*parts, self._steps()], "side")
+            yield self._steps()
             return
         rows: list[list[Cell]] = [
             [label, estimate_and_range(*result._moment(kind, self._output))]
@@ -82,8 +86,7 @@ class Chapter:
         if fit:
             cells = zip(_PERCENTILES, self._quantiles(fit, self._output, _PERCENTILES), strict=True)
             rows += [[f"{p}% quantile", cell] for p, cell in cells]
-            draw = partial(plots.draw_density, result=fit, output=self._output, tail=0.002)
-            parts = [figure(draw, _HALF, f"How likely each value of {quantity.name} is.")]
+            parts = [self._density(fit)]
         yield around("div", [*parts, table(["Statistic", "Estimate (95% interval)"], rows)], "side")
 
     def drivers(self) -> Iterator[str]:
@@ -98,12 +101,14 @@ class Chapter:
         header = ["Input", *(plots.INDEX_LABELS[kind].capitalize() for kind in kinds)]
         yield folded_table(header, rows, MOST_ROWS, "inputs")
         notes = [_MEANINGS[kind] for kind in kinds if kind in _MEANINGS]
+        if self._fit and self._fit._inputs.seeds:
+            notes.append("The seed stands for the model's own randomness.")
         notes += ["Each is a mean over the whole, weighted by variance."] * (not quantity.single)
         yield tag("p", " ".join([*notes, "In brackets: 95% intervals."]), "note")
         if quantity.is_field:
             leading = series_plots.leading_anywhere(result, quantity)[:_MOST_MAPS].tolist()
             maps = (self._map(i, f"Where {result.names[i]} matters.") for i in leading)
-            yield around("div", maps, "many")
+            yield around("div", maps, "side")
         elif not quantity.single:
             yield around("div", map(self._through_time, ("first_order", "total")), "side")
         yield from self._interactions()
@@ -112,19 +117,24 @@ class Chapter:
         """A curve for each leading input, on a common scale."""
         if not (shown := self._curves):
             return
-        mean = float(np.ravel(self._result.mean)[self._output])
-        low, high = min(c.low.min() for c in shown), max(c.high.max() for c in shown)
+        result, quantity, means = self._result, self.quantity, np.ravel(self._result.mean)
+        below = min(curve.low.min() - means[curve.output] for curve in shown)
+        above = max(curve.high.max() - means[curve.output] for curve in shown)
 
         def draw(curve: Curve, axes: Any) -> None:
+            mean = float(means[curve.output])
             effect_plots.draw_effect(axes, curve, mean)
-            axes.update_datalim([(0, low), (0, high)], updatex=False)
+            axes.update_datalim([(0, mean + below), (0, mean + above)], updatex=False)
             axes.autoscale_view()
             axes.locator_params(axis="y", nbins=4)
+            if not quantity.single:
+                axes.set_title(f"at {findings.place(result, quantity, curve.output)}")
 
+        where = " Each is shown where its input moves it most." * (not quantity.single)
         yield tag(
             "p",
-            f"The mean of {self._subject} when one input is known and the others are not, with a "
-            "95% band. The dashed line is the overall mean.",
+            f"The mean of {quantity.name} when one input is known and the others are not, with a "
+            f"95% band. The dashed line is the overall mean.{where}",
         )
         pictures = (
             figure(partial(draw, curve), _SMALL, f"Effect of {curve.name}", captioned=False)
@@ -167,32 +177,15 @@ class Chapter:
 
     @cached_property
     def _curves(self) -> list[Curve]:
-        return curves(self._fit, self._output, self._order, _MOST_CURVES) if self._fit else []
-
-    def _chance(self) -> str:
-        """The probability that was asked for; of a series or field, where it is highest."""
-        fit, asked, quantity = self._fit, self._questions, self.quantity
-        if not (fit and asked.event):
-            return ""
-        limits = [float(limit.flat[0]) for limit in fit._read_limits(asked.above, asked.below)[1:]]
-        shares = {
-            k: share_between(fit._sample[k], *limits) for k in quantity.positions.ravel().tolist()
-        }
-        output = max(shares, key=lambda k: (shares[k], k == self._output))
-        low, high = map(findings.percent, fit._exceedance(output, 0.95).probability(*limits))
-        text = f"The probability that it is {asked.event} is "
-        if not quantity.single:
-            text += f"highest at {findings.place(fit, quantity, output)}, where it is "
-        if is_rare(np.array(shares[output]), len(fit._residuals.points)):
-            return text + f"between {low} and {high}: so few runs cannot say more of a rare event."
-        return text + f"{findings.percent(shares[output])} (95% interval: {low} to {high})."
+        return curves(self._fit, self.quantity, self._order, _MOST_CURVES) if self._fit else []
 
     def _shares(self) -> str:
         shown, count = self._order[:MOST_ROWS], len(self._order)
 
         def draw(axes: Any) -> None:
             plots.draw_indices(axes, self._result, self.quantity, (self._kind,), np.array(shown))
-            axes.xaxis.set_major_formatter(PercentFormatter(1))
+            axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             axes.set_xlabel(f"share of the variance of {self.quantity.name}")
 
         label = plots.INDEX_LABELS[self._kind].capitalize() + " index" * (self._kind != "shapley")
@@ -201,6 +194,18 @@ class Chapter:
         if self._kind == "total":
             caption += " Inputs that act together each count their joint share."
         return figure(draw, (_HALF[0], 0.9 + 0.25 * len(shown)), caption)
+
+    def _density(self, fit: SurrogateResult) -> str:
+        def draw(axes: Any) -> None:
+            plots.draw_density(axes, fit, self._output, tail=_UNDRAWN_TAIL)
+            shown = axes.get_xlim()
+            for limit in (self._questions.above, self._questions.below):
+                if limit is not None and shown[0] < limit < shown[1]:
+                    axes.axvline(limit, color="C3", linestyle="--", label=f"limit {limit:.6g}")
+            axes.set_yticks([])
+            axes.figure.legend(loc="outside upper center", ncols=3, fontsize="small")
+
+        return figure(draw, _HALF, f"How likely each value of {self.quantity.name} is.")
 
     def _spread(self) -> str:
         def draw(axes: Any) -> None:
@@ -212,8 +217,9 @@ class Chapter:
     def _through_time(self, kind: str) -> str:
         def draw(axes: Any) -> None:
             series_plots.draw_through_time(axes, self._result, self.quantity, kind)
+            columns = 3 if max(map(len, self._result.names)) <= _SHORT_NAME else 2
             plots.add_legend(
-                axes.figure, axes, loc="outside upper center", ncols=3, fontsize="small"
+                axes.figure, axes, loc="outside upper center", ncols=columns, fontsize="small"
             )
 
         return figure(
@@ -246,9 +252,9 @@ class Chapter:
     def _quantiles(
         self, fit: SurrogateResult, output: int, percents: tuple[int, ...]
     ) -> list[Cell]:
-        p = np.array(percents) / 100
+        p, spread = np.array(percents) / 100, np.ravel(fit.std)[output]
         numbers = quantiles(fit._sample[output], p), *fit._exceedance(output, 0.95).quantile(p)
-        return [estimate_and_range(*row) for row in zip(*numbers, strict=True)]
+        return [estimate_and_range(x, low, high, spread) for x, low, high in np.transpose(numbers)]
 
     def _interactions(self) -> Iterator[str]:
         """Under dependence, no share belongs to an interaction alone."""

@@ -1,18 +1,28 @@
-"""What a result says, in plain words, for a reader who has never heard of Sobol'."""
+"""What a result says, in plain words, for a reader who has never heard of Sobol'.
 
+The sentences about a quantity are HTML, with the user's names escaped and in bold.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hdmr_plugin.cli.markup import tag
+from hdmr_plugin.cli.questions import Questions
+from hdmr_plugin.measures.distribution import quantiles
+from hdmr_plugin.measures.exceedance import is_rare, share_between
 from hdmr_plugin.results import Result, SurrogateResult
 from hdmr_plugin.results.effects import Curve
 from hdmr_plugin.results.quantities import Quantity
-from hdmr_plugin.results.wording import listed, rounded
+from hdmr_plugin.results.wording import MOST_LISTED, listed, rounded
 
 _LARGE_ERROR = 0.05  # Enough to swap the leading inputs of many models, whatever tol was.
+_LEAST_ERROR = 1e-4  # The last digit that the report shows of any share.
 _NEGLIGIBLE = 0.01
 _NOTABLE = 0.05
 _MOST_NAMED = 4
+_SPOKEN = 0.02  # In words, numbers are rounded to about this share of the standard deviation.
 _WIGGLE = 0.05  # Of a curve's range. A smaller turn does not change which way an input pushes.
 
 
@@ -30,15 +40,13 @@ def verdict(result: Result) -> Verdict:
     if not np.any(result.std):
         return Verdict(False, "Constant.", f"The output was the same in all {runs}.")
     if not error < 1:
-        return Verdict(
-            False, "Not reliable.", f"The {runs} do not bound the error of these numbers."
-        )
+        return Verdict(False, "Not reliable.", f"The {runs} do not bound these numbers' error.")
     size = (
-        f"From {runs}, the shares of variance are estimated to be within {100 * error:.2g} "
-        "percentage points"
+        f"From {runs}, the shares of the variance are estimated to be right within "
+        f"{100 * max(error, _LEAST_ERROR):.2g} percentage points"
     )
     if not result.converged:
-        return Verdict(False, "Not converged.", f"{size}, but that is not confirmed: see below.")
+        return Verdict(False, "Not converged.", f'{size}. "How far to trust it" says what is open.')
     if error > _LARGE_ERROR:
         return Verdict(False, "Rough.", f"{size}. Read the intervals, not the estimates.")
     return Verdict(True, "Converged.", f"{size}.")
@@ -46,10 +54,11 @@ def verdict(result: Result) -> Verdict:
 
 def size_of(result: Result, quantity: Quantity) -> str:
     """Where a quantity lies, and how much it varies."""
-    name, output = quantity.name, widest(result, quantity)
-    mean, std = (_moment(result, kind, output) for kind in ("mean", "std"))
-    if not np.ravel(result.std)[output]:
-        return f"{name} does not vary" + f": it is {mean}" * quantity.single + "."
+    name, output = _named(quantity.name), widest(result, quantity)
+    centre, spread = (np.ravel(moment)[output] for moment in (result.mean, result.std))
+    if not spread:
+        return f"{name} does not vary" + f": it is {centre:.6g}" * quantity.single + "."
+    mean, std = rounded([centre, spread], _SPOKEN * spread)
     if not quantity.single:
         return (
             f"{name} has {quantity.extent}. It is least certain at {place(result, quantity)}, "
@@ -57,10 +66,26 @@ def size_of(result: Result, quantity: Quantity) -> str:
         )
     text = f"{name} is {mean} on average, with a standard deviation of {std}."
     if isinstance(result, SurrogateResult):
-        doubt = np.ravel(result.std)[output] / 10
-        low, high = (rounded(np.ravel(result.quantile(p))[output], doubt) for p in (0.05, 0.95))
+        ends = quantiles(result._sample[output], np.array([0.05, 0.95]))
+        low, high = (rounded([end], _SPOKEN * min(spread, abs(end) or spread))[0] for end in ends)
         text += f" Nine times in ten it lies between {low} and {high}."
     return text
+
+
+def chance(result: SurrogateResult, quantity: Quantity, asked: Questions) -> str:
+    """The probability that was asked for; of a series or field, where it is highest."""
+    limits = [float(limit.flat[0]) for limit in result._read_limits(asked.above, asked.below)[1:]]
+    outputs = quantity.positions.ravel().tolist()
+    shares = {k: share_between(result._sample[k], *limits) for k in outputs}
+    output = max(outputs, key=lambda k: (shares[k], np.ravel(result.std)[k]))
+    ends = result._exceedance(output, 0.95).probability(*limits)
+    estimate, low, high = rounded(100 * np.array([shares[output], *ends]), 100 * np.ptp(ends) / 3)
+    text = f"The probability that it is {asked.event} is "
+    if not quantity.single:
+        text += f"highest at {place(result, quantity, output)}, where it is "
+    if is_rare(np.array(shares[output]), len(result._residuals.points)):
+        return f"{text}between {low}% and {high}%. These runs cannot say more of a rare event."
+    return f"{text}{estimate}% (95% interval: {low}% to {high}%)."
 
 
 def share_kind(result: Result) -> str:
@@ -72,45 +97,45 @@ def share_kind(result: Result) -> str:
 
 def drivers(result: Result, quantity: Quantity) -> str:
     """Which inputs matter, and which do not."""
-    kind, names = share_kind(result), result.names
+    kind, names = share_kind(result), list(map(_named, result.names))
     shares, low, high = result._index(kind, quantity)
     first, *others = order = np.argsort(-shares, kind="stable").tolist()
+    clear = low[first] >= high[others].max(initial=0)
+    claim = "matters most" if clear else "may matter most, though the intervals leave that open"
     verb = {"total": "it has a hand in", "shapley": "its fair share is"}.get(kind, "it explains")
     whole = "the variance" + " of the whole" * (not quantity.single)
-    if low[first] >= high[others].max(initial=0):
-        text = f"{names[first]} matters most: {verb} {percent(shares[first])} of {whole}."
-    else:
-        text = (
-            f"{names[first]} appears to matter most, though the intervals do not settle that: "
-            f"{verb} {percent(shares[first])} of {whole}."
-        )
+    text = f"{names[first]} {claim}: {verb} {percent(shares[first])} of {whole}."
     if notable := [i for i in others[: _MOST_NAMED - 1] if shares[i] >= _NOTABLE]:
-        text += f" Next: {listed([f'{names[i]} ({percent(shares[i])})' for i in notable])}."
-    # For a series, an input may be fixed only if it matters at no step.
+        following = [f"{names[i]} ({percent(shares[i])})" for i in notable]
+        text += f" It is followed by {_joined(following)}."
+    # In a series, an input is idle only if it is so at every step.
     reach = result._flat(result.interval(result._INDICES[-1])[1])[quantity.positions.ravel()]
-    idle = [names[i] for i in order if np.nan_to_num(reach[:, i]).max() < _NEGLIGIBLE]
-    if idle:
-        each = "each " * (len(idle) > 1)
-        text += f" Under {percent(_NEGLIGIBLE)} {each}and hardly worth refining: {listed(idle)}."
+    if idle := [names[i] for i in order if np.nan_to_num(reach[:, i]).max() < _NEGLIGIBLE]:
+        verb = "each account" if len(idle) > 1 else "accounts"
+        text += f" {_joined(idle)} {verb} for less than {percent(_NEGLIGIBLE)}."
     return text
 
 
-def directions(name: str, curves: list[Curve], std: float) -> str:
+def directions(result: Result, quantity: Quantity, curves: Sequence[Curve]) -> str:
     """Which way the leading inputs push, where their bands show it."""
     ways: dict[str, list[str]] = {}
     for curve in curves[:_MOST_NAMED]:
-        if curve.low.max() <= curve.high.min() or np.ptp(curve.mean) < np.sqrt(_NOTABLE) * std:
+        span, name = np.ptp(curve.mean), _named(curve.name)
+        slight = span < np.sqrt(_NOTABLE) * np.ravel(result.std)[curve.output]
+        if slight or curve.low.max() <= curve.high.min():
             continue
+        where = "" if quantity.single else f" (at {place(result, quantity, curve.output)})"
         if curve.labels:
-            ways[f"is highest where {curve.name} is"] = [curve.labels[curve.mean.argmax()]]
+            highest = _named(curve.labels[curve.mean.argmax()])
+            ways[f"is highest where {name} is"] = [highest + where]
             continue
         fall = np.max(np.maximum.accumulate(curve.mean) - curve.mean)
         rise = np.max(curve.mean - np.minimum.accumulate(curve.mean))
         way = "rises with" if rise > fall else "falls with"
-        turns = min(rise, fall) > _WIGGLE * np.ptp(curve.mean)
-        ways.setdefault("both rises and falls with" if turns else way, []).append(curve.name)
-    clauses = [f"{way} {listed(inputs)}" for way, inputs in ways.items()]
-    return f"On average, {name} {'; it '.join(clauses)}." if clauses else ""
+        turns = min(rise, fall) > _WIGGLE * span
+        ways.setdefault("both rises and falls with" if turns else way, []).append(name + where)
+    clauses = [f"{way} {_joined(inputs)}" for way, inputs in ways.items()]
+    return f"On average, {_named(quantity.name)} {'. It '.join(clauses)}." if clauses else ""
 
 
 def widest(result: Result, quantity: Quantity) -> int:
@@ -126,14 +151,21 @@ def place(result: Result, quantity: Quantity, output: int | None = None) -> str:
     if quantity.is_field:
         return "row {}, column {}".format(*index)
     times, label = quantity.times(result.output_names)
-    return f"{label} {times[index[0]]:.12g}"
+    return f"{label} {times[index[0]]:.6g}"
 
 
 def percent(share: float) -> str:
     """To two digits."""
+    if 0 < share < _LEAST_ERROR:
+        return f"less than {100 * _LEAST_ERROR:g}%"
     return f"{100 * share:.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"
 
 
-def _moment(result: Result, kind: str, output: int) -> str:
-    value, low, high = result._moment(kind, output)
-    return rounded(value, max(high - low, np.ravel(result.std)[output] / 10))
+def _named(name: str) -> str:
+    return tag("b", name)
+
+
+def _joined(items: Sequence[str]) -> str:
+    if 1 < len(items) <= MOST_LISTED:
+        return f"{', '.join(items[:-1])} and {items[-1]}"
+    return listed(items)

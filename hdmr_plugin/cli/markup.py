@@ -21,6 +21,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: white;
        max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { margin-bottom: .6rem; line-height: 1.2 }
 h2 { border-bottom: 1px solid #d0d7de; margin-top: 2.4rem }
+b { font-weight: 600 }
 h2, h3, summary { break-after: avoid }
 .verdict { border-left: 5px solid #bf8700; background: #fff8e1; padding: .6rem 1rem;
            print-color-adjust: exact }
@@ -63,7 +64,8 @@ _DRAWING: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 5),
     "legend.frameon": False,
 }
-_LONGEST_TICK = 22  # Letters. A longer name would crowd out the plot; the tables have it whole.
+_LONGEST_NAME = 20  # Letters. A longer name would crowd out the plot; the tables have it whole.
+_LETTERS_PER_INCH = 10
 _MOST_ZOOM = 125  # Pixels for each inch of a figure.
 _LINK = "{http://www.w3.org/1999/xlink}href"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -130,15 +132,19 @@ def figure(
 
 
 def _shorten_names(picture: Figure) -> None:
-    def short(text: Text) -> str:
-        name, half = text.get_text(), _LONGEST_TICK // 2
-        return name if len(name) <= _LONGEST_TICK else f"{name[:half]}…{name[1 - half :]}"
+    def short(text: Text, most: int) -> str:
+        name, half = text.get_text(), most // 2
+        return name if len(name) <= most else f"{name[:half]}…{name[1 - half :]}"
 
-    axes = picture.axes[0]
+    axes, (width, height) = picture.axes[0], picture.get_size_inches() * _LETTERS_PER_INCH
     for axis in (axes.xaxis, axes.yaxis):
         labels = axis.get_ticklabels()
-        if any(short(label) != label.get_text() for label in labels):
-            axis.set_ticklabels(list(map(short, labels)))
+        if any(len(label.get_text()) > _LONGEST_NAME for label in labels):
+            axis.set_ticklabels([short(label, _LONGEST_NAME) for label in labels])
+    room = {axes.xaxis.label: width, axes.title: width, axes.yaxis.label: height}
+    room |= {text: _LONGEST_NAME for legend in picture.legends for text in legend.get_texts()}
+    for text, most in room.items():
+        text.set_text(short(text, int(most)))
 
 
 def _inlined(root: ElementTree.Element) -> ElementTree.Element:

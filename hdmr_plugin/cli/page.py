@@ -135,7 +135,9 @@ def _runs(result: Result) -> Iterator[str]:
         **{f"Runs of cheap model {k}": runs for k, runs in enumerate(result.low_fidelity_runs, 1)},
         "Cost, in runs of the model": round(result.cost, 1) * bool(result.low_fidelity_runs),
     }
-    yield table(["What", "Count"], ([name, f"{n:,.12g}"] for name, n in facts.items() if n))
+    if isinstance(result, SurrogateResult):
+        facts["Accuracy asked for (tol)"] = result._tol
+    yield table(["What", "Number"], ([name, f"{n:,.12g}"] for name, n in facts.items() if n))
     if shown := result.failures[:_MOST_FAILURES]:
         yield tag(
             "h3", "Failed runs" + f" (first {len(shown)})" * (len(shown) < len(result.failures))

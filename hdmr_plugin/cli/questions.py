@@ -106,22 +106,22 @@ class Questions:
                 rows = printing.index_rows(result, quantity, kinds)
                 sections.append(printing.Section(f"{quantity.name}:", rows))
             if self.quantiles or self.event:
-                sections.append(self._of_distribution(quantity, found, intervals))
+                sections.append(self._of_distribution(quantity, result.std, found, intervals))
         return printing.laid_out(sections)
 
     def _of_distribution(
-        self, quantity: Quantity, found: dict[str, Any], intervals: dict[str, Any]
+        self, quantity: Quantity, std: Any, found: dict[str, Any], intervals: dict[str, Any]
     ) -> printing.Section:
         if not quantity.single:
             return printing.Section(f"--json gives the distribution of each of {quantity.name}.")
         rows, output = [], quantity.positions.item()
         for k, p in enumerate(self.quantiles):
             arrays = (found["quantiles"]["values"], *intervals["quantiles"])
-            numbers = (np.ravel(array[k])[output] for array in arrays)
+            numbers = [np.ravel(array[k])[output] for array in arrays] + [np.ravel(std)[output]]
             rows.append([f"{100 * p:.12g}% quantile", with_interval(*numbers)])
         if self.event:
             arrays = (found["probability"]["value"], *intervals["probability"])
-            numbers = (np.ravel(array)[output] for array in arrays)
+            numbers = [np.ravel(array)[output] for array in arrays]
             rows.append([f"probability {self.event}", with_interval(*numbers)])
         return printing.Section(f"{quantity.name}:", rows)
 

@@ -23,8 +23,8 @@ _LEVEL_LETTERS = 24  # Labels that have more in all are slanted.
 @literal_names
 def effects(result: "SurrogateResult", output: int) -> Figure:
     """The mean output given each leading input, with 95% bands, on a common scale."""
-    ranking = result._ranking(Quantity.of_one(output))
-    shown = curves(result, output, ranking, _MOST_EFFECTS)
+    quantity = Quantity.of_one(output)
+    shown = curves(result, quantity, result._ranking(quantity), _MOST_EFFECTS)
     if not shown:
         raise ValueError("there are no effects to draw: every input is fixed, or is a seed")
     columns = min(len(shown), 2 if len(shown) == 4 else 3)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Discrete, Marginal, Unordered
+from hdmr_plugin.results.quantities import Quantity
 
 if TYPE_CHECKING:
     from hdmr_plugin.results.surrogate_result import SurrogateResult
@@ -20,6 +21,7 @@ class Curve(NamedTuple):
     """E[Y | one input] at its values `x`, and half the width of its 95% band, all `(k,)`."""
 
     name: str
+    output: int
     x: Array
     mean: Array
     margin: Array
@@ -36,18 +38,22 @@ class Curve(NamedTuple):
 
 
 def curves(
-    result: "SurrogateResult", output: int, ranking: Iterable[int], most: int
+    result: "SurrogateResult", quantity: Quantity, ranking: Iterable[int], most: int
 ) -> list[Curve]:
-    """For the first `most` inputs that vary, in the groups of a `ranking`. A seed has no curve."""
-    inputs, found = result._inputs, []
+    """For the first `most` inputs that vary, in the groups of a `ranking`. A seed has no curve.
+
+    In a series or field, each is taken at the output where its input explains the most variance.
+    """
+    inputs, outputs, found = result._inputs, quantity.positions.ravel(), []
     groups, drawn = list(inputs.groups.values()), set(inputs.varying) - set(inputs.seeds)
-    for i in [i for group in ranking for i in groups[group] if i in drawn][:most]:
+    explained = np.nan_to_num(result._flat(result.first_order)) * np.ravel(result.std)[:, None] ** 2
+    for group, i in [(k, i) for k in ranking for i in groups[k] if i in drawn][:most]:
         name, law = inputs.names[i], inputs.marginals[i]
-        labels = tuple(map(str, inputs.labels.get(name, ())))
-        x = grid_of(law)
+        labels, x = tuple(map(str, inputs.labels.get(name, ()))), grid_of(law)
+        output = int(outputs[explained[outputs, group].argmax()])
         mean, margin = (array[:, output] for array in result._effect_band(i, x))
         continuous = not labels and not (isinstance(law, Discrete) and len(x) <= _MOST_MARKS)
-        found.append(Curve(name, x, mean, margin, labels, continuous))
+        found.append(Curve(name, output, x, mean, margin, labels, continuous))
     return found
 
 

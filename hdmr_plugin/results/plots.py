@@ -98,6 +98,7 @@ def density(result: "SurrogateResult", output: int) -> Figure:
     """The output's distribution, with its mean and central 90%."""
     figure, axes = plt.subplots(layout="constrained")
     draw_density(axes, result, output)
+    axes.legend()
     return figure
 
 
@@ -111,7 +112,6 @@ def draw_density(
     axes.axvline(np.ravel(result.mean)[output], color="black", label="mean")
     axes.axvspan(low, high, color="0.9", zorder=0, label="5% to 95%")
     axes.set(xlabel=result.output_names[output], ylabel="density")
-    axes.legend()
 
 
 @literal_names

@@ -10,7 +10,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.results.quantities import Quantity
-from hdmr_plugin.results.wording import with_interval
+from hdmr_plugin.results.wording import rounded, with_interval
 
 if TYPE_CHECKING:
     from hdmr_plugin.results.result import Result
@@ -72,9 +72,10 @@ def _moments(result: "Result", quantity: Quantity) -> str:
         )
         return f"{quantity.name}: mean {mean}, std {std}"
     means, stds = (np.ravel(moment)[quantity.positions] for moment in (result.mean, result.std))
+    ends = rounded([means.min(), means.max(), stds.min(), stds.max()], stds.max() / 100)
     return (
-        f"{quantity.name}, {quantity.extent}: mean {means.min():.4g} to {means.max():.4g}, std "
-        f"{stds.min():.4g} to {stds.max():.4g}. Its indices as a whole, weighted by variance:"
+        f"{quantity.name}, {quantity.extent}: mean {ends[0]} to {ends[1]}, std {ends[2]} to "
+        f"{ends[3]}." + " Indices of the whole:" * bool(stds.any())
     )
 
 

@@ -228,8 +228,8 @@ class Result:
         return quantities_of(self.output_names, np.shape(self.mean))
 
     def _moment(self, name: str, output: int) -> Array:
-        """The "mean" or "std" of one output, and the ends of its 95% interval, `(3,)`."""
-        arrays = (getattr(self, name), *self.interval(name))
+        """An output's "mean" or "std", the ends of its 95% interval, and its spread, `(4,)`."""
+        arrays = (getattr(self, name), *self.interval(name), self.std)
         return np.array([np.ravel(array)[output] for array in arrays])
 
     def _index(self, name: str, quantity: Quantity) -> Array:

@@ -1,13 +1,12 @@
 """Names and numbers as they stand in a sentence."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 MOST_LISTED = 6
-_FEWEST_DIGITS = 3
-_FINEST = 1e6  # The most that a value is taken to exceed its error: eight digits.
-_LARGEST_IN_FULL = 1e9
+_FINEST = 1e-4  # Of the spread. Further digits of a statistic decide nothing.
+_FIXED_POINT = (1e-3, 1e9)
 
 
 def listed(items: Sequence[str]) -> str:
@@ -17,23 +16,36 @@ def listed(items: Sequence[str]) -> str:
     return ", ".join(items[:MOST_LISTED]) + rest
 
 
-def rounded(value: float, doubt: float) -> str:
-    """With the digits that an error of `doubt` leaves meaningful, and one more."""
-    if not np.isfinite(value):
-        return "undefined" if np.isnan(value) else "no limit"
-    ratio = abs(value) / doubt if doubt > 0 else _FINEST
-    digits = _FEWEST_DIGITS if ratio < 1 else 2 + int(np.ceil(np.log10(min(ratio, _FINEST))))
-    text = f"{value + 0.0:.{max(digits, _FEWEST_DIGITS)}g}"
-    return f"{float(text):.0f}" if "e+" in text and abs(value) < _LARGEST_IN_FULL else text
+def rounded(values: Iterable[float], unit: float) -> list[str]:
+    """All to the decimal place of the first digit of `unit`."""
+    numbers = np.fromiter(values, float)
+    largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0)
+    unit = unit if 0 < unit < np.inf else _FINEST * largest or 1
+    last = int(np.floor(np.log10(max(unit, np.spacing(largest)))))
+    fixed = _FIXED_POINT[0] <= max(largest, unit) < _FIXED_POINT[1]
+
+    def text(value: float) -> str:
+        if not np.isfinite(value):
+            return "undefined" if np.isnan(value) else "no limit"
+        value = round(value, -last) + 0.0
+        if fixed or not value:
+            return f"{value:.{max(-last, 0) * fixed}f}"
+        return f"{value:.{max(int(np.floor(np.log10(abs(value)))) - last, 0)}e}"
+
+    return list(map(text, numbers.tolist()))
 
 
-def estimate_and_range(value: float, low: float, high: float) -> tuple[str, str]:
-    """An estimate, and "low to high", with like digits."""
-    doubt = min((gap for gap in (value - low, high - value) if 0 < gap < np.inf), default=0)
-    doubt = high - low if np.isfinite(high - low) else doubt
-    return rounded(value, doubt), f"{rounded(low, doubt)} to {rounded(high, doubt)}"
+def estimate_and_range(value: float, low: float, high: float, spread: float = 0) -> tuple[str, str]:
+    """An estimate, and "low to high", with the digits that show its error but no needless ones.
+
+    `spread` is the standard deviation of the output that it describes.
+    """
+    ends = [end for end in (low, value, high) if np.isfinite(end)] or [0]
+    unit = max(np.ptp(ends) / 3, _FINEST * min(spread, abs(value)))
+    estimate, start, end = rounded((value, low, high), unit)
+    return estimate, f"{start} to {end}"
 
 
-def with_interval(value: float, low: float, high: float) -> str:
+def with_interval(value: float, low: float, high: float, spread: float = 0) -> str:
     """As "3.52 (3.41 to 3.63)"."""
-    return "{} ({})".format(*estimate_and_range(value, low, high))
+    return "{} ({})".format(*estimate_and_range(value, low, high, spread))
