@@ -27,7 +27,7 @@ _STEPS_LISTED = 5
 _UNDRAWN_TAIL = 0.002
 _SHORT_NAME = 11  # Letters. Three such fit side by side in a legend.
 _PERCENTILES = (1, 5, 50, 95, 99)
-_HALF, _SMALL, _MAP = (4.4, 2.9), (2.6, 2.1), (4.0, 2.9)  # Inches: legible on a phone.
+_HALF, _SMALL, _MAP = (4.4, 2.9), (2.3, 1.9), (4.0, 2.9)  # Inches: legible on a phone.
 _MEANINGS = {
     "shapley": "Shapley effect: the input's fair share of the variance.",
     "first_order": "First order: the share of the variance that would go if the input were known.",
@@ -172,8 +172,7 @@ class Chapter:
 
     @cached_property
     def _order(self) -> list[int]:
-        shares = self._result._index(self._kind, self.quantity)[0]
-        return np.argsort(-shares, kind="stable").tolist()
+        return self._result._ranking(self.quantity, self._kind).tolist()
 
     @cached_property
     def _curves(self) -> list[Curve]:

@@ -99,7 +99,7 @@ def drivers(result: Result, quantity: Quantity) -> str:
     """Which inputs matter, and which do not."""
     kind, names = share_kind(result), list(map(_named, result.names))
     shares, low, high = result._index(kind, quantity)
-    first, *others = order = np.argsort(-shares, kind="stable").tolist()
+    first, *others = order = result._ranking(quantity, kind).tolist()
     clear = low[first] >= high[others].max(initial=0)
     claim = "matters most" if clear else "may matter most, though the intervals leave that open"
     verb = {"total": "it has a hand in", "shapley": "its fair share is"}.get(kind, "it explains")

@@ -45,14 +45,16 @@ footer { margin-top: 2rem }
 @media (max-width: 30rem) {
   table { font-size: .875rem }
   th, td { padding-right: .7rem }
-  td small { display: block; white-space: normal }
+  td small { display: block }
+  .many { grid-template-columns: 1fr 1fr; gap: 0 .5rem }
 }
 @media print {
   html { font-size: 13px }
   body { font-size: 1rem; margin: 0; max-width: none }
   .table { overflow: visible }
   .side { break-inside: avoid }
-  details::details-content { content-visibility: visible }
+  summary { color: inherit; list-style: none; break-after: auto }
+  details:not([open]) summary::after { content: " are listed in the HTML file." }
 }
 """
 _DRAWING: dict[Any, Any] = {

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+_RANKED_DECIMALS = 9  # Inputs whose indices differ only by round-off keep their order.
+
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
@@ -242,9 +244,10 @@ class Result:
         std = np.ravel(self.std)[rows]
         return np.array([weighted_by_variance(self._flat(array)[rows], std) for array in arrays])
 
-    def _ranking(self, quantity: Quantity) -> IntArray:
-        """The inputs' positions, by total index: the full one, if they are dependent."""
-        return np.argsort(-self._index(self._INDICES[-1], quantity)[0], kind="stable")
+    def _ranking(self, quantity: Quantity, name: str | None = None) -> IntArray:
+        """The inputs' positions by an index. By default it is the total, or the full total."""
+        shares = self._index(name or self._INDICES[-1], quantity)[0]
+        return np.argsort(-shares.round(_RANKED_DECIMALS), kind="stable")
 
     def _spread(self) -> tuple[Array, Array, str]:
         """A band `(q,)` around each output's mean, and what it is."""
