@@ -1,62 +1,93 @@
-"""`analyze`: indices from runs that have been made already."""
+"""`analyze`: indices, or a surrogate, from runs that have been made already."""
 
+import re
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin.cli import roles
 from hdmr_plugin.cli.distributions import read_parameter_file
 from hdmr_plugin.cli.output import Exit, check_target, print_result, say
+from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.cli.tables import Table, read_table
+from hdmr_plugin.given import fit_hdmr
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.isk import isk_gsa
+from hdmr_plugin.isk.derived import derived_columns
+from hdmr_plugin.results import Result
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
 def analyze(options: Namespace) -> int:
-    """Estimate indices from a table of runs made already (ISK-GSA)."""
+    """Estimate indices, or fit a surrogate, from a table of runs made already."""
     check_target(options.save, options.table, options.outputs_file, options.parameters)
-    inputs = _read_parameters(options)
+    if not options.surrogate and (options.tol is not None or options.aggregate):
+        raise ValueError("--tol and --aggregate judge a surrogate: add --surrogate")
+    questions, inputs = Questions.of(options), _read_parameters(options)
     named = list(inputs.names) if inputs else options.inputs or []
-    read = partial(read_table, encoding=options.encoding, decimal=options.decimal)
-    table = read(options.table, [*named, *(options.outputs or ())])
-    if options.outputs:
-        table = outputs = _main_model_rows(table, named + options.outputs)
-        output_columns = taken = table.columns(options.outputs)
-    else:
-        outputs = read(options.outputs_file)
-        output_columns, taken = outputs.others([]), []
-        if len(outputs.rows) != len(table.rows):
-            raise ValueError(
-                f"{table.path} has {len(table.rows)} rows of numbers, "
-                f"but {outputs.path} has {len(outputs.rows)}"
-            )
+    table, outputs, output_columns = _read_tables(options, named)
+    taken = output_columns if outputs is table else []
     input_columns = _input_columns(table, named, taken)
-    values = outputs.numbers(output_columns, missing=True)
-    good = _good_rows(outputs, values, options.skip_failed)
-    names = named if inputs else _names(table, input_columns, "x")
-    points = _points(table.where(good), input_columns, names)
-    values = values[good, 0] if len(output_columns) == 1 else values[good]
+    values = _output_values(options, table, outputs, output_columns, [*input_columns, *taken])
+    suspects = roles.suspect_marks(outputs, values)
 
-    result = isk_gsa(points, values, inputs=inputs, seed=options.seed)
-    if any(outputs.names):
-        result = replace(result, output_names=tuple(_names(outputs, output_columns, "y")))
-    if not good.all():
-        left_out = (
-            f"{np.sum(~good)} of {len(good)} runs had no outputs and were left out; "
-            "if they failed in one region, the statistics do not cover it."
-        )
-        result = replace(result, message=f"{result.message} {left_out}")
+    ran = ~np.isnan(values).all(axis=1)
+    names = named if inputs else _names(table, input_columns, "x")
+    X = _points(table, input_columns, names, ran)
+    if not inputs:
+        # Where a file lists its inputs first, what follows an output may be another result.
+        after = [] if named or min(taken, default=-1) < input_columns[0] else input_columns
+        X = _without_results(X, ran, [table.names[i] for i in after if i > min(taken)])
+    result = _fit(options, X, _named(values, outputs, output_columns), inputs)
+    failures = tuple(replace(f, reason=_by_line(f.reason, outputs)) for f in result.failures)
+    runs = result.runs - int(np.sum(~ran))
+    result = replace(
+        result,
+        runs=runs,
+        cost=float(runs),
+        failures=failures,
+        converged=result.converged and not suspects,
+        message=" ".join([*suspects, _in_own_terms(result.message)]),
+    )
     if options.save:
         result.save(options.save)
-    print_result(result, options.json)
+    print_result(result, options.json, questions)
     return Exit.OK
+
+
+def _fit(options: Namespace, X: "DataFrame", Y: Any, inputs: Inputs | None) -> Result:
+    shared: dict[str, Any] = {"inputs": inputs, "on_failure": "skip", "seed": options.seed}
+    if options.tol is not None:
+        shared["tol"] = options.tol
+    method = partial(fit_hdmr, aggregate=options.aggregate) if options.surrogate else isk_gsa
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        result = method(X, Y, **shared)
+    for warning in caught:
+        warnings.warn(_in_own_terms(str(warning.message)), stacklevel=2)
+    return result
+
+
+def _in_own_terms(message: str) -> str:
+    """With the command's options where the library's advice names its arguments."""
+    terms = {
+        "pass inputs=None": "leave out --parameters",
+        "Give inputs": "Give --parameters",
+        "give inputs": "give --parameters",
+    }
+    return re.sub("|".join(terms), lambda found: terms[found[0]], message)
+
+
+def _by_line(reason: str, table: Table) -> str:
+    return re.sub(r"\(row (\d+)\)$", lambda row: f"(line {table.rows[int(row[1])].line})", reason)
 
 
 def _read_parameters(options: Namespace) -> Inputs | None:
@@ -65,6 +96,24 @@ def _read_parameters(options: Namespace) -> Inputs | None:
     if options.parameters.suffix.lower() == ".toml":
         return StudyFile.read(options.parameters).inputs
     return as_inputs(read_parameter_file(options.parameters, options.encoding))
+
+
+def _read_tables(options: Namespace, named: list[str]) -> tuple[Table, Table, list[int]]:
+    """The table of inputs, that of the outputs, which may be the same, and the outputs' columns."""
+    read = partial(read_table, encoding=options.encoding, decimal=options.decimal)
+    table = read(options.table, [*named, *(options.outputs or ())], sheet=options.sheet)
+    if options.outputs:
+        table = _main_model_rows(table, named + options.outputs)
+        return table, table, table.columns(table.spelled_out(options.outputs))
+    outputs = read(options.outputs_file)
+    if len(outputs.rows) != len(table.rows):
+        raise ValueError(
+            f"{table.path} has {len(table.rows)} rows of numbers, "
+            f"but {outputs.path} has {len(outputs.rows)}"
+        )
+    if not (columns := outputs.others([])):
+        raise ValueError(f"{outputs.path} has no columns of numbers to be outputs")
+    return table, outputs, columns
 
 
 def _main_model_rows(table: Table, named: list[str]) -> Table:
@@ -76,45 +125,98 @@ def _main_model_rows(table: Table, named: list[str]) -> Table:
 
 
 def _input_columns(table: Table, named: list[str], outputs: list[int]) -> list[int]:
-    if named and any(table.names):
-        columns = table.columns(named)
+    # The columns of an array have places, but no names of their own.
+    labelled = any(n and "[" not in n for i, n in enumerate(table.names) if i not in outputs)
+    if named and (labelled or all(table.find(n) is not None for n in table.spelled_out(named))):
+        columns = table.columns(table.spelled_out(named))
         if both := set(columns) & set(outputs):
             raise ValueError(f"{table.names[both.pop()]!r} is both an input and an output")
         return columns
-    columns = table.others(outputs)
+    columns = _data_columns(table, outputs)
     if named and len(named) != len(columns):
         raise ValueError(f"{table.path} has {len(columns)} columns for the inputs {named}")
-    if not columns:
-        raise ValueError(f"{table.path} has no columns left to be inputs")
-    if ignored := [n for i, n in enumerate(table.names) if n and i not in (*columns, *outputs)]:
-        say(f"Not taken for inputs: {', '.join(ignored)}. To choose them, see --inputs.")
     return columns
 
 
-def _points(table: Table, columns: list[int], names: list[str]) -> "DataFrame":
-    """A column of words, which is an input only if it was asked for, holds categories."""
+def _data_columns(table: Table, outputs: list[int]) -> list[int]:
+    """The columns that are neither `outputs`, nor text, nor bookkeeping."""
+    columns = [i for i in range(len(table.names)) if i not in outputs]
+    if any(table.names):
+        table.check_names()
+        reasons = {i: roles.passed_over(table, i) for i in columns if table.names[i]}
+        columns = [i for i, reason in reasons.items() if not reason]
+        if left := [f"{table.names[i]} ({reason})" for i, reason in reasons.items() if reason]:
+            say(f"Not taken for inputs: {', '.join(left)}. To choose them, see --inputs.")
+    if not columns:
+        raise ValueError(f"{table.path} has no columns left to be inputs")
+    return columns
+
+
+def _output_values(
+    options: Namespace, table: Table, outputs: Table, columns: list[int], used: list[int]
+) -> Array:
+    """With NaN for failed runs, which need the user's leave. `used` are columns of `table`."""
+    marks = options.failure_mark
+    values, skip = roles.read_outputs(outputs, columns, marks), options.skip_failed or bool(marks)
+    if (bad := np.isnan(values).any(axis=1)).any() and not skip:
+        row = outputs.rows[bad.argmax()]
+        cell = row.cells[columns[np.isnan(values[bad.argmax()]).argmax()]]
+        raise ValueError(
+            f"{outputs.path}, line {row.line}: an output is missing or not finite ({cell!r:.60}). "
+            f"To leave out the {bad.sum()} such run(s), pass --skip-failed."
+        )
+    remarks = [i for i in range(len(table.names)) if i not in used and roles.holds_text(table, i)]
+    if (marked := roles.marked_as_failed(table, remarks, marks) & ~bad).any():
+        fate = "they were left out" if skip else "to leave them out, pass --skip-failed"
+        where = roles.lines_of(table, marked)
+        warnings.warn(f"{where}: these runs are marked as failed; {fate}.", stacklevel=2)
+        values[marked & skip] = np.nan
+    return values
+
+
+def _points(table: Table, columns: list[int], names: list[str], ran: BoolArray) -> "DataFrame":
+    """A column of text holds categories. Only the runs that `ran` must have all their inputs."""
     import pandas as pd
 
     if len(set(names)) < len(names):
         raise ValueError(f"{table.path} has columns of the same name among {names}")
-    return pd.DataFrame(
-        {
-            name: [row.cells[i] or None for row in table.rows]
-            if table.only_words(i)
-            else table.numbers([i])[:, 0]
-            for name, i in zip(names, columns, strict=True)
-        }
-    )
+    rows = list(zip(table.rows, ran, strict=True))
+
+    def cells(i: int) -> list[Any]:
+        if not roles.holds_text(table, i):
+            return [table.number(row, i, missing=not needed) for row, needed in rows]
+        if empty := [row for row, needed in rows if needed and not row.cells[i]]:
+            raise ValueError(f"{table.place(empty[0], i)}: the cell is empty")
+        return [row.cells[i] or None for row in table.rows]
+
+    return pd.DataFrame({name: cells(i) for name, i in zip(names, columns, strict=True)})
 
 
-def _good_rows(outputs: Table, values: Array, skip_failed: bool) -> BoolArray:
-    good = np.all(np.isfinite(values), axis=1)
-    if not good.all() and not skip_failed:
-        raise ValueError(
-            f"{outputs.path}, line {outputs.rows[np.argmin(good)].line}: an output is missing or "
-            f"not finite. To leave out the {np.sum(~good)} such run(s), pass --skip-failed."
+def _without_results(X: "DataFrame", ran: BoolArray, suspects: list[str]) -> "DataFrame":
+    """Warn of inputs that others determine. Those among `suspects` are taken for results."""
+    for name in derived_columns(X[ran], suspects):
+        fate = (
+            "It was taken for another result, and left out."
+            if name in suspects
+            else "As an input it takes its share from theirs, and all their total indices shrink."
         )
-    return good
+        warnings.warn(
+            f"The column {name!r} is a function of other columns. {fate} To choose the inputs, see "
+            "--inputs.",
+            stacklevel=2,
+        )
+        X = X.drop(columns=[name] if name in suspects else [])
+    return X
+
+
+def _named(values: Array, table: Table, columns: list[int]) -> Any:
+    """The outputs in the form that gives a result their names."""
+    import pandas as pd
+
+    if not any(table.names):
+        return values[:, 0] if len(columns) == 1 else values
+    frame = pd.DataFrame(values, columns=_names(table, columns, "y"))
+    return frame.iloc[:, 0] if len(columns) == 1 else frame
 
 
 def _names(table: Table, columns: list[int], letter: str) -> list[str]:

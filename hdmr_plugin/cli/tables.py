@@ -4,8 +4,8 @@ import math
 import re
 import unicodedata
 import warnings
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin.cli.containers import read_cells
 from hdmr_plugin.cli.output import inert
-from hdmr_plugin.cli.text import MOST_COLUMNS, Row, looks_numeric, read_rows
+from hdmr_plugin.cli.text import MOST_COLUMNS, Row, looks_numeric
 from hdmr_plugin.runs.numbers import read_number
 
 _COUNTERS = ("run_id", "id", "run", "index", "#")
@@ -23,6 +24,8 @@ _BOOKKEEPING = ("fidelity", "seconds", "failure")  # What `export` writes beside
 _NO_VALUE = re.compile(r"n/?a|null|none|fail(ed)?|error|\*+|#(n/a|nv|[a-z/0]+[!?])", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _SWAP_MARKS = str.maketrans(".,", ",.")
+_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]\d][^\[\]]*\]|\[1\S*/\S+\])$")
+_PLACE = re.compile(r"\[[\d,]+\]$")  # Of an entry in an array of outputs.
 _SUMMARY = re.compile(r"(total|sum|mean|average|std|min|max):?", re.IGNORECASE)
 
 
@@ -37,15 +40,30 @@ class Table:
     decimal: str | None
 
     def find(self, name: str) -> int | None:
-        """The position of a column. Letter case matters only between names that need it."""
-        for key in (inert, _loosely):
-            wanted = key(name)
-            found = [i for i, own in enumerate(self.names) if own and key(own) == wanted]
+        """The position of a column. Letter case and units matter only where names need them."""
+        for keys, wanted in zip(
+            self._keys, (inert(name), loosely(name), loosely(name)), strict=True
+        ):
+            found = keys.get(wanted, [])
             if len(found) > 1:
                 raise ValueError(f"{self.path} has more than one column named {name!r}")
             if found:
                 return found[0]
         return None
+
+    def spelled_out(self, names: Sequence[str]) -> list[str]:
+        """With the name of an array, such as `y`, replaced by those of its columns `y[0]`, ..."""
+        entries = defaultdict(list)
+        for own in filter(_PLACE.search, self.names):
+            entries[_PLACE.sub("", own)].append(own)
+        return [
+            own for name in names for own in (name not in self.names and entries[name]) or [name]
+        ]
+
+    def check_names(self) -> None:
+        """Only the first column, of row labels, may lack a name."""
+        if unnamed := [i for i, name in enumerate(self.names) if i and not name]:
+            raise ValueError(f"{self.path}: column {unnamed[0] + 1} has values but no name")
 
     def columns(self, names: Sequence[str]) -> list[int]:
         """The positions of columns that must be there."""
@@ -65,8 +83,7 @@ class Table:
         skipped = {*taken, *map(self.find, (*_COUNTERS, *ours))}
         if not any(self.names):
             return [i for i in range(len(self.names)) if i not in skipped]
-        if unnamed := [i for i, name in enumerate(self.names) if i and not name]:
-            raise ValueError(f"{self.path}: column {unnamed[0] + 1} has values but no name")
+        self.check_names()
         # pandas and R leave the column of row labels unnamed.
         named = [i for i, name in enumerate(self.names) if name and i not in skipped]
         return [i for i in named if not self.only_words(i)]
@@ -113,6 +130,15 @@ class Table:
         return bool(cells) and not any(values)
 
     @cached_property
+    def _keys(self) -> list[dict[str, list[int]]]:
+        """The columns by their exact names, by loose ones, and by those without units."""
+        keys: list[dict[str, list[int]]] = [{}, {}, {}]
+        for i, name in enumerate(self.names):
+            for known, key in zip(keys, (inert(name), loosely(name), _bare(name)), strict=True):
+                known.setdefault(key, []).extend([i] if name else [])
+        return keys
+
+    @cached_property
     def _decimal_mark(self) -> str:
         """One mark for the whole table. "1,234" alone does not say which it is."""
         if self.decimal is not None:
@@ -140,10 +166,19 @@ def read_table(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Table:
     """Read a table. `wanted` are names that would mark a line as the header."""
-    rows, delimiter = read_rows(path, encoding)
-    header, body = _header_and_body(path, rows, wanted)
+    keys = {loosely(name) for name in wanted if not looks_numeric(name)}
+
+    def named(row: Row) -> int:
+        names = [_unquoted(cell) for cell in row.cells if not looks_numeric(cell)]
+        return len(keys & {key for name in names for key in (loosely(name), _bare(name))})
+
+    rows, delimiter = read_cells(path, encoding, sheet, named)
+    if delimiter == " ":
+        rows = [_without_units(row) for row in rows]
+    header, body = _header_and_body(path, rows, named)
     names = [] if header is None else [_unquoted(name) for name in header.cells]
     if not body:
         raise ValueError(f"{path} has no rows of numbers")
@@ -169,15 +204,11 @@ def read_table(
 
 
 def _header_and_body(
-    path: Path, rows: list[Row], wanted: Sequence[str]
+    path: Path, rows: list[Row], named: Callable[[Row], int]
 ) -> tuple[Row | None, list[Row]]:
     """Titles end at the header, or at the first line that is mostly numbers."""
-    keys = {_loosely(name) for name in wanted if not looks_numeric(name)}
     data = [row for row in rows if not row.comment]
     width = Counter(_filled(row.cells) for row in data[-100:]).most_common(1)[0][0]
-
-    def named(row: Row) -> int:
-        return len(keys.intersection(_loosely(_unquoted(cell)) for cell in row.cells))
 
     def is_data(row: Row) -> bool:
         numbers = [looks_numeric(c) or bool(_NO_VALUE.fullmatch(c)) for c in row.cells if c]
@@ -197,9 +228,39 @@ def _header_and_body(
     else:
         return None, [row for row in rows[start:] if not row.comment]
     body = [row for row in data if row.line > header.line and row.cells != header.cells]
-    if body and not is_data(body[0]) and not any(map(looks_numeric, body[0].cells)) and body[1:]:
+    if body[1:] and _are_units(body[0], body[1:]):
         warnings.warn(f"{path}, line {body.pop(0).line}, was taken for units.", stacklevel=2)
     return header, body
+
+
+def _are_units(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row has words over columns of numbers, and no number but the unit 1."""
+    cells = [cell for cell in row.cells if cell]
+    if any(cell != "1" and looks_numeric(cell) for cell in cells):
+        return False
+    pairs = (
+        zip(row.cells, below[0].cells, strict=False) if "1" in cells else ((c, "0") for c in cells)
+    )
+    return any(
+        cell and not (looks_numeric(cell) or marks_no_value(cell)) and looks_numeric(under)
+        for cell, under in pairs
+    )
+
+
+def _without_units(row: Row) -> Row:
+    """Between blanks, a unit in brackets would pass for the name of another column."""
+    if not any(_UNIT.fullmatch(cell) for cell in row.cells[1:]) or all(
+        map(_UNIT.fullmatch, row.cells)
+    ):
+        return row
+    if any(map(looks_numeric, row.cells)):
+        return row
+    return row._replace(cells=[cell for cell in row.cells if not _UNIT.fullmatch(cell)])
+
+
+def marks_no_value(cell: str) -> bool:
+    """Whether a cell is one of the ways in which programs write that they have no number."""
+    return bool(_NO_VALUE.fullmatch(cell))
 
 
 def _square(
@@ -239,5 +300,11 @@ def _unquoted(name: str) -> str:
     return name[1:-1] if len(name) > 2 and name[0] == name[-1] == "'" else name
 
 
-def _loosely(name: str) -> str:
+def _bare(name: str) -> str:
+    """Loosely, and without a unit or a place in an array."""
+    return loosely(_PLACE.sub("", _UNIT.sub("", name)))
+
+
+def loosely(name: str) -> str:
+    """A name as it is compared when letter case and separators do not matter."""
     return re.sub(r"[ _-]+", "_", unicodedata.normalize("NFKC", inert(name)).casefold())

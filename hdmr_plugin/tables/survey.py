@@ -97,7 +97,10 @@ class Survey:
         usable, notes = self.rows.usable, []
         if bad := np.count_nonzero(~usable.all(axis=1)):
             whose = " for the outputs that they lack" if len(self.blocks) > 1 else ""
-            notes.append(f"{bad} rows with NaN or infinity were dropped{whose} (see failures).")
+            notes.append(
+                f"{bad} rows with NaN or infinity were dropped{whose} ({bad} of {len(usable)} "
+                "runs; see failures)."
+            )
         if any((usable[:, b.outputs] != usable[:, b.outputs][:, :1]).any() for b in self.blocks):
             notes.append(
                 f"The outputs lack different rows in over {MOST_BLOCKS} ways, so neighbouring "
