@@ -1,6 +1,5 @@
 """The fixed design, for libraries whose samplers never see the model."""
 
-
 from hdmr_plugin._types import Array
 
 

@@ -260,7 +260,7 @@ def kind_of(number):
     return KINDS[number % len(KINDS)]
 
 
-def random_model(number):
+def random_model(number, kind=None):
     """A model of 2 to 30 inputs, and their laws."""
     rng = np.random.default_rng([2026, number])
     size = int(np.clip(np.round(rng.lognormal(np.log(7), 0.65)), 2, 30))
@@ -281,7 +281,7 @@ def random_model(number):
         z = (x - centre) / scale
         return np.hstack([z, np.sqrt(1 + z * z)])
 
-    function = kind_of(number)(Parts(rng, with_bends(pilot)))
+    function = (kind or kind_of(number))(Parts(rng, with_bends(pilot)))
 
     def model(x):
         chunks = np.array_split(x, 1 + len(x) // _POINTS_AT_A_TIME)

@@ -89,9 +89,9 @@ def test_a_sharp_step_is_in_doubt_though_it_predicts_every_run():
 
 def test_the_gradient_of_the_evidence_matches_finite_differences():
     rng, form = np.random.default_rng(0), ProcessForm(STANDARDISER, warped=True, steps=1, kinks=1)
-    evidence = Evidence(
-        STANDARDISER(POINTS[:30]), smooth(POINTS[:30]), np.array([True, False]), -25
-    )
+    values = np.column_stack([smooth(POINTS[:30]), np.exp(POINTS[:30, 0])])
+    steps = warpable = np.array([True, False])
+    evidence = Evidence(STANDARDISER(POINTS[:30]), values, steps, -25, warpable)
     here = {k: v + 0.1 * rng.normal(size=v.shape) for k, v in form.first_parameters().items()}
     here["log_nugget"] += 8
     gradient = evidence.cost(here)[1]

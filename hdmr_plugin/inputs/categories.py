@@ -13,6 +13,9 @@ from hdmr_plugin.inputs.marginals import Continuous, Discrete
 
 Label = str | bool | int | float
 
+NO_SEED = 0.0
+"""No run gets this seed. A surrogate reads it as: the mean over all seeds."""
+
 MOST_LABELS = 50  # An expansion holds a function for each, and not many more for one input.
 _SUM_SLACK = 1e-2  # Thirds written as 0.333 are meant to sum to one.
 _LARGEST_SEED = 2**31 - 1  # Every code takes a signed 32-bit integer. Some read 0 as "the clock".

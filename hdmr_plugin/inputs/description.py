@@ -10,7 +10,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import libraries
-from hdmr_plugin.inputs.categories import Label, Seeds, Unordered
+from hdmr_plugin.inputs.categories import NO_SEED, Label, Seeds, Unordered
 from hdmr_plugin.inputs.copulas import Copula
 from hdmr_plugin.inputs.groups import Groups, read_groups
 from hdmr_plugin.inputs.joint_laws import tabulate_joint
@@ -73,6 +73,20 @@ class Inputs:
     def independent(self) -> "Inputs":
         """The same marginals, without the dependence."""
         return replace(self, copulas=())
+
+    def without_seed(self) -> "Inputs":
+        """With the seed, if there is one, fixed at the value that stands for none."""
+        fixed = Discrete.from_masses([NO_SEED], [1.0])
+        laws = tuple(fixed if isinstance(law, Seeds) else law for law in self.marginals)
+        return replace(self, marginals=laws)
+
+    def without_scatter(self, points: Array) -> Array:
+        """The `(n, d)` points at which a surrogate gives the mean over all seeds."""
+        return (
+            np.where(np.isin(range(len(self)), self.seeds), NO_SEED, points)
+            if self.seeds
+            else points
+        )
 
     def from_unit(self, unit: Array) -> Array:
         """Map `(n, d)` points of the unit cube to points that follow the inputs' joint law."""

@@ -22,6 +22,8 @@ SAFETY = 3.3
 INTERVAL_SCALE = 0.95
 """The scale, in standard errors, of the Student law that the errors follow."""
 DEGREES_OF_FREEDOM = 5.0
+SERIES_SHARE = 1.0
+"""Of the outputs' root mean square bound. Their errors partly cancel in a series' statistics."""
 
 _MOST_OPTIMISM = 30.0  # More means that the fit has just found something that explains the misses.
 _MOST_DISSENT = 8.0  # More means only that the other forms do not suit the model.

@@ -9,14 +9,15 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.accuracy import Accuracy
+from hdmr_plugin.learning.accuracy import SERIES_SHARE, Accuracy
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.placement import possible_points
+from hdmr_plugin.learning.scatter import Repeats, scatter_error, with_scatter
 from hdmr_plugin.learning.signs import within_sign
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.runs.log import SMALLEST
-from hdmr_plugin.surrogates.blend import Blend, Surrogate
+from hdmr_plugin.surrogates.blend import Blend, Padded, Surrogate
 from hdmr_plugin.surrogates.expansion import Expansion
 from hdmr_plugin.surrogates.expansion_form import ExpansionForm
 from hdmr_plugin.surrogates.features import plain_features
@@ -30,7 +31,8 @@ FEWEST_CHECKS = 10
 """Fewer say too little of the errors to vouch for any `tol`."""
 
 _SAMPLE_POINTS = 4096  # Several for each run, so that the jackknife sees what each one stands for.
-_SEPARATE_OUTPUTS = 4  # More outputs than this share one prior, at the cost of one.
+_SEPARATE_OUTPUTS = 4  # More outputs than this share one learner, at not much more than its cost.
+_REPEATS_TO_AGREE = 8  # Rarer randomness is as hard to see as a small region.
 _ROUND_OFF = 16 * np.finfo(float).eps
 
 
@@ -59,12 +61,14 @@ class Emulator:
     rng : numpy.random.Generator
     separately : bool
         Whether each output gets a learner of its own, however many there are.
+    aggregate : bool
+        Whether the outputs are a series, whose error counts as a whole.
 
     Attributes
     ----------
     learners : list of Learner
     sample : ndarray, shape (k, d)
-        Points that follow the inputs' laws, taken as independent.
+        Points that follow the inputs' laws, taken as independent, and without a seed.
     constants : ndarray, shape (q,)
         Each output's value if it has never varied, and NaN if it has.
     plain : list of tuple of Features
@@ -76,17 +80,25 @@ class Emulator:
         What cheap models offer, by output. It needs `separately`.
     """
 
-    def __init__(self, inputs: Inputs, rng: np.random.Generator, separately: bool = False) -> None:
-        self.inputs, self._separately = inputs, separately
-        self.sample = inputs.independent().sobol_points(_SAMPLE_POINTS, rng)
+    def __init__(
+        self,
+        inputs: Inputs,
+        rng: np.random.Generator,
+        separately: bool = False,
+        aggregate: bool = False,
+    ) -> None:
+        self.inputs, self.aggregate, self._separately = inputs, aggregate, separately
+        fitted = inputs.independent().without_seed()
+        self.sample = fitted.sobol_points(_SAMPLE_POINTS, rng)
         self._expansion = ExpansionForm.on(self.sample, possible_points(inputs))
         self._rivals = rival_forms(inputs)
-        built = {law: plain_features(law) for law in dict.fromkeys(inputs.marginals)}
-        self.plain = [built[law] for law in inputs.marginals]
+        built = {law: plain_features(law) for law in dict.fromkeys(fitted.marginals)}
+        self.plain = [built[law] for law in fitted.marginals]
         self.learners: list[Learner] = []
         self.constants = np.empty(0)
         self.refinements: Mapping[tuple[int, ...], Refinement] = {}
         self.guidance: dict[int, Guidance] = {}
+        self._repeats: Repeats
 
     def branch(self) -> "Emulator":
         """A copy whose updates leave this one as it is."""
@@ -95,18 +107,30 @@ class Emulator:
         return other
 
     def update(self, points: Array, values: Array, checks: BoolArray, noise: Array) -> None:
-        """Refit to all good runs; see `Training` for the shapes. Earlier runs keep their rows."""
+        """Refit to all good runs; see `Training` for the shapes. Earlier runs keep their rows.
+
+        A random model's `noise` is measured here, from runs that differ only in their seeds.
+        """
         self._points, self._values = points, values
         varies = np.ptp(values, axis=0) > _ROUND_OFF * (np.abs(values).max(axis=0) + SMALLEST)
         self.constants = np.where(varies, np.nan, values[0])
-        known = {tuple(learner.outputs): learner for learner in self.learners}
-        blocks = (tuple(k for k in block if varies[k]) for block in self._blocks())
-        self.learners = [known.get(block) or self._learner(block) for block in blocks if block]
-        for learner in self.learners:
-            options = self._refinement_of(learner).options
-            guidance = self.guidance.get(learner.outputs[0])
-            own = learner.outputs
-            learner.update(Training(points, values[:, own], checks, noise[own], options, guidance))
+        if self.inputs.seeds:
+            points = self.inputs.without_scatter(points)
+            self._repeats = Repeats.of(points, values)
+            noise = np.sqrt(self._repeats.variance)
+        importance = values.var(axis=0) if self.aggregate else np.ones(len(noise))
+        earlier, self.learners = self.learners, []
+        for block in self._blocks():
+            if not (own := [k for k in block if varies[k]]):
+                continue
+            rows = self._rows_for(own)
+            going_on = (one for one in earlier if one.can_take(own, points[rows]))
+            learner = next(going_on, None) or Learner(self._expansion, self._rivals, self.sample)
+            options, guidance = self._refinement_of(own).options, self.guidance.get(own[0])
+            runs = points[rows], values[rows][:, own], checks[rows], noise[own]
+            random = self._is_random(own)
+            learner.update(own, Training(*runs, options, guidance, importance[own], random))
+            self.learners.append(learner)
 
     def learner_of(self, output: int) -> Learner | None:
         """None if the output has never varied."""
@@ -120,9 +144,27 @@ class Emulator:
     @property
     def error(self) -> float:
         """The bound that `tol` is held against."""
-        return max(
-            (float(self.accuracy_of(one).error_bound.max()) for one in self.learners), default=0
-        )
+        return self.series_error if self.aggregate else self.worst_error
+
+    @property
+    def worst_error(self) -> float:
+        """A bound on the error of any statistic of any output."""
+        return float(self._error_bounds.max(initial=0))
+
+    @property
+    def series_error(self) -> float:
+        """A bound on the error of the outputs as a whole, in which each counts by its variance."""
+        if not self.learners:
+            return 0.0
+        variances = (self.std / self.std.max()) ** 2
+        return SERIES_SHARE * float(np.sqrt(np.average(self._error_bounds**2, weights=variances)))
+
+    @property
+    def _error_bounds(self) -> Array:
+        bounds = np.zeros(len(self.constants))
+        for learner in self.learners:
+            bounds[learner.outputs] = self.accuracy_of(learner).error_bound
+        return bounds
 
     @property
     def std(self) -> Array:
@@ -145,14 +187,18 @@ class Emulator:
         """Every run as a fit without it predicts it."""
         predicted, forecast = self._values.copy(), np.zeros(len(self._points), dtype=bool)
         for learner in self.learners:
-            predicted[:, learner.outputs], latest = learner.predictions
-            forecast[latest] = True
+            rows = np.arange(len(forecast))[self._rows_for(learner.outputs)]
+            predicted[rows[:, None], learner.outputs], latest = learner.predictions
+            forecast[rows[latest]] = True
         return Validation(self._points, self._values, predicted, forecast)
 
     def accuracy_of(self, learner: Learner) -> Accuracy:
-        """A learner's own, with the error of its refinement."""
-        extra = self._refinement_of(learner).extra_error * learner.weights[0]
-        return replace(learner.accuracy, extra=extra * learner.training.scale / learner.std)
+        """A learner's own, with the errors of its refinement and of a random model's scatter."""
+        extra = self._refinement_of(learner.outputs).extra_error * learner.weights[0]
+        extra = extra * learner.training.scale / learner.std
+        if learner.training.random:
+            extra = np.hypot(extra, scatter_error(learner, self._repeats))
+        return replace(learner.accuracy, extra=extra)
 
     def standard_errors(self, statistics: Statistics) -> Statistics:
         """Of the statistics of `surrogates`, under independent inputs. Zero for a constant."""
@@ -175,7 +221,13 @@ class Emulator:
             bases = tuple(options[0].basis for options in self.plain)
             terms = np.zeros((1, len(bases)), dtype=int), np.zeros((1, len(block)))
             return Expansion(bases, *terms, offset).pruned(negligible)
-        blend = within_sign(learner, self.inputs.independent(), self.sample)
+        inputs = self.inputs.independent()
+        random = learner.training.random
+        blend = (
+            with_scatter(learner, inputs, self._expansion)
+            if random
+            else within_sign(learner, inputs)
+        )
         fitted, coefficients = blend.expansion, np.zeros((len(blend.expansion.indices), len(block)))
         coefficients[:, varies], offset[varies] = fitted.coefficients, fitted.offset
         expansion = Expansion(fitted.bases, fitted.indices, coefficients, offset).pruned(negligible)
@@ -183,11 +235,25 @@ class Emulator:
         limits[:, varies] = blend.floor, blend.ceiling
         if not blend.members and np.isinf(limits).all():
             return expansion
-        return Blend(expansion, blend.members, blend.weights, *limits)
+        limits[:, ~varies] = offset[~varies]  # Or round-off in the weights would pass for a spread.
+        members = blend.members
+        if not varies.all():
+            members = tuple(Padded(member, varies, offset) for member in members)
+        return Blend(expansion, members, blend.weights, *limits)
 
-    def _learner(self, outputs: tuple[int, ...]) -> Learner:
-        rivals = self._rivals if list(outputs) in self._blocks() and len(outputs) == 1 else ()
-        return Learner(outputs, self._expansion, rivals, self.sample)
+    def _is_random(self, outputs: list[int]) -> bool:
+        """Whether the seed may matter to them: until repeats have all agreed, it may."""
+        if not self.inputs.seeds:
+            return False
+        return bool(
+            self._repeats.made < _REPEATS_TO_AGREE or self._repeats.variance[outputs].any()
+        )
+
+    def _rows_for(self, outputs: list[int]) -> slice | BoolArray:
+        """A repeat that the seed does not change would only pass for a perfect forecast."""
+        if not self.inputs.seeds or self._repeats.variance[outputs].any():
+            return slice(None)
+        return self._repeats.first
 
     def _blocks(self) -> list[list[int]]:
         """The outputs that would share a learner, if they varied."""
@@ -196,8 +262,8 @@ class Emulator:
             return [[k] for k in outputs]
         return [outputs]
 
-    def _refinement_of(self, learner: Learner) -> Refinement:
-        return self.refinements.get(tuple(learner.outputs), Refinement(self.plain))
+    def _refinement_of(self, outputs: list[int]) -> Refinement:
+        return self.refinements.get(tuple(outputs), Refinement(self.plain))
 
 
 def checks_for(tol: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.learning.accuracy import Accuracy, Misses
 from hdmr_plugin.learning.placement import Goal
+from hdmr_plugin.learning.representatives import Representatives
 from hdmr_plugin.learning.stacking import stacking_weights
 from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.surrogates.blend import Blend
@@ -30,18 +31,20 @@ _NOISE_AGREEMENT = 3.0  # In variance. Within it, the nugget measures noise bett
 class Learner:
     """Fits every form to the same runs, and blends them by how well they predict.
 
+    Of many outputs only some `Representatives` tune the forms, place runs and get a jackknife. So
+    each further output costs little more than a linear solve.
+
     Parameters
     ----------
-    outputs : sequence of int
     expansion : ExpansionForm
         The form that every surrogate has, for its closed formulas.
     rivals : sequence of Form
-        They need a single output.
     sample : ndarray, shape (k, d)
         Points that follow the inputs' law.
 
     Attributes
     ----------
+    outputs : list of int
     training : Training
     fits : sequence of Fit
         The expansion's first.
@@ -51,35 +54,39 @@ class Learner:
         Of the surrogate; for a blend only to a few per cent.
     """
 
+    outputs: list[int]
     training: Training
     weights: Array
     accuracy: Accuracy
     std: Array
 
-    def __init__(
-        self,
-        outputs: Sequence[int],
-        expansion: ExpansionForm,
-        rivals: Sequence[Form],
-        sample: Array,
-    ) -> None:
-        self.outputs, self._sample = list(outputs), sample
+    def __init__(self, expansion: ExpansionForm, rivals: Sequence[Form], sample: Array) -> None:
+        self._sample = sample
         self.fits: Sequence[Fit] = ()
+        self._tuned: Sequence[Fit] = ()
+        """The fits to the representatives alone."""
         self._forms: Sequence[Form] = (expansion, *rivals)
         self._possible_points = expansion.possible_points
         self._tuned_at = np.zeros(len(self._forms))
         self._checked: IntArray = np.empty(0, dtype=int)
-        self._forecast_errors = np.empty((0, len(self._forms), len(outputs)))
 
-    def update(self, training: Training) -> None:
-        """Score the fits on the new checks, then refit and blend. Earlier runs keep their rows."""
-        if self.fits:
-            self._score(training)
-        self.training, runs = training, len(training.points)
+    def can_take(self, outputs: Sequence[int], points: Array) -> bool:
+        """Whether these go on from what it has: earlier runs keep their rows, and outputs stay."""
+        known = self.training.points
+        return set(self.outputs) <= set(outputs) and np.array_equal(known, points[: len(known)])
+
+    def update(self, outputs: Sequence[int], training: Training) -> None:
+        """Score the fits on the new checks, then refit and blend; see `can_take`."""
+        self._score(outputs, training)
+        self.outputs, self.training, self.fits = list(outputs), training, ()
+        self._representatives = Representatives.of(training)
+        shown, runs = self._representatives.training, len(training.points)
         rest = np.minimum(self.behind**_REST_POWER, _LONGEST_REST)
         due = (runs >= rest * self._tuned_at) | (self.checks < _CHECKS_TO_REST)
-        pairs = zip(self._forms, due, strict=True)
-        self._forms = self.fits = [form.refit(training, tune=tune) for form, tune in pairs]
+        pairs = zip(self._tuned or self._forms, due, strict=True)
+        self._tuned = self.fits = [form.refit(shown, tune=tune) for form, tune in pairs]
+        if shown is not training:
+            self.fits = [fit.refit(training, tune=False) for fit in self._tuned]
         self._tuned_at = np.where(due, runs, self._tuned_at)
         if runs == self._possible_points:
             self._blend_exhausted()
@@ -110,14 +117,18 @@ class Learner:
     @property
     def behind(self) -> Array:
         """Each form's recent forecast error over the best one's, `(forms,)`."""
-        misses = np.abs(self._forecast_errors[self._recent]).sum(axis=(0, 2))
+        each = np.abs(self._forecast_errors[self._recent]).sum(axis=0)
+        misses = np.linalg.norm(each / self.training.joint_unit, axis=1)
         misses += np.finfo(float).eps * (misses.max() or 1)
         return misses / misses.min()
 
     @property
     def noise(self) -> float:
         """Variance of the standardised outputs' scatter."""
-        return min(self.regression.posterior.nugget, _NOISE_AGREEMENT * self.training.noise_share)
+        return min(
+            self._tuned_expansion.best.posterior.nugget,
+            _NOISE_AGREEMENT * self.training.noise_share,
+        )
 
     @property
     def mean_square_error(self) -> float:
@@ -128,14 +139,18 @@ class Learner:
     def strengths(self) -> Array:
         """Roughly the square root of each input's total index, `(d,)`."""
         inputs = [[i] for i in range(self.training.points.shape[1])]
-        totals = Decomposition(self.expansion.surrogate).statistics(inputs).total
+        totals = Decomposition(self._tuned_expansion.surrogate).statistics(inputs).total
         return np.sqrt(np.nan_to_num(totals).max(axis=0))
+
+    @property
+    def left_out(self) -> Array:
+        """The blend's error `(n, q)` in predicting each run from the others."""
+        return self.weights @ np.stack([fit.left_out for fit in self.fits], axis=1)
 
     @property
     def predictions(self) -> tuple[Array, IntArray]:
         """Each run `(n, q)` as predicted without it, and the rows for which that was a forecast."""
-        errors = self.weights @ np.stack([fit.left_out for fit in self.fits], axis=1)
-        latest = self._checked[self._recent]
+        errors, latest = self.left_out, self._checked[self._recent]
         errors[latest] = self.weights @ self._forecast_errors[self._recent]
         return np.clip(self.training.values - errors, *self.training.limits), latest
 
@@ -143,43 +158,69 @@ class Learner:
         """The fits for which the next runs should be placed."""
         shares = self.weights.copy()
         shares[0] += _CONTENDER_SHARE * (self.behind[0] < _CONTENDING)
-        errors = shares / shares.sum() * np.mean(self.accuracy.unexplained)
-        return [Goal(fit, error) for fit, error in zip(self.fits, errors, strict=True) if error]
+        errors = shares / shares.sum() * (self.training.shares @ self.accuracy.unexplained)
+        return [Goal(fit, error) for fit, error in zip(self._tuned, errors, strict=True) if error]
+
+    def error_growth(self, points: Array) -> Array:
+        """How many times its mean square the fits expect the squared error to be there, `(k,)`."""
+        growth = np.zeros(len(points))
+        for weight, fit in zip(self.weights, self._tuned, strict=True):
+            if weight:
+                outlook = fit.outlook(points, self._sample)
+                growth += weight * outlook.covariance.diagonal() / outlook.mean_square_error
+        return growth
+
+    @property
+    def _tuned_expansion(self) -> ExpansionFit:
+        return cast(ExpansionFit, self._tuned[0])
 
     @property
     def _recent(self) -> slice:
         return slice(-max(_RECENT_CHECKS, int(_RECENT_SHARE * self.checks)), None)
 
-    def _score(self, training: Training) -> None:
-        fitted = len(self.training.points)
-        if len(fresh := fitted + np.flatnonzero(training.checks[fitted:])):
-            predicted = np.stack([fit.surrogate(training.points[fresh]) for fit in self.fits], 1)
-            errors = training.values[fresh, None] - predicted
-            self._forecast_errors = np.concatenate([self._forecast_errors, errors])
-            self._checked = np.append(self._checked, fresh)
+    def _score(self, outputs: Sequence[int], training: Training) -> None:
+        """An output that has only now begun to vary was forecast to stay as it was."""
+        if not self.fits:
+            self._forecast_errors = np.empty((0, len(self._forms), len(outputs)))
+            return
+        fitted, known = len(self.training.points), np.isin(outputs, self.outputs)
+        fresh = fitted + np.flatnonzero(training.checks[fitted:])
+        errors = np.zeros((self.checks + len(fresh), len(self.fits), len(outputs)))
+        errors[: self.checks, :, known] = self._forecast_errors
+        if len(fresh):
+            predicted = np.tile(training.values[0], (len(fresh), len(self.fits), 1))
+            for k, fit in enumerate(self.fits):
+                predicted[:, k, known] = fit.surrogate(training.points[fresh])
+            errors[self.checks :] = training.values[fresh, None] - predicted
+        self._forecast_errors, self._checked = errors, np.append(self._checked, fresh)
 
     def _blend(self) -> None:
-        forecasts = self._forecast_errors[self._recent]
-        left_out = np.stack([fit.left_out[self._checked] for fit in self.fits], axis=1)
-        jackknives = np.stack([fit.jackknife(self._sample) for fit in self.fits], axis=2)
+        shown, forecasts = self._representatives, self._forecast_errors[self._recent]
+        left_out = np.stack([fit.left_out[self._checked] for fit in self._tuned], axis=1)
+        jackknives = np.stack([fit.jackknife(self._sample) for fit in self._tuned], axis=2)
         if self.checks >= _CHECKS_TO_BLEND:
             jackknives = self._with_cuts_capped(jackknives, left_out)
         self.weights = np.eye(len(self.fits))[0]
-        if len(self.fits) > 1 and self.checks >= _CHECKS_TO_BLEND:
+        if self.checks >= _CHECKS_TO_BLEND:
             # The jackknife counts against a form that is right at the runs and wild beyond them.
-            records = (e.reshape(-1, len(self.fits)) for e in (forecasts, left_out, jackknives))
-            self.weights = stacking_weights(*records)
-        gap = self._measure_spread()
+            self.weights = self._stacked(forecasts[..., shown.columns], left_out, jackknives)
+        gap, missed = self._measure_spread(), self.left_out
+        harder = shown.ratios(np.linalg.norm(missed, axis=0)) / self.std
         self.accuracy = Accuracy.of(
             Misses(
-                self.weights @ jackknives / self.std,
+                (self.weights @ jackknives)[..., shown.nearest] * harder,
                 self.weights @ forecasts / self.std,
-                self.weights @ left_out[self._recent] / self.std,
-                gap / self.std,
+                missed[self._checked[self._recent]] / self.std,
+                gap[shown.nearest] * harder,
                 np.sqrt(self.noise) * self.training.scale / self.std,
                 self.checks,
             )
         )
+
+    def _stacked(self, *records: Array) -> Array:
+        """The weights for records of the representatives' errors, each `(..., forms, outputs)`."""
+        unit, forms = self._representatives.training.joint_unit, len(self.fits)
+        return stacking_weights(*((e / unit).swapaxes(-1, -2).reshape(-1, forms) for e in records))
 
     def _with_cuts_capped(self, jackknives: Array, left_out: Array) -> Array:
         """A run on a cut may be the only one to show some effect, so it is missed far too much.
@@ -196,19 +237,20 @@ class Learner:
         """Nothing is left to predict, so all that counts is to pass through the runs."""
         points, values = self.training.points, self.training.values
         residuals = np.stack([values - fit.surrogate(points) for fit in self.fits], axis=1)
-        self.weights = stacking_weights(residuals[:, :, 0] / self.training.scale[0])
+        self.weights = self._stacked(residuals[..., self._representatives.columns])
         self._measure_spread()
         self.accuracy = Accuracy.exhaustive(self.weights @ residuals / self.std)
 
     def _measure_spread(self) -> Array:
-        """Set `std`, and return the distance `(q,)` from the blend to its second nearest form."""
-        self.std = np.sqrt(Decomposition(self.expansion.surrogate).variance)
-        gap = np.full(len(self.outputs), np.inf)
-        if len(self.fits) > 1:
-            values = np.stack([fit.surrogate(self._sample) for fit in self.fits], axis=1)
-            blended = self.weights @ values
-            gap = np.sort((values - blended[:, None]).std(axis=0), axis=0)[1]
-            self.std = self.std if self.weights[0] == 1 else blended.std(axis=0)
+        """Set `std`. Returns each representative's distance to the blend's second nearest form."""
+        values = np.stack([fit.surrogate(self._sample) for fit in self._tuned], axis=1)
+        blended, shown = self.weights @ values, self._representatives
+        if self.weights[0] == 1:
+            self.std = np.sqrt(Decomposition(self.expansion.surrogate).variance)
+        else:
+            self.std = blended.std(axis=0)[shown.nearest] * shown.ratios(self.training.scale)
+        if self.training.random:
+            self.std = np.sqrt(self.std**2 + np.mean(self.left_out**2, axis=0))
         # A fit to a rare event may be flat at every point of the sample.
         self.std = np.maximum(self.std, np.finfo(float).eps * self.training.scale)
-        return gap
+        return np.sort((values - blended[:, None]).std(axis=0), axis=0)[1]

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.measures.tails import tail_sample
@@ -15,24 +14,21 @@ _OF_NEAREST = 1e-3  # Of the run nearest to zero: as good as zero, yet it has a 
 _CLEAR = 4.0  # Standard errors of a prediction. Further beyond zero, the runs point there.
 
 
-def within_sign(learner: Learner, inputs: Inputs, sample: Array) -> Blend:
+def within_sign(learner: Learner, inputs: Inputs) -> Blend:
     """A learner's surrogate, held at zero for outputs that only its own error could take across.
 
-    `inputs` are independent, and `sample` follows their law.
+    `inputs` are independent.
     """
     blend, values = learner.surrogate, learner.training.values
     signs = 1.0 * (values.min(axis=0) >= 0) - (values.max(axis=0) <= 0)
     if not signs.any():
         return blend
     points, probabilities = tail_sample(inputs, _POINTS)
-    growth = np.zeros(len(points))
-    for weight, fit in zip(learner.weights, learner.fits, strict=True):
-        if weight:
-            outlook = fit.outlook(points, sample)
-            growth += weight * outlook.covariance.diagonal() / outlook.mean_square_error
     # A fit's own variances say where its error is large. They are not trusted to say it is small.
-    errors = np.sqrt(np.outer(np.maximum(growth, 1), learner.accuracy.unexplained)) * learner.std
-    margins = signs * blend(points) / (_CLEAR * errors + 1e-300)
+    growth = np.sqrt(np.maximum(learner.error_growth(points), 1))
+    margins = blend(points)
+    margins *= signs / (_CLEAR * np.sqrt(learner.accuracy.unexplained) * learner.std + 1e-300)
+    margins /= growth[:, None]
     across, doubtful = margins < -1, (margins >= -1) & (margins < 0)
     held = (margins < 1).any(axis=0) & (probabilities @ across <= probabilities @ doubtful)
     nearly_zero = _OF_NEAREST * np.abs(values).min(axis=0)

@@ -6,13 +6,14 @@ from scipy.optimize import nnls
 from hdmr_plugin._types import Array
 
 _LEAST_WEIGHT = 0.15  # A smaller one is mostly chance, and would cost a member's time for no gain.
+_MANY_ERRORS = 4096  # As from many outputs.
 _EXACT = 1e-12  # Of the worst form's error. Less is round-off.
 
 
 def stacking_weights(*records: Array) -> Array:
     """The weights `(forms,)`, none negative and one in sum, whose blend errs least (Breiman 1996).
 
-    Each record holds errors, `(runs, forms)`, and is measured against its own best form. So one
+    Each record holds errors, `(any, forms)`, and is measured against its own best form. So one
     in which a form has just become far better than the others outweighs one from before that.
     """
     errors = _against_best(np.vstack([_against_best(errors) for errors in records]))
@@ -25,4 +26,6 @@ def stacking_weights(*records: Array) -> Array:
 
 def _against_best(errors: Array) -> Array:
     errors = errors / (np.abs(errors).max() or 1)
+    if len(errors) > _MANY_ERRORS:
+        errors = np.asarray(np.linalg.qr(errors, mode="r"))  # Every blend keeps its norm.
     return errors / max(np.linalg.norm(errors, axis=0).min(), _EXACT)

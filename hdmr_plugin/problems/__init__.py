@@ -1,10 +1,10 @@
 """Test models with known answers, for comparing methods.
 
-`PROBLEMS` (formulas) and `SIMULATORS` (small simulation codes) map a name to a `Problem`. The
-formulas are also importable on their own.
+`PROBLEMS` (formulas), `SIMULATORS` (small simulation codes) and `SERIES` (those that give a curve)
+map a name to a `Problem`. The formulas are also importable on their own.
 """
 
-from hdmr_plugin.problems.catalogue import PROBLEMS, SIMULATORS, Problem, Truth
+from hdmr_plugin.problems.catalogue import PROBLEMS, SERIES, SIMULATORS, Problem, Truth
 from hdmr_plugin.problems.models import (
     borehole,
     borehole_low_fidelity,
@@ -21,6 +21,7 @@ from hdmr_plugin.problems.models import (
 
 __all__ = [
     "PROBLEMS",
+    "SERIES",
     "SIMULATORS",
     "Problem",
     "Truth",

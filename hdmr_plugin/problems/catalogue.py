@@ -22,6 +22,7 @@ class Truth:
     ----------
     mean, std : float or ndarray, shape (q,)
     first_order, total : ndarray, shape (d,) or (q, d)
+        Those of `SERIES` are averages over the steps, by their variances.
     standard_error : float
         Of these figures, in the measure of `error`; zero for closed forms.
     """
@@ -55,6 +56,31 @@ class Truth:
         indices = [result.first_order - self.first_order, result.total - self.total]
         return float(np.max([np.abs(errors).max() for errors in (moments, *indices)]))
 
+    def series_error(self, result: Any) -> float:
+        """The error that `tol` bounds with `aggregate=True`.
+
+        Parameters
+        ----------
+        result : Result
+            With `mean` and `std` of the same shapes, and `aggregated`.
+
+        Returns
+        -------
+        float
+            The worst of: the root mean square errors of mean and standard deviation over the
+            outputs, in units of the root mean square standard deviation, and the absolute error
+            of any index, averaged over the outputs by their variances.
+        """
+        moments = result.mean - self.mean, result.std - self.std
+        errors = [np.linalg.norm(error) / np.linalg.norm(self.std) for error in moments]
+        for name in ("first_order", "total"):
+            true = getattr(self, name)
+            if np.ndim(true) > 1:  # Or they are averages already.
+                variances = np.square(self.std)
+                true = np.tensordot(variances, np.nan_to_num(true), true.ndim - 1) / variances.sum()
+            errors.append(np.abs(result.aggregated(name) - true).max())
+        return float(max(errors))
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -63,7 +89,7 @@ class Problem:
     Attributes
     ----------
     model : callable
-        From (n, d) to (n,).
+        From (n, d) to (n,), or to (n, q) for a series.
     inputs : dict
         Frozen scipy.stats laws by name.
     truth : Truth
@@ -210,3 +236,9 @@ def _problems(
 PROBLEMS = _problems(models, _INPUTS, "answers.json")
 # By the same estimator, to a standard error below 1e-3.
 SIMULATORS = _problems(simulators, _SIMULATOR_INPUTS, "simulator_answers.json")
+_SERIES_INPUTS = {
+    "epidemic_curve": _SIMULATOR_INPUTS["epidemic_peak"],
+    "discharge": _SIMULATOR_INPUTS["catchment_fit"],
+    "prey_curve": _SIMULATOR_INPUTS["predator_prey"],
+}
+SERIES = _problems(simulators, _SERIES_INPUTS, "series_answers.json")

@@ -92,6 +92,8 @@ class Model:
     """Whether a call with many points is anything more than a loop."""
     signature: str | None = None
     """A digest of what defines the model, where that can be known."""
+    by_name: bool = False
+    """Whether it is given its inputs by name, so that their order means nothing to it."""
 
     def __call__(self, points: Array) -> Any:
         """Its answer, for `read_answer`."""
@@ -118,12 +120,12 @@ def as_model(model: Any, inputs: Inputs, *, cheap: bool = False) -> Model:
         return model
     if isinstance(model, Command):
         bound = model._bind(inputs, all_inputs=not cheap)
-        return Model(bound, model._output_names, vectorised=False, signature=model._signature)
+        return Model(bound, model._output_names, False, model._signature, by_name=True)
     if not callable(model):
         raise TypeError(f"model must be callable, got {model!r:.200}")
     signature = source_digest(model)
     if isinstance(model, Pointwise):
-        return Model(model.bound(inputs).each, vectorised=False, signature=signature)
+        return Model(model.bound(inputs).each, None, False, signature, by_name=model.named)
     if not (comes_from("openturns", model) and hasattr(model, "getInputDimension")):
         return Model(model, signature=signature)
     if model.getInputDimension() != len(inputs):

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.surrogates.expansion import Expansion
 
 
@@ -63,7 +63,25 @@ class Blend:
             )
         for weight, member in zip(self.weights, self.members, strict=True):
             values += weight * member(points)
-        return np.clip(values, self.floor, self.ceiling)
+        return np.clip(values, self.floor, self.ceiling, out=values)
+
+
+@dataclass(frozen=True, eq=False)
+class Padded:
+    """A `Member` for the outputs that vary, with `constants`, `(q,)`, for the others."""
+
+    member: Member
+    varies: BoolArray
+    constants: Array
+
+    def __call__(self, points: Array) -> Array:
+        values = np.tile(self.constants, (len(points), 1))
+        values[:, self.varies] = self.member(points)
+        return values
+
+    @property
+    def nanoseconds(self) -> float:
+        return self.member.nanoseconds
 
 
 Surrogate = Expansion | Blend

@@ -10,12 +10,10 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.surrogates.basis import Basis
 
 _CHUNK = 2048  # Points evaluated at a time, so that the work stays in the processor's cache.
-_PER_FUNCTION, _PER_TERM, _PER_OUTPUT, _PER_TERM_AND_OUTPUT = (
-    6,
-    4,
-    20,
-    0.7,
-)  # Nanoseconds, measured.
+_FEW_OUTPUTS = 4  # For more, one product of all terms and outputs is quicker than one for each.
+# Nanoseconds for a point, measured.
+_PER_FUNCTION, _PER_TERM, _PER_OUTPUT, _PER_TERM_AND_OUTPUT = 6, 4, 20, 0.7
+_PER_OUTPUT_OF_MANY, _PER_TERM_AND_OUTPUT_OF_MANY = 5, 0.05
 _NEARLY_ZERO = 1e-25
 
 
@@ -43,23 +41,28 @@ class Expansion:
 
     def __call__(self, points: Array) -> Array:
         """Values `(n, q)` at `(n, d)` points."""
-        stems, weights = self._factored
         values = np.empty((len(points), len(self.offset)))
         for start in range(0, len(points), _CHUNK):
-            lead, ratios = _factor_table(basis_values(self.bases, points[start : start + _CHUNK]))
+            factors = basis_values(self.bases, points[start : start + _CHUNK])
+            own = values[start : start + _CHUNK]
+            if len(self.offset) > _FEW_OUTPUTS:
+                np.matmul(term_values(factors, self.indices).T, self.coefficients, out=own)
+                continue
+            (stems, weights), (lead, ratios) = self._factored, _factor_table(factors)
             products = _products(ratios, stems)
             for column, weight in enumerate(weights):
-                sums = np.einsum("sn,sn->n", products, weight @ ratios)
-                values[start : start + _CHUNK, column] = lead * sums
-        return values + self.offset
+                own[:, column] = lead * np.einsum("sn,sn->n", products, weight @ ratios)
+        values += self.offset
+        return values
 
     @property
     def nanoseconds(self) -> float:
         """The nominal time of one point's values, to budget sampling without reading a clock."""
         terms, outputs = self.coefficients.shape
         functions = sum(basis.mixing.shape[1] for basis in self.bases)
-        per_output = _PER_OUTPUT + _PER_TERM_AND_OUTPUT * terms
-        return _PER_FUNCTION * functions + _PER_TERM * terms + per_output * outputs
+        few = (_PER_OUTPUT + _PER_TERM_AND_OUTPUT * terms) * min(outputs, _FEW_OUTPUTS)
+        many = (_PER_OUTPUT_OF_MANY + _PER_TERM_AND_OUTPUT_OF_MANY * terms) * outputs
+        return _PER_FUNCTION * functions + _PER_TERM * terms + few + many * (outputs > _FEW_OUTPUTS)
 
     def pruned(self, negligible: Array) -> "Expansion":
         """Without the smallest terms, whose joint root mean square is below `negligible`, (q,)."""

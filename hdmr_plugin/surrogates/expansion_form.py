@@ -106,7 +106,8 @@ class ExpansionFit:
     def outlook(self, points: Array, sample: Array) -> Outlook:
         posterior, design = self.best.posterior, self.best.design(FeatureValues(points))
         with_weights, nugget = posterior.covariance_with(design), posterior.nuggets.max()
-        with_moments = self._moment_gradients[:, :, 0].T @ with_weights
+        gradients = self._moment_gradients * np.sqrt(self.training.shares)
+        with_moments = gradients.reshape(len(gradients), -1).T @ with_weights
         return Outlook(
             design.T @ with_weights + nugget * np.eye(len(points)),
             nugget,

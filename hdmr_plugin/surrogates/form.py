@@ -1,13 +1,13 @@
 """What every form of surrogate is given, and what it must offer, so that forms can be blended."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.surrogates.blend import Member
 from hdmr_plugin.surrogates.features import Features
 from hdmr_plugin.surrogates.guides import Guides
@@ -56,6 +56,10 @@ class Training:
         The functions of each input that its cut suggests.
     guidance : Guidance or None
         What cheap models offer.
+    importance : float or ndarray, shape (q,)
+        How much each output's relative errors count, in any unit.
+    random : bool
+        Whether the scatter is part of the answer, so that the fit must be its mean.
     """
 
     points: Array
@@ -64,6 +68,24 @@ class Training:
     noise: Array
     options: Options
     guidance: Guidance | None = None
+    importance: Array | float = 1.0
+    random: bool = False
+
+    def of_outputs(self, columns: IntArray, importance: Array) -> "Training":
+        """Only some outputs, which take on a new `importance`."""
+        values, noise = self.values[:, columns], self.noise[columns]
+        return replace(self, values=values, noise=noise, importance=importance)
+
+    @cached_property
+    def shares(self) -> Array:
+        """`importance` as `(q,)` shares of one."""
+        importance = self.importance * np.ones(self.values.shape[1]) + 1e-300
+        return importance / importance.sum()
+
+    @property
+    def joint_unit(self) -> Array:
+        """In these units, `(q,)`, the outputs' squared errors add up to the error of them all."""
+        return self.scale / np.sqrt(self.shares)
 
     @cached_property
     def centre(self) -> Array:
@@ -88,15 +110,17 @@ class Training:
     @cached_property
     def limits(self) -> tuple[Array, Array]:
         """A floor and a ceiling, `(q,)` each, on which several checks sit; else infinite."""
-
         floor, ceiling = np.outer([-np.inf, np.inf], np.ones_like(self.scale))
-        for k, column in enumerate(self.values[self.checks].T):
-            values, ties = np.unique(column, return_counts=True)
+        checked, ends = self.values[self.checks], (self.values.min(0), self.values.max(0))
+        tied = np.maximum(*((checked == end).sum(axis=0) for end in ends)) >= _TIES_OF_A_LIMIT
+        # Draws that sit on a limit do not show that their mean does.
+        for k in np.flatnonzero(tied & (not self.random)):
+            values, ties = np.unique(checked[:, k], return_counts=True)
             # Discrete inputs or a rounded output give ties everywhere. Those show no limit.
             needed = max(_TIES_OF_A_LIMIT, 2 * ties[1:-1].max(initial=0) + 1)
-            if len(ties) and ties[0] >= needed and values[0] == self.values[:, k].min():
+            if ties[0] >= needed and values[0] == ends[0][k]:
                 floor[k] = values[0]
-            if len(ties) and ties[-1] >= needed and values[-1] == self.values[:, k].max():
+            if ties[-1] >= needed and values[-1] == ends[1][k]:
                 ceiling[k] = values[-1]
         return floor, ceiling
 

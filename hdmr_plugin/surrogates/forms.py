@@ -7,6 +7,8 @@ from hdmr_plugin.surrogates.process_form import ProcessForm
 
 
 def rival_forms(inputs: Inputs) -> tuple[Form, ...]:
-    """The forms for a single output, beside the expansion that every output has."""
-    standardiser = Standardiser.of(inputs.marginals)
+    """The forms beside the expansion, which every surrogate has."""
+    standardiser = Standardiser.of(inputs.without_seed().marginals)
+    if inputs.seeds:  # A warp would fit the median, not the mean, and a front would fit the luck.
+        return (ProcessForm(standardiser),)
     return ProcessForm(standardiser, warped=True), ProcessForm(standardiser, steps=1, kinks=1)

@@ -9,7 +9,8 @@ from hdmr_plugin.surrogates.embedding import Embedding, Standardiser
 from hdmr_plugin.surrogates.warping import Warp
 
 _PER_INPUT, _PER_CENTRE = 50, 4  # Nanoseconds for a point, measured.
-_POINTS_AT_A_TIME = 4096
+_PER_OUTPUT, _PER_WARP, _PER_CENTRE_AND_OUTPUT = 8, 20, 0.05  # And for each further output.
+_POINTS_AT_A_TIME, _VALUES_AT_A_TIME = 4096, 2**19
 _PAIRS_AT_A_TIME = 2**15  # So that the work stays in the processor's cache.
 
 
@@ -23,9 +24,9 @@ class Kriging:
         Together they give a point's position.
     centres : ndarray, shape (n, m)
         The runs' positions.
-    weights : ndarray, shape (n,)
+    weights : ndarray, shape (n, q)
     warp : Warp
-    floor, ceiling : float
+    floor, ceiling : ndarray, shape (q,)
     """
 
     standardiser: Standardiser
@@ -33,19 +34,27 @@ class Kriging:
     centres: Array
     weights: Array
     warp: Warp
-    floor: float
-    ceiling: float
+    floor: Array
+    ceiling: Array
 
     def __call__(self, points: Array) -> Array:
-        """Values `(k, 1)` at `(k, d)` points."""
-        chunks = np.array_split(points, 1 + len(points) // _POINTS_AT_A_TIME)
-        latent = [kernel_product(self.positions(c), self.centres, self.weights) for c in chunks]
-        return self.outputs(np.concatenate(latent))[:, None]
+        """Values `(k, q)` at `(k, d)` points."""
+        values = np.empty((len(points), np.size(self.floor)))
+        step = min(_POINTS_AT_A_TIME, _VALUES_AT_A_TIME // values.shape[1] + 1)
+        for start in range(0, len(points), step):
+            positions = self.positions(points[start : start + step])
+            latent = kernel_product(positions, self.centres, self.weights)
+            values[start : start + step] = self.outputs(latent).reshape(len(latent), -1)
+        return values
 
     @property
     def nanoseconds(self) -> float:
         guide, inputs = self.standardiser.guide, len(self.standardiser.scales)
-        own = _PER_INPUT * inputs + _PER_CENTRE * len(self.centres)
+        per_output = _PER_CENTRE_AND_OUTPUT * len(self.centres) + _PER_WARP * (
+            not self.warp.straight
+        )
+        further = (np.size(self.floor) - 1) * (_PER_OUTPUT + per_output)
+        own = _PER_INPUT * inputs + _PER_CENTRE * len(self.centres) + further
         return own + (guide.nanoseconds if guide else 0)
 
     def positions(self, points: Array) -> Array:

@@ -54,14 +54,15 @@ class Conditioned(NamedTuple):
     Attributes
     ----------
     positions : ndarray, shape (n, m)
-    latent, weights : ndarray, shape (n,)
+    latent, weights : ndarray, shape (n, q)
         The warped outputs, and `precision` times them.
     precision, slopes : ndarray, shape (n, n)
         The inverse of the runs' covariance, and the kernel's slopes between them.
     root : ndarray, shape (n, n)
         The lower Cholesky factor of that covariance.
+    variance : ndarray, shape (q,)
     cost : float
-        Minus the log-evidence.
+        Minus the log-evidence, averaged over the outputs.
     """
 
     embedding: Embedding
@@ -73,28 +74,30 @@ class Conditioned(NamedTuple):
     slopes: Array
     root: Array
     nugget: float
-    variance: float
+    variance: Array
     log_jacobian: float
     cost: float
 
 
 class Evidence(NamedTuple):
-    """The marginal likelihood of some runs, with the process's variance at its best value.
+    """The marginal likelihood of outputs that share a kernel, each with its best variance.
 
     Attributes
     ----------
     scores : ndarray, shape (1 + BENDS, n, v)
         The standardised points.
-    values : ndarray, shape (n,)
+    values : ndarray, shape (n, q)
     steps : ndarray of bool
         As in `Embedding`.
     least_log_nugget : float
+    warpable : ndarray of bool, shape (q,)
     """
 
     scores: Array
     values: Array
     steps: BoolArray
     least_log_nugget: float
+    warpable: BoolArray
 
     def conditioned(self, parameters: Parameters) -> Conditioned:
         learnt = {name: parameters[name] for name in Embedding._fields if name != "steps"}
@@ -110,17 +113,18 @@ class Evidence(NamedTuple):
         precision = lower + lower.T
         np.fill_diagonal(precision, lower.diagonal())
         weights = lapack.dpotrs(root, latent, lower=True)[0]
-        variance = latent @ weights / len(latent)
-        cost = len(latent) / 2 * np.log(variance) + np.log(root.diagonal()).sum() - log_jacobian
+        variance = np.mean(latent * weights, axis=0)
+        cost = len(latent) / 2 * np.log(variance).mean() + np.log(root.diagonal()).sum()
+        cost -= log_jacobian
         matrices = positions, latent, weights, precision, slopes, root
         return Conditioned(embedding, warp, *matrices, nugget, variance, log_jacobian, cost)
 
     def cost(self, parameters: Parameters) -> tuple[float, Parameters]:
         """Minus the log-posterior, and its gradient (Rasmussen and Williams 2006, eq. 5.9)."""
         fit = self.conditioned(parameters)
-        by_latent = fit.weights / fit.variance
+        by_latent = fit.weights / (fit.variance * len(fit.variance))
         pull = fit.precision
-        pull -= np.outer(fit.weights, by_latent)
+        pull -= np.dot(fit.weights, by_latent.T)
         by_nugget = np.trace(pull) * fit.nugget / 2
         pull *= fit.slopes
         by_position = pull @ fit.positions - pull.sum(axis=1)[:, None] * fit.positions
@@ -128,7 +132,7 @@ class Evidence(NamedTuple):
         gradient["log_nugget"] = np.array([by_nugget])
         for name in ("skew", "power") if "skew" in parameters else ():
             _, latent, jacobian = self._warped(parameters | {name: parameters[name] + _DIFFERENCE})
-            change = by_latent @ (latent - fit.latent) - (jacobian - fit.log_jacobian)
+            change = np.vdot(by_latent, latent - fit.latent) - (jacobian - fit.log_jacobian)
             gradient[name] = np.array([change / _DIFFERENCE])
         cost, slopes = _penalty(parameters)
         return fit.cost + cost, {name: gradient[name] + slopes[name] for name in parameters}
@@ -163,7 +167,7 @@ class Evidence(NamedTuple):
     def _warped(self, parameters: Parameters) -> tuple[Warp, Array, float]:
         if "skew" not in parameters:
             return Warp.of(self.values, 0.0, 1.0)
-        return Warp.of(self.values, parameters["skew"].item(), parameters["power"].item())
+        return Warp.of(self.values, parameters["skew"] * self.warpable, parameters["power"].item())
 
 
 def _penalty(parameters: Parameters) -> tuple[float, Parameters]:

@@ -34,7 +34,7 @@ _SECANTS = ((0.7, 0.7), (2.0, 0.3))  # Half-widths and weights that mimic a norm
 
 @dataclass(frozen=True, eq=False)
 class ProcessForm:
-    """A Gaussian process for one output, before any runs.
+    """A Gaussian process, before any runs. Several outputs share its kernel and its warp.
 
     Attributes
     ----------
@@ -81,7 +81,7 @@ class ProcessFit:
     """A `Fit` of a `ProcessForm`.
 
     A run on a floor or a ceiling says only that the process lies beyond it. It binds if the process
-    would otherwise not, and then it is fitted like any other.
+    would otherwise not, and then it is fitted like any other. With several outputs all runs bind.
 
     Attributes
     ----------
@@ -103,8 +103,8 @@ class ProcessFit:
         if training.guidance and not self.form.standardiser.guide:
             return self.form.refit(training, tune=True)
         form = self.form.for_guidance(training.guidance)
-        fit = replace(self, form=form, training=training, variance=self._process.variance)
-        fit = fit._with(self.parameters)
+        variance = float(self._process.variance.mean())
+        fit = replace(self, form=form, training=training, variance=variance)._with(self.parameters)
         if not tune:
             return fit
         if (runs := len(training.points)) < _RESTART_GROWTH * self.started_at:
@@ -132,34 +132,34 @@ class ProcessFit:
     def surrogate(self) -> Kriging:
         process, (floor, ceiling) = self._process, self.training.limits
         predictor = process.embedding, process.positions, process.weights, process.warp
-        reach = _OVERSHOOT * np.ptp(process.latent)
+        reach = _OVERSHOOT * np.ptp(process.latent, axis=0)
         least, most = process.warp.inverse(
-            np.array([process.latent.min() - reach, process.latent.max() + reach])
+            np.array([process.latent.min(axis=0) - reach, process.latent.max(axis=0) + reach])
         )
-        limits = max(floor.item(), least), min(ceiling.item(), most)
+        limits = np.maximum(floor, least), np.minimum(ceiling, most)
         return Kriging(self.form.standardiser, *predictor, *limits)
 
     @cached_property
     def left_out(self) -> Array:
         errors = np.zeros_like(self.training.values)
         predicted = self.surrogate.outputs(self._process.latent - self._latent_left_out)
-        errors[self.binding, 0] = self.training.values[self.binding, 0] - predicted
+        errors[self.binding] = self.training.values[self.binding] - predicted
         return errors
 
     def jackknife(self, sample: Array) -> Array:
         process, positions = self._process, self.surrogate.positions(sample)
         latent = kernel_product(positions, process.positions, process.weights)
-        loads = _moment_loads(self.surrogate.outputs(latent)) * self._slopes(latent)
-        sums = kernel_product(process.positions, positions, loads.T)
-        shifts = np.zeros((len(self.binding), 2, 1))
-        shifts[self.binding, :, 0] = cho_solve((process.root, True), sums)
-        shifts[self.binding] *= self._latent_left_out[:, None, None]
+        by_value = _moment_loads(self.surrogate.outputs(latent))
+        loads = (by_value * self._slopes(latent)[:, None]).reshape(len(sample), -1)
+        sums = cho_solve((process.root, True), kernel_product(process.positions, positions, loads))
+        own = sums.reshape(len(sums), 2, -1) * self._latent_left_out[:, None]
         for play in self._step_plays(sample):
             # Without one of the runs that hold a step in place, it would lie elsewhere.
-            loads = np.abs(_moment_loads(self.surrogate.outputs(latent)) * play.changes)
-            moves = np.outer(np.sqrt(play.holders), np.linalg.norm(loads @ play.ways, axis=1))
-            smooth = shifts[self.binding, :, 0]
-            shifts[self.binding, :, 0] = np.copysign(np.hypot(smooth, moves), smooth)
+            along = np.tensordot(play.ways, np.abs(by_value * play.changes[:, None]), (0, 0))
+            moves = np.multiply.outer(np.sqrt(play.holders), np.linalg.norm(along, axis=0))
+            own = np.copysign(np.hypot(own, moves), own)
+        shifts = np.zeros((len(self.binding), *own.shape[1:]))
+        shifts[self.binding] = own
         return shifts
 
     def outlook(self, points: Array, sample: Array) -> Outlook:
@@ -173,32 +173,36 @@ class ProcessFit:
 
         # The kernel is the same everywhere, but a model is harder in some places than in others.
         # The misses at the runs that a prediction leans on show how hard it is there.
-        leaning = solve_triangular(process.root, explained, lower=True, trans="T") ** 2
-        expected = 1 / process.precision.diagonal()
-        misses = self._latent_left_out**2 @ leaning / (expected @ leaning + 1e-300)
-        local = misses + _PLAIN_SHARE * np.mean(self._latent_left_out**2 / expected)
-        latent = process.weights @ with_runs
+        leaning = solve_triangular(process.root, explained, lower=True, trans="T").T ** 2
+        expected, squares = 1 / process.precision.diagonal()[:, None], self._latent_left_out**2
+        local = leaning @ squares / (leaning @ expected + 1e-300)
+        local += _PLAIN_SHARE * np.mean(squares / expected, axis=0)
+        latent = with_runs.T @ process.weights
         variances = np.maximum(2 - (explained**2).sum(axis=0), process.nugget)
-        spread = np.sqrt(local * variances)
-        sizes = np.sqrt(local) * self._slopes(latent, spread) / self.training.scale
+        spread, unit = np.sqrt(local * variances[:, None]), self.training.joint_unit
+        each = np.sqrt(local) * self._slopes(latent, spread) / unit
+        sizes = np.linalg.norm(each, axis=1) + 1e-300
         covariance *= np.outer(sizes, sizes[:count])
         variances *= sizes**2
         for play in self._step_plays(points):
-            ways = play.ways * play.changes[:, None] / self.training.scale
+            changes = play.changes / unit
+            signs = np.sign(changes[:, np.argmax(np.abs(changes).sum(axis=0))])
+            ways = play.ways * (signs * np.linalg.norm(changes, axis=1))[:, None]
             covariance += ways @ ways[:count].T
             variances += (ways**2).sum(axis=1)
 
-        values, reference = self.surrogate.outputs(latent[count:]), covariance[count:]
+        reference, shares = covariance[count:], (each + 1e-300) / sizes[:, None]
+        loads = _moment_loads(self.surrogate.outputs(latent[count:])) * shares[count:, None]
         weight = np.sqrt(_SURROGATE_WEIGHT / len(reference))
         return Outlook(
             covariance[:count],
             process.nugget * float(np.mean(sizes**2)) + 1e-30,
-            np.vstack([_moment_loads(values) @ reference, weight * reference]),
+            np.vstack([loads.reshape(len(reference), -1).T @ reference, weight * reference]),
             float(np.mean(variances[count:])) + 1e-30,
         )
 
     def _step_plays(self, points: Array) -> Iterator[StepPlay]:
-        two_valued = len(np.unique(self.training.values)) == 2
+        two_valued = all(len(np.unique(column)) == 2 for column in self.training.values.T)
         return step_plays(self.surrogate, self._evidence.scores, points, two_valued)
 
     def _slopes(self, latent: Array, reach: Array | float = _SLOPE_STEP) -> Array:
@@ -217,7 +221,7 @@ class ProcessFit:
         steps = np.arange(form.steps + form.kinks) < form.steps
         noise = np.log(training.least_nugget / self.variance + 1e-300)
         least = np.clip(noise, RANGES["log_nugget"].low, 0)
-        return Evidence(scores, training.values[self.binding, 0], steps, least)
+        return Evidence(scores, training.values[self.binding], steps, least, self._warpable)
 
     @cached_property
     def _process(self) -> Conditioned:
@@ -225,19 +229,27 @@ class ProcessFit:
 
     @cached_property
     def _latent_left_out(self) -> Array:
-        return self._process.weights / self._process.precision.diagonal()
+        return self._process.weights / self._process.precision.diagonal()[:, None]
+
+    @property
+    def _warpable(self) -> BoolArray:
+        """No warp beside a limit: the Jacobian of equal values would reward endless stretching."""
+        return np.logical_and(*np.isinf(self.training.limits))
 
     def _allowed(self, parameters: Parameters) -> Parameters:
-        """No warp beside a limit: the Jacobian of equal values would reward endless stretching."""
-        if np.isinf(self.training.limits).all():
+        if self._warpable.any():
             return parameters
         return {name: v for name, v in parameters.items() if name not in ("skew", "power")}
 
     def _with(self, parameters: Parameters) -> "ProcessFit":
         """With these parameters, and the runs that bind under them."""
         values, (floor, ceiling) = self.training.values[:, 0], self.training.limits
+        fit = replace(
+            self, parameters=self._allowed(parameters), binding=np.ones(len(values), bool)
+        )
+        if len(floor) > 1:
+            return fit
         sides = 1.0 * (values == ceiling) - (values == floor)
-        fit = replace(self, parameters=self._allowed(parameters), binding=np.ones(len(sides), bool))
         # Without runs between the limits to fix a slope, the few that bind would be overfitted.
         if not sides.any() or np.count_nonzero(sides == 0) <= len(parameters["log_rates"]):
             return fit
@@ -256,14 +268,14 @@ class ProcessFit:
         """With faded directions and fronts set where the fit is steep, bends, or misses."""
         process, scores = self._evidence.conditioned(parameters), self._evidence.scores
         embedding = process.embedding
-        pull = process.slopes * process.weights
-        by_position = pull @ process.positions - pull.sum(axis=1)[:, None] * process.positions
-        gradients = embedding.pull_back(scores, by_position)[1]
-        misses = (process.weights / process.precision.diagonal()) ** 2 + 1e-300
+        pulls = (process.slopes * weights for weights in process.weights.T)
+        by_position = (p @ process.positions - p.sum(1)[:, None] * process.positions for p in pulls)
+        gradients = np.array([embedding.pull_back(scores, own)[1] for own in by_position])
+        misses = (process.weights**2).sum(axis=1) / process.precision.diagonal() ** 2 + 1e-300
         misses /= misses.sum()
 
         def principal(rows: Array) -> Array:
-            return np.linalg.eigh(rows.T @ rows)[1][:, ::-1]
+            return np.linalg.eigh(np.tensordot(rows, rows, ((0, 1), (0, 1))))[1][:, ::-1]
 
         seeded = {name: value.copy() for name, value in parameters.items()}
         rate = np.exp(embedding.log_rates.max())
@@ -274,7 +286,7 @@ class ProcessFit:
         if self.training.checks.sum() < _CHECKS_FOR_FRONTS:
             return seeded
         across_steps = principal(gradients * np.sqrt(misses)[:, None])
-        across_kinks = principal(gradients - gradients.mean(axis=0))
+        across_kinks = principal(gradients - gradients.mean(axis=1, keepdims=True))
         strengths = np.abs(embedding.heights) * np.linalg.norm(embedding.normals, axis=0)
         for k in np.flatnonzero(strengths < _FADED_FRONT * rate):
             rank = k if embedding.steps[k] else k - self.form.steps
@@ -289,6 +301,7 @@ class ProcessFit:
 
 
 def _moment_loads(values: Array) -> Array:
-    """The derivatives `(2, k)` of a sample's mean and standard deviation by its values."""
-    scores = (values - values.mean()) / (values.std() or 1)
-    return np.array([np.ones_like(scores), scores]) / len(values)
+    """The derivatives `(k, 2, q)` of a sample's means and standard deviations by its values."""
+    spread = values.std(axis=0)
+    scores = (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    return np.stack([np.ones_like(scores), scores], axis=1) / len(values)

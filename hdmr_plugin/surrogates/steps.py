@@ -24,7 +24,7 @@ class StepPlay(NamedTuple):
 
     Attributes
     ----------
-    changes : ndarray, shape (k,)
+    changes : ndarray, shape (k, q)
         How much moving it by its play changes the surrogate.
     ways : ndarray, shape (k, any)
         Unit rows. Points whose rows agree change together.
@@ -62,7 +62,7 @@ def step_plays(
         sharp = play**2 / (play**2 + width**2)
         leverages = np.sum(solve_triangular(root, held.T, lower=True) ** 2, axis=0)
         yield StepPlay(
-            (ahead - behind) / 2 * sharp, ways / play[:, None], leverages / leverages.sum()
+            (ahead - behind) / 2 * sharp[:, None], ways / play[:, None], leverages / leverages.sum()
         )
 
 
