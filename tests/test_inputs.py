@@ -13,6 +13,12 @@ class Parabolic(stats.rv_continuous):
         return x**3
 
 
+def new_style_laws():
+    if hasattr(stats, "Normal"):  # From SciPy 1.15.
+        yield stats.Normal(mu=1, sigma=2), 1, 2
+        yield stats.truncate(stats.Uniform(a=0, b=2), lb=1), 1.5, np.sqrt(1 / 12)
+
+
 def moments(law):
     nodes, weights = law.quadrature()
     mean = weights @ nodes
@@ -25,8 +31,7 @@ def moments(law):
         (stats.gumbel_r(2, 3), 2 + 3 * np.euler_gamma, 3 * np.pi / np.sqrt(6)),
         (stats.lognorm(1), np.exp(0.5), np.sqrt(np.e**2 - np.e)),
         (stats.triang(0.25, 0, 4), 5 / 3, np.sqrt(13 / 18)),
-        (stats.Normal(mu=1, sigma=2), 1, 2),
-        (stats.truncate(stats.Uniform(a=0, b=2), lb=1), 1.5, np.sqrt(1 / 12)),
+        *new_style_laws(),
         (stats.poisson(4), 4, 2),
         (stats.rv_discrete(values=([0.5, 2.5], [0.5, 0.5])), 1.5, 1),
         (Parabolic(a=0, b=1), 0.75, np.sqrt(3 / 80)),

@@ -20,9 +20,8 @@ def test_a_released_result_opens_with_the_numbers_that_it_gave(kind):
     for name, value in then["numbers"].items():
         if np.asarray(value).dtype.kind == "f":
             # Only round-off may differ, as it does between linear algebra libraries.
-            np.testing.assert_allclose(
-                now[name], value, rtol=1e-9, atol=1e-12, err_msg=name, strict=True
-            )
+            assert np.shape(now[name]) == np.shape(value), name
+            np.testing.assert_allclose(now[name], value, rtol=1e-9, atol=1e-12, err_msg=name)
         else:
             assert now[name] == value, name
 

@@ -17,9 +17,9 @@ from hdmr_plugin.measures.decomposition import Statistics
 
 OPTIMISM_POWER = 0.5
 DISSENT_POWER = 0.25
-SAFETY = 3.3
+SAFETY = 2.9
 """Standard errors in the error estimate. It bounds the worst of many, with heavy tails."""
-INTERVAL_SCALE = 0.95
+INTERVAL_SCALE = 0.85
 """The scale, in standard errors, of the Student law that the errors follow."""
 DEGREES_OF_FREEDOM = 5.0
 SERIES_SHARE = 1.0
@@ -27,7 +27,7 @@ SERIES_SHARE = 1.0
 
 _MOST_OPTIMISM = 30.0  # More means that the fit has just found something that explains the misses.
 _MOST_DISSENT = 8.0  # More means only that the other forms do not suit the model.
-_BIAS_SHARE = 0.3  # Of the unexplained variance, so that `SAFETY` lets all of it move an index.
+_BIAS_SHARE = 1 / SAFETY  # Of the unexplained variance: all of it may move an index.
 _UNCHECKED_SHARE = 0.25  # Of the variance, unexplained before any check. Each cuts that as much.
 _FITTED_NOISE = 0.05  # The least share of its misses that a fit to noisy runs has in itself.
 

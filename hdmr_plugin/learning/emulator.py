@@ -245,9 +245,7 @@ class Emulator:
         """Whether the seed may matter to them: until repeats have all agreed, it may."""
         if not self.inputs.seeds:
             return False
-        return bool(
-            self._repeats.made < _REPEATS_TO_AGREE or self._repeats.variance[outputs].any()
-        )
+        return bool(self._repeats.made < _REPEATS_TO_AGREE or self._repeats.variance[outputs].any())
 
     def _rows_for(self, outputs: list[int]) -> slice | BoolArray:
         """A repeat that the seed does not change would only pass for a perfect forecast."""

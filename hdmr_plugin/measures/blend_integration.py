@@ -9,6 +9,7 @@ import numpy as np
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.sequences import sobol_engine
+from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.measures.effort import power_of_two, seconds_per_point
 from hdmr_plugin.measures.joint_indices import SCRAMBLES, STANDARD_ERRORS, PickFreeze
@@ -53,7 +54,9 @@ class BlendIntegrator:
         affordable = self._most_values / _cost(2, len(inputs.groups))
         self._first_points = power_of_two(affordable, _FEWEST_POINTS, _FIRST_POINTS)
 
-    def statistics(self, needed: float, patience: float) -> tuple[Statistics, Statistics]:
+    def statistics(
+        self, needed: float, patience: float, aggregate: bool = False
+    ) -> tuple[Statistics, Statistics]:
         """Values and standard errors. The points double, first where the errors are worst.
 
         While a 95% bound is above `needed`, the work may go on for `patience` times its limit.
@@ -71,11 +74,12 @@ class BlendIntegrator:
         for target, limit in (self._accuracy, 1), (needed, patience):
             while (left := limit * self._most_values - sums.evaluations) >= _cost(sums.points, 0):
                 bounds = STANDARD_ERRORS * errors
-                of_groups = bounds[:, 2:].reshape(-1, len(groups)).max(axis=0)
+                bounds[:, :2] /= np.where(values[:, 1:2] > 0, values[:, 1:2], np.inf)
+                bounds = judged(bounds, values[:, 1], aggregate)
+                of_groups = bounds[2:].reshape(-1, len(groups)).max(axis=0)
                 active = of_groups > target
                 active[np.argsort(-of_groups)[int(left // _cost(sums.points, 0)) - 1 :]] = False
-                spread = np.where(values[:, 1:2] > 0, values[:, 1:2], np.inf)
-                if not active.any() and np.max(bounds[:, :2] / spread) <= target:
+                if not active.any() and bounds[:2].max() <= target:
                     break
                 values, errors = estimator.extended(sums.points, active)
         return _statistics(values), _statistics(errors)

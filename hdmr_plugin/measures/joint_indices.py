@@ -13,14 +13,15 @@ import numpy as np
 from hdmr_plugin._types import Array, BoolArray, Function
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.sequences import sobol_engine
-from hdmr_plugin.measures.effort import PATIENCE
+from hdmr_plugin.measures.aggregation import judged
+from hdmr_plugin.measures.effort import PATIENCE, power_of_two
 
 FOUR_INDICES = ("first_order", "total", "first_order_independent", "total_full")
 
 SCRAMBLES = 8
 STANDARD_ERRORS = 2.4  # A 95% interval from that many scrambles.
 _FIRST_POINTS = 128
-_POINTS_AT_A_TIME = 1024
+_FIRST_AT_A_TIME, _POINTS_AT_A_TIME, _VALUES_AT_A_TIME = 8, 1024, 2**20
 _RIVAL_POINTS = 2048
 _MOST_POINTS = 2**22
 
@@ -29,17 +30,19 @@ class JointStatistics(NamedTuple):
     """Statistics by name, and their standard errors.
 
     "mean" and "std" are `(q,)`. Each of `FOUR_INDICES` is `(q, groups)`, NaN for a constant output.
+    With `aggregate`, the outputs' errors count as those of one series.
     """
 
     values: dict[str, Array]
     errors: dict[str, Array]
+    aggregate: bool = False
 
     @property
     def error_bound(self) -> float:
         """Half the widest 95% interval, with moments in units of the standard deviation."""
-        spread = np.where(self.values["std"] > 0, self.values["std"], np.nan)
+        spread = np.where((std := self.values["std"]) > 0, std, np.nan)
         scaled = [e / spread if e.ndim == 1 else e for e in self.errors.values()]
-        return STANDARD_ERRORS * max(float(np.nanmax(e, initial=0)) for e in scaled)
+        return STANDARD_ERRORS * float(judged(np.column_stack(scaled), std, self.aggregate).max())
 
 
 def joint_statistics(
@@ -52,6 +55,7 @@ def joint_statistics(
     most_values: float = np.inf,
     needed: float = np.inf,
     loadings: Array | None = None,
+    aggregate: bool = False,
 ) -> JointStatistics:
     """Integrate until `error_bound` is within `accuracy`, or more points would not help.
 
@@ -71,6 +75,8 @@ def joint_statistics(
     loadings : ndarray, shape (r, q), optional
         If given, `function` returns (n, r) and the outputs are `function(X) @ loadings`. That is
         much faster for many outputs of low rank.
+    aggregate : bool
+        Whether `error_bound` is that of the outputs as one series.
 
     Returns
     -------
@@ -92,13 +98,12 @@ def joint_statistics(
         ours, theirs = sums.statistics().values, other.statistics().values
         drift = {name: np.abs(ours[name] - theirs[name]) for name in ours}
     while True:
-        values, errors = found = sums.statistics()
-        floor = JointStatistics(values, drift).error_bound if drift else 0.0
+        values, errors, _ = found = sums.statistics()._replace(aggregate=aggregate)
+        floor = JointStatistics(values, drift, aggregate).error_bound if drift else 0.0
         limit = min(most_points, most_values * (PATIENCE if found.error_bound > needed else 1))
         if found.error_bound <= max(min(accuracy, needed), floor) or 2 * sums.evaluations > limit:
-            return JointStatistics(
-                values, {name: np.hypot(errors[name], drift.get(name, 0.0)) for name in errors}
-            )
+            errors = {name: np.hypot(errors[name], drift.get(name, 0.0)) for name in errors}
+            return JointStatistics(values, errors, aggregate)
         sums.extend(sums.points)
 
 
@@ -131,12 +136,13 @@ class PickFreeze:
 
     def extend(self, count: int, active: BoolArray | None = None) -> None:
         """Add `count` points to each scramble: for the moments, and the `active` groups or all."""
-        for _ in range(max(1, count // _POINTS_AT_A_TIME)):
-            size = min(count, _POINTS_AT_A_TIME)
+        done = 0
+        while done < count:
+            size = min(count - done, self._points_at_a_time)
             unit = np.vstack([engine.random(size) for engine in self._engines])
             sums = list(self._products(unit, active))
             self._sums = [a + b for a, b in zip(sums, self._sums, strict=False)] or sums
-            self.points += size
+            self.points, done = self.points + size, done + size
 
     def values(self, scrambles: slice | Sequence[int]) -> dict[str, Array]:
         mean, square, *groups = (
@@ -162,6 +168,14 @@ class PickFreeze:
         return JointStatistics(
             values, {name: scale * np.std([v[name] for v in others], axis=0) for name in values}
         )
+
+    @property
+    def _points_at_a_time(self) -> int:
+        """Few until it is known how many values the function gives for each."""
+        if self._centre is None:
+            return _FIRST_AT_A_TIME
+        room = _VALUES_AT_A_TIME / (len(self._engines) * len(self._centre))
+        return power_of_two(room, _FIRST_AT_A_TIME, _POINTS_AT_A_TIME)
 
     def _products(self, unit: Array, active: BoolArray | None) -> Iterator[Array]:
         """Sums for the moments; then for each group taken before the others, and after them."""

@@ -25,6 +25,7 @@ def statistics_of(
     needed: float = np.inf,
     allowance: float = 0.0,
     effort: float = 1.0,
+    aggregate: bool = False,
 ) -> tuple[Statistics, Statistics]:
     """The statistics of all outputs under independent inputs, and their errors of integration.
 
@@ -41,6 +42,8 @@ def statistics_of(
         The seconds that a blend may take to reach `needed`, if that is longer still.
     effort : float
         Scales the limit on the work, which is a few seconds.
+    aggregate : bool
+        Whether the bounds are for the outputs as one series.
 
     Returns
     -------
@@ -56,7 +59,7 @@ def statistics_of(
         errors = _errors_within(neglected, values)
         if blend is not None:
             integrator = BlendIntegrator(blend, inputs, accuracy, seconds)
-            estimates = integrator.statistics(needed, patience)
+            estimates = integrator.statistics(needed, patience, aggregate)
             values = _with_rows(values, sampled, estimates[0])
             errors = _with_rows(errors, sampled, estimates[1])
         found.append((values, errors))
@@ -86,9 +89,11 @@ def second_order_of(
     return pairs
 
 
-def error_bound(statistics: Statistics, standard_errors: Statistics) -> float:
+def error_bound(
+    statistics: Statistics, standard_errors: Statistics, aggregate: bool = False
+) -> float:
     """Half the widest 95% interval, with moments in units of the standard deviation."""
-    return JointStatistics(statistics._asdict(), standard_errors._asdict()).error_bound
+    return JointStatistics(statistics._asdict(), standard_errors._asdict(), aggregate).error_bound
 
 
 def _usual_seconds(inputs: Inputs) -> float:

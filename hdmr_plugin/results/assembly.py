@@ -45,6 +45,7 @@ def surrogate_result(
     tol: float,
     misfit: Array,
     provisional: bool = False,
+    aggregate: bool = False,
     known_runs: int = 0,
     validation: Validation | None = None,
 ) -> SurrogateResult:
@@ -73,6 +74,8 @@ def surrogate_result(
     provisional : bool
         Whether `under_joint_law` will replace the statistics. A blend's are then only sampled
         roughly, and the error of that is not counted.
+    aggregate : bool
+        Whether `tol` and `error_estimate` are for the outputs as one series.
     known_runs : int
         Runs that informed the fit but are not in `log`.
     validation : Validation, optional
@@ -89,9 +92,10 @@ def surrogate_result(
         needed=needed,
         allowance=allowance_for(len(log) + known_runs),
         effort=_PROVISIONAL_EFFORT if provisional else 1,
+        aggregate=aggregate,
     )
     own = scales(statistics)
-    if not provisional and (bound := error_bound(statistics, errors)):
+    if not provisional and (bound := error_bound(statistics, errors, aggregate)):
         own = {name: np.hypot(own[name], error) for name, error in errors._asdict().items()}
         fitted, error_estimate = error_estimate, float(np.hypot(error_estimate, bound))
         if converged and fitted <= tol < error_estimate:
