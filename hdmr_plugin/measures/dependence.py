@@ -7,6 +7,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, Function
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.effort import integration_accuracy, power_of_two, room_within
 from hdmr_plugin.measures.increments import Subset, increments_at
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics
@@ -48,6 +49,7 @@ def restate(
     tol: float,
     seed: int,
     most_values: float = np.inf,
+    aggregate: bool = False,
 ) -> Restated:
     """Integrate a surrogate under the joint law of `inputs`, and carry its errors over.
 
@@ -64,6 +66,8 @@ def restate(
     seed : int
     most_values : float
         The limit on the work, for a surrogate whose values are dear.
+    aggregate : bool
+        Whether `tol` and the estimates are for the outputs as one series.
 
     Returns
     -------
@@ -73,19 +77,26 @@ def restate(
     points = inputs.sobol_points(_SPREAD_POINTS, np.random.default_rng(seed))
     needed = room_within(tol, error_estimate * _growth(std, surrogate(points).std(axis=0)).max())
     found = joint_statistics(
-        surrogate, inputs, accuracy, seed=seed, most_values=most_values, needed=needed
+        surrogate,
+        inputs,
+        accuracy,
+        seed=seed,
+        most_values=most_values,
+        needed=needed,
+        aggregate=aggregate,
     )
     values = found.values
     growth = _growth(std, values["std"])
+    overall = max(judged(growth[:, None], values["std"], aggregate).item(), 1.0)
     by_index = np.atleast_2d(np.maximum(scales["first_order"], scales["total"]))
     inherited = dict.fromkeys(FOUR_INDICES, growth[:, None] * _shared(by_index, inputs))
     inherited |= {name: np.ravel(scales[name]) for name in ("mean", "std")}
     return Restated(
         values,
         {name: np.hypot(inherited[name], found.errors[name]) for name in values},
-        float(np.hypot(growth.max() * error_estimate, found.error_bound)),
+        float(np.hypot(overall * error_estimate, found.error_bound)),
         found.error_bound,
-        float(growth.max()),
+        overall,
     )
 
 
