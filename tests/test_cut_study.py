@@ -7,7 +7,6 @@ import numpy as np
 import openturns as ot
 import pandas as pd
 import pytest
-from sampling_study import Counted
 from scipy import stats
 from scipy.interpolate import Akima1DInterpolator
 
@@ -143,42 +142,6 @@ def test_the_cuts_alone_give_a_fair_answer_and_no_false_certainty():
     problem = PROBLEMS["hidden_triple"]
     flat = hp.cut_hdmr(problem.model, problem.inputs, max_runs=7)
     assert (flat.converged, flat.error_estimate) == (False, np.inf)
-
-
-def counted_study(store, model, **options):
-    """The result, and how many new runs it took."""
-    model = Counted(model)
-    return hp.cut_hdmr(model, PROBLEMS["borehole"].inputs, store=store, **options), model.runs
-
-
-def test_a_replay_that_strays_uses_the_stored_checks_before_it_pays_for_more(tmp_path):
-    problem, store = PROBLEMS["borehole"], tmp_path / "runs.sqlite"
-    first, _ = counted_study(store, problem.model)
-    wider, new_runs = counted_study(store, problem.model, batch_size=4, tol=1e-3)
-    assert wider.converged
-    assert problem.truth.error(wider) < 1e-3
-    assert new_runs == wider.runs - first.runs
-    assert counted_study(store, problem.model, batch_size=4, tol=1e-3)[1] == 0
-
-
-def test_another_seeds_runs_in_the_store_do_not_change_a_study(tmp_path):
-    store = tmp_path / "runs.sqlite"
-    hp.cut_hdmr(model, INPUTS, store=store)
-    hp.cut_hdmr(model, INPUTS, store=store, seed=1, max_runs=15)
-    shared, alone = (hp.cut_hdmr(model, INPUTS, store=s, seed=1) for s in (store, None))
-    np.testing.assert_array_equal(shared.points, alone.points)
-
-
-def test_a_replay_that_strays_uses_the_stored_nodes_of_a_jump(tmp_path):
-    problem, store = PROBLEMS["shock"], tmp_path / "runs.sqlite"
-    first, second, third = (
-        hp.cut_hdmr(problem.model, problem.inputs, store=store, batch_size=n) for n in (1, 4, 4)
-    )
-    np.testing.assert_array_equal(second.points, third.points)
-    at_the_jump = first.points[np.argmin(np.abs(first.points[:, 0] - 0.25))]
-    assert (second.points == at_the_jump).all(axis=1).any()
-    assert second.converged
-    assert problem.truth.error(second) < 1e-2
 
 
 def test_the_surrogate_matches_named_columns_by_name():

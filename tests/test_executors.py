@@ -52,9 +52,9 @@ def test_after_a_failure_runs_under_way_are_kept_and_no_more_start(tmp_path):
     study = Sampling(size=20)
     failure = ledger_of(study).failure
 
-    def watched(what, points):
+    def watched(*facts):
         failed.set()
-        return failure(what, points)
+        return failure(*facts)
 
     ledger_of(study).failure = watched
 

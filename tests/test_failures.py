@@ -52,9 +52,8 @@ def test_random_crashes_are_seldom_taken_for_a_region():
     ],
 )
 def test_a_failing_region_withdraws_convergence(inside, match):
-    result = drive(
-        Sampling(2, 30, on_failure="skip"), lambda X: np.where(inside(X), np.nan, plane(X))
-    )
+    study = Sampling(1, 60, on_failure="skip")  # Only a first round is free of round-off.
+    result = drive(study, lambda X: np.where(inside(X), np.nan, plane(X)))
     assert not result.converged
     assert match in result.message
     assert "doubtful" in result.message

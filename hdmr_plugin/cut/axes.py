@@ -7,7 +7,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut.axis import Cut
-from hdmr_plugin.inputs import Discrete, Inputs, Marginal
+from hdmr_plugin.inputs import Discrete, Inputs, Marginal, Unordered
 from hdmr_plugin.interpolation.members import BUILT_IN, Member
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.runs import RunLog
@@ -43,8 +43,8 @@ _TAIL_DIVISOR = 9  # The whole of a guessed tail counts as three.
 
 
 def first_nodes(law: Marginal) -> Array:
-    """The three Gauss points of a law, or all its atoms if it has no more."""
-    if isinstance(law, Discrete) and len(law.atoms) <= 3:
+    """The three Gauss points of a law, or all its atoms if it has no more or they have no order."""
+    if isinstance(law, Discrete) and (len(law.atoms) <= 3 or isinstance(law, Unordered)):
         return law.atoms
     coordinate = tamed(law) or own_units(law)
     nodes = Polynomials.orthonormal(law.quadrature(), coordinate, 3).gauss_nodes(3)
@@ -55,9 +55,13 @@ def first_nodes(law: Marginal) -> Array:
 def first_cuts(inputs: Inputs) -> Array:
     """The anchor, and then each input's other first nodes with the rest at the anchor."""
     nodes = [first_nodes(law) for law in inputs.marginals]
-    anchor = np.array([x[len(x) // 2] for x in nodes])
+    anchor = np.array([_middle(law, x) for law, x in zip(inputs.marginals, nodes, strict=True)])
     cuts = (on_line(anchor, i, np.setdiff1d(x, anchor[i])) for i, x in enumerate(nodes))
     return np.vstack([anchor, *cuts])
+
+
+def _middle(law: Marginal, nodes: Array) -> float:
+    return nodes[np.argmax(law.probabilities) if isinstance(law, Unordered) else len(nodes) // 2]
 
 
 def on_line(base: Array, i: int, nodes: Array) -> Array:
@@ -99,6 +103,11 @@ class Line:
     def explored(self) -> bool:
         cut = self.cut
         return bool(cut and len(cut.nodes) >= self.fewest and cut.reaches_ends and not self.clues)
+
+    @property
+    def lacking(self) -> int:
+        """How many nodes it is short of `fewest`."""
+        return self.fewest - (len(self.cut.nodes) if self.cut else 0)
 
     def holds(self, points: Array) -> BoolArray:
         """Which of `(n, d)` points lie on it."""
@@ -147,6 +156,7 @@ class Axes:
             i
             for i, law in enumerate(self._laws)
             if not (isinstance(law, Discrete) and len(law.atoms) <= _FEW_ATOMS)
+            and not isinstance(law, Unordered)
         ]
         self.lines = {i: Line(i, anchor, 0) for i in self._refinable if self._imposed}
         self.options = list(plain)

@@ -1,76 +1,84 @@
 """The runs of one model: where the next ones go, and what they say."""
 
+import math
 from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.cut.axes import Axes
-from hdmr_plugin.cut.stored import Stored
-from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.inputs.sequences import sobol_engine
+from hdmr_plugin.cut.axes import Axes, Line
+from hdmr_plugin.cut.checks import FIRST_CHECKS, WELL_WITHIN, Checks
+from hdmr_plugin.cut.known_design import KnownDesign, on_cuts
+from hdmr_plugin.cut.repeats import Repeats
 from hdmr_plugin.interpolation.members import Member
-from hdmr_plugin.learning import placement
 from hdmr_plugin.learning.emulator import CHECKS_PER_DIGIT, Emulator, Refinement, finest_tol
 from hdmr_plugin.learning.learner import Learner
-from hdmr_plugin.learning.replicates import Replicates
+from hdmr_plugin.learning.table import learn_in_rounds, round_ends
 from hdmr_plugin.runs import RunLog
-from hdmr_plugin.runs.log import point_key
-
-FIRST_CHECKS = 2
-"""Runs that join the first cuts, which alone can show no interaction."""
+from hdmr_plugin.runs.ledger import Pace
 
 _CHECKS_BEFORE_CUTS = 12
 _CHECKS_BEFORE_REPLICATES = 24
+_CHECKS_BEFORE_SECOND_REPLICATE = 36  # By then a smooth model's error has usually fallen.
 _CUTS_OPENED_AT_A_TIME = 2
 _STEPS_ON_CUTS = 12
 _OTHER_BASES = 32  # Checks to try as the base of a cut that shows little through the anchor.
-_WELL_WITHIN = 10  # An error this many times below a tol has no bearing on it.
-
-_CHECKS_BEFORE_SECOND_REPLICATE = 36  # By then a smooth model's error has usually fallen.
-_NOISY_REPLICATES = 6  # Enough pairs to know the noise to about a third.
-_RUNS_PER_REPLICATE = 25  # Later pairs sharpen that, for 4% of the runs.
-
-_SMALLEST_ROUND = 2
-_ROUND_DIVISOR = 8  # A round is an eighth of the checks so far, or of the inputs: few refits.
-_SMALLEST_POOL = 256  # Candidates for a round. The choice costs their square.
-_POOL_PER_CHECK = 3  # So that the last of a large round still has a choice.
-_FAILURES_AVOIDED = 100  # The latest ones only: each costs as much as choosing a point.
-
-_CHECKS_PER_RANDOM_ONE = 8  # Some must look where the fit expects nothing.
-_CORNERS_FROM = 10  # Checks by which the leading inputs are known.
-_CHECKS_PER_CORNER = 10  # Once the first tol can be vouched for. Until then, every other one.
+_LAST_ROUND_DIVISOR = 12  # Of the known runs, so that the fit before the last is nearly as good.
 
 
 class Campaign:
     """Plans rounds of runs for one model, which its owner runs and adds to `log`.
 
-    A run away from the cuts is a check: the surrogate has to predict it before it may fit it.
-    The cuts pass through `anchor`, and are interpolated by `members`; see `Axes`.
+    Parameters
+    ----------
+    log : RunLog
+        What it holds already are known runs, of which the first `foreign` are not the study's own.
+    emulator : Emulator
+    anchor : ndarray, shape (d,)
+    members : sequence of Member or None
+        The cuts pass through `anchor`, and are interpolated by `members`; see `Axes`.
+    pace : Pace
+    rng : numpy.random.Generator
+    foreign : int
+
+    Attributes
+    ----------
+    known : KnownDesign
+    checks : Checks
+    repeats : Repeats
     """
 
     def __init__(
         self,
-        inputs: Inputs,
         log: RunLog,
         emulator: Emulator,
         anchor: Array,
         members: Sequence[Member] | None,
-        batch_size: int,
+        pace: Pace,
         rng: np.random.Generator,
+        foreign: int,
     ) -> None:
         self.log, self.emulator = log, emulator
-        self._inputs, self._batch_size, self._rng = inputs, batch_size, rng
+        self._inputs, self._pace = emulator.inputs, pace
         self._anchor, self._members = anchor, members
         self._axes: dict[tuple[int, ...], Axes] = {}
-        self._sequence = sobol_engine(len(inputs), rng)
-        self._replicates = Replicates(inputs)
-        self._check_keys: set[bytes] = set()
+        self.known = KnownDesign.of(log, foreign, self._inputs)
+        self.checks = Checks(log, emulator, self.known, pace, rng)
+        self.repeats = Repeats(log, self._inputs, self.known)
+        self._first_fit = 0
+        """How many runs the first fit should have."""
+        self._refining: list[Line] = []
+        """The cuts that have nodes pending."""
 
     @property
-    def good_checks(self) -> int:
-        """How many checks have been run without failing."""
-        return int(self._are_checks(self.log.finished().points).sum())
+    def can_fit(self) -> bool:
+        """Whether the log holds as many runs as the opening had, or all that are coming."""
+        return len(self.log) >= self._first_fit or not self._pace.pending
+
+    @property
+    def exploring(self) -> bool:
+        """Whether some cut still waits for the nodes that it must have."""
+        return not all(line.explored for line in self._refining)
 
     def axes_of(self, learner: Learner) -> Axes:
         """The cuts that are refined for a learner's outputs."""
@@ -79,34 +87,68 @@ class Campaign:
             self._axes[outputs] = Axes(self._inputs, self._anchor, plain, self._members)
         return self._axes[outputs]
 
-    def count_as_checks(self, points: Array) -> Array:
-        """Note that `points` lie away from the cuts, and return them."""
-        self._check_keys |= {point_key(point) for point in points}
-        return points
+    def opening(self, cuts: Array, checks: int, owed: Array | None = None) -> Array:
+        """The first round: the first `cuts` and so many `checks`, less what known runs replace."""
+        if len(self.known):
+            needed = (cuts != self._anchor)[:, self.known.bare].any(axis=1)
+            needed[:1] = needed.any()
+            cuts = cuts[needed]
+            checks = max(checks - int(np.sum(self.known.checks & ~self.log.failed)), 0)
+        if owed is not None and len(owed):
+            others = np.vstack([self.log.points, self._anchor, owed])
+            self.checks.mark(owed[~on_cuts(others, self._inputs)[-len(owed) :]])
+            cuts = np.vstack([owed, cuts])
+        self._first_fit = max(len(cuts), checks)
+        return self.checks.padded(np.vstack([self.repeats.audit(), cuts]), checks)
 
-    def with_checks(self, points: Array, count: int) -> Array:
-        """`points` and at least `count` random checks, so that they make up whole batches."""
-        new = sum(point not in self.log for point in points)
-        return np.vstack([points, self._random_checks(count + -(new + count) % self._batch_size)])
+    def digest(self, emulator: Emulator | None = None) -> list[tuple[int, float]]:
+        """Refit this campaign's emulator, or a branch of it, to the log.
 
-    def digest(self, emulator: Emulator | None = None) -> None:
-        """Refit this campaign's emulator, or a branch of it, to the log."""
+        Returns the runs and the error estimate after each fit. There are several if many runs
+        came at once before the first, because then each part has to check those before it.
+        """
+        fitted, history = emulator or self.emulator, []
         if len(self.log.reasons) < len(self.log):
-            (emulator or self.emulator).update(*self._good_runs())
+            points, values, checks, noise = self._good_runs()
+            ends = [len(points)] if len(fitted.constants) else self._first_steps(checks)
+            steps = learn_in_rounds(fitted, points, values, ends, checks=checks, noise=noise)
+            history = [(end, fitted.error) for end in steps][:-1]
         if emulator is None:
             # A learner ends when another output of its block starts to vary, and so do its cuts.
             self._axes = {tuple(one.outputs): self.axes_of(one) for one in self.emulator.learners}
             self._hand_over()
+        return [*history, (len(self.log), fitted.error)]
 
     def advance(self) -> Generator[Array, None, bool]:
         """Refine the cuts, then make a round of checks. Returns False if no point is left."""
-        if self.emulator.learners and (yield from self._refine_cuts()):
-            self.digest()
-        if not len(points := self._next_checks()):
-            return False
-        self._check_keys -= {point_key(point) for point in points}
-        yield self.count_as_checks(self._stored.checks_for(points))
-        return True
+        refinable = self.emulator.learners and not self._inputs.seeds
+        if self._pace.asynchronous:
+            points = self._offer(list(self._refine_cuts()) if refinable else [])
+        else:
+            if refinable and (yield from self._refine_cuts()):
+                self.digest()
+            points = self.checks.next_round(self.checks.round_size())
+        if len(points):
+            yield points
+        return len(points) > 0
+
+    def _offer(self, rounds: Sequence[Array]) -> Array:
+        """Nodes and replicates, which no one waits for, with checks for the other workers."""
+        pending = np.reshape(self._pace.pending, (-1, len(self._inputs)))
+        urgent = [x for x in np.vstack([pending[:0], *rounds]) if x not in self.log]
+        urgent = [x for x in urgent if not (x == pending).all(axis=1).any()]
+        # A cut gains one step in a round, so rounds are brief while one is being refined.
+        size = max(1 if self._refining else self.checks.round_size(), self._pace.wanted)
+        return np.vstack([*urgent, self.checks.next_round(max(size - len(urgent), 0))])
+
+    def _first_steps(self, checks: BoolArray) -> list[int]:
+        runs = len(checks)
+        if not len(self.known):
+            late = self._pace.asynchronous and runs > self._first_fit + FIRST_CHECKS > FIRST_CHECKS
+            return [self._first_fit + FIRST_CHECKS] * late + [runs]
+        fewest = max(int(np.argmax(checks)), len(self._inputs.varying)) + FIRST_CHECKS
+        last = runs - max(runs // _LAST_ROUND_DIVISOR, FIRST_CHECKS)
+        return [*round_ends(last, fewest), runs] if last >= fewest and checks.any() else [runs]
 
     def _hand_over(self) -> None:
         """Tell the emulator what the cuts now say. It is due whenever they have changed."""
@@ -117,31 +159,34 @@ class Campaign:
 
     def _good_runs(self) -> tuple[Array, Array, BoolArray, Array]:
         """Points, values, which of them are checks, and each output's noise."""
-        points, values = self.log.points, self.log.values
-        good = np.isfinite(values).all(axis=1)
-        noise = self._replicates.noise(self.log, values[good].std(axis=0))
+        order = np.append(self.known.order, np.arange(len(self.known), len(self.log)))
+        points, values = self.log.points[order], self.log.values[order]
+        good, checks = np.isfinite(values).all(axis=1), self.checks.among(points)
+        noise = self.repeats.noise
         if not noise.any():
             # Then a replicate says nothing new, yet would pass for proof that all is resolved.
-            replicates = {point_key(point) for point in self._replicates.points} - self._check_keys
-            good &= np.array([point_key(point) not in replicates for point in points])
-        return points[good], values[good], self._are_checks(points[good]), noise
+            good &= checks | ~self.repeats.among(points)
+        return points[good], values[good], checks[good], noise
 
     def _refine_cuts(self) -> Generator[Array, None, bool]:
         """Resolve the cuts of rough inputs, node by node. Returns whether a refit is due."""
-        learners, made = self.emulator.learners, self.emulator.checks
+        learners, made = self.emulator.learners, self.checks.passed(self.emulator)
         pairs = [(learner, self.axes_of(learner)) for learner in learners]
         # Detail finer than any tol that the checks could soon vouch for can wait.
-        negligible = (finest_tol(made + CHECKS_PER_DIGIT) / _WELL_WITHIN) ** 2
-        ready = made >= _CHECKS_BEFORE_CUTS
+        negligible = (finest_tol(made + CHECKS_PER_DIGIT) / WELL_WITHIN) ** 2
+        ready = self.emulator.checks >= _CHECKS_BEFORE_CUTS
         rough = [axes.rough_inputs(fit, negligible) if ready else [] for fit, axes in pairs]
-        if any(rough) or made >= _CHECKS_BEFORE_REPLICATES:
-            yield from self._measure_noise()
+        if any(rough) or made >= _CHECKS_BEFORE_REPLICATES or self.repeats.suspicious:
+            unclear = self.repeats.mismatch is None
+            yield from self._measure_noise(made)
+            if unclear and self.repeats.mismatch:
+                return False  # What looked rough may be runs of two different models.
         points, values, checks, noise = self._good_runs()
         if noise.any() and not any(learner.noise for learner in learners):
             return True  # What looked rough may be just this noise.
         for (learner, axes), inputs in zip(pairs, rough, strict=True):
             axes.follow_tails(learner)
-            for i in inputs[:_CUTS_OPENED_AT_A_TIME]:
+            for i in inputs[:_CUTS_OPENED_AT_A_TIME] if self.repeats.answered else ():
                 axes.open(i, learner, points[checks][:_OTHER_BASES])
 
         before = len(self.log)
@@ -150,91 +195,39 @@ class Campaign:
                 axes.read(learner, points, values)
             self._hand_over()
             lines = [line for fit, axes in pairs for line in axes.unresolved(fit, negligible)]
-            share = -(-self._batch_size // max(len(lines), 1))
-            wanted = [point for line in lines for point in line.next_points(share, self.log)]
-            if step == _STEPS_ON_CUTS or all(point in self.log for point in wanted):
+            if step == _STEPS_ON_CUTS or not len(nodes := self._next_nodes(lines)):
                 break
-            yield self.with_checks(self._stored.nodes_for(np.array(wanted), lines), 0)
+            yield self.checks.padded(nodes)
+            if self._pace.asynchronous:
+                break
             points, values, _, _ = self._good_runs()
         ran_away = [axes.rebuild_features(learner) for learner, axes in pairs]
         self._hand_over()
         return len(self.log) > before or any(ran_away)
 
-    def _measure_noise(self) -> Iterator[Array]:
-        """One replicate tells whether there is noise, unless by chance. More say how much."""
+    def _next_nodes(self, lines: Sequence[Line]) -> Array:
+        """The next step on `lines`, `(k, d)`. A line with a node pending has to wait for it."""
+        pace, nodes = self._pace, []
+        pending = np.reshape(pace.pending, (-1, len(self._inputs)))
+        self._refining = [line for line in lines if line.holds(pending).any()]
+        share = math.ceil(
+            (pace.wanted if pace.asynchronous else pace.batch_size) / (len(lines) or 1)
+        )
+        for line in [line for line in lines if line not in self._refining]:
+            count = max(share, line.lacking, 1) if pace.asynchronous else share
+            new = [point for point in line.next_points(count, self.log) if point not in self.log]
+            self._refining += [line] * (pace.asynchronous and bool(new))
+            nodes += new
+        # Where known runs have replaced the first cuts, the anchor itself may not have been run.
+        bare = any(not line.cut for axes in self._axes.values() for line in axes.lines.values())
+        if len(self.known) and bare and self._anchor not in self.log:
+            nodes.append(self._anchor)
+        return np.reshape(nodes, (-1, len(self._inputs)))
+
+    def _measure_noise(self, made: int) -> Iterator[Array]:
+        # A surrogate that stays far from the runs is worth a second opinion.
+        doubted = self.emulator.error > finest_tol(made) and made >= _CHECKS_BEFORE_SECOND_REPLICATE
         for _ in range(2):
-            points, _, checks, noise = self._good_runs()
-            if noise.any():
-                wanted = _NOISY_REPLICATES + len(points) // _RUNS_PER_REPLICATE
-            else:
-                wanted = 1 + self._may_be_noise()
-            if len(self._replicates) < wanted:
-                originals = points[checks][len(self._replicates) : wanted]
-                yield self.with_checks(self._replicates.add(originals), 0)
-
-    def _may_be_noise(self) -> bool:
-        """Whether the surrogate stays so far from the runs that a second opinion is worth a run."""
-        stuck = self.emulator.error > finest_tol(self.emulator.checks)
-        return stuck and self.emulator.checks >= _CHECKS_BEFORE_SECOND_REPLICATE
-
-    def _next_checks(self) -> Array:
-        """Rounds grow with the runs made, so that the refits between them stay affordable."""
-        learners, made = self.emulator.learners, len(self._check_keys)
-        size = max(_SMALLEST_ROUND, max(made, len(self._inputs.varying)) // _ROUND_DIVISOR)
-        if size < CHECKS_PER_DIGIT // 2:  # End a round where a round figure for tol may stop.
-            size = min(size, CHECKS_PER_DIGIT - self.emulator.checks % CHECKS_PER_DIGIT)
-        size += -size % self._batch_size
-        # Chosen points lie far out, where a noisy model's scatter may be far from its average.
-        noisy = any(learner.noise for learner in learners)
-        by_law = (made + size) // _CHECKS_PER_RANDOM_ONE - made // _CHECKS_PER_RANDOM_ONE
-        drawn = self._random_checks(size if noisy else by_law)
-        if len(drawn) == size:
-            return drawn
-        count = _SMALLEST_POOL + _POOL_PER_CHECK * size
-        pool = self._fresh(placement.candidates(self._inputs, count, len(self.log), self._rng))
-        if learners and (corners := _corners(made + size) - _corners(made)):
-            strengths = np.max([learner.strengths for learner in learners], axis=0)
-            seen, corners = np.vstack([self.log.points, drawn]), min(corners, size - len(drawn))
-            rows = placement.far_corners(self._inputs, strengths, seen, pool, corners)
-            drawn = np.vstack([drawn, self.count_as_checks(pool[rows])])
-            pool = np.delete(pool, rows, axis=0)
-        if self.emulator.error < finest_tol(self.emulator.checks + CHECKS_PER_DIGIT) / _WELL_WITHIN:
-            # The fit has no questions left, so the checks look where no run has been.
-            seen = np.vstack([self.log.points, drawn])
-            fillers = placement.gap_fillers(self._inputs, seen, size - len(drawn), self._rng)
-            if len(fillers := self._fresh(fillers)):
-                return np.vstack([drawn, self.count_as_checks(fillers)])
-        goals = [goal for learner in learners for goal in learner.goals()]
-        # Treating failed points as known keeps the runs from returning to them.
-        taken = np.vstack([self.log.points[list(self.log.reasons)[-_FAILURES_AVOIDED:]], drawn])
-        rows = placement.most_informative(
-            goals, taken, pool, size - len(drawn), self.emulator.sample
-        )
-        return np.vstack([drawn, self.count_as_checks(pool[rows])])
-
-    @property
-    def _stored(self) -> Stored:
-        points = self.log.points
-        return Stored(self.log, self._inputs, points[self._are_checks(points)])
-
-    def _are_checks(self, points: Array) -> BoolArray:
-        return np.array([point_key(point) in self._check_keys for point in points], dtype=bool)
-
-    def _random_checks(self, count: int) -> Array:
-        # One at a time, because the sequence warns of counts that are not powers of two.
-        unit = np.array([self._sequence.random(1)[0] for _ in range(count)])
-        points = np.clip(
-            self._inputs.from_unit(unit.reshape(-1, len(self._inputs))), *self._inputs.reach
-        )
-        return self.count_as_checks(self._fresh(points))
-
-    def _fresh(self, points: Array) -> Array:
-        """Those that have been neither run nor planned, once each."""
-        rows = {point_key(point): row for row, point in enumerate(points) if point not in self.log}
-        return points[[row for key, row in rows.items() if key not in self._check_keys]]
-
-
-def _corners(checks: int) -> int:
-    """How many of the first so many checks go to corners, whatever the fit expects there."""
-    early = max(min(checks, CHECKS_PER_DIGIT + FIRST_CHECKS) - _CORNERS_FROM, 0)
-    return early // 2 + max(checks - CHECKS_PER_DIGIT, 0) // _CHECKS_PER_CORNER
+            runs = len(self._good_runs()[0])
+            if (replicates := self.repeats.more(self.checks.own, runs, doubted)) is not None:
+                yield self.checks.padded(replicates)

@@ -5,22 +5,23 @@ regression, which scales it and fits the correction. The checks stay main-model 
 model can save runs but cannot vouch for the answer.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.cut.campaign import FIRST_CHECKS, Campaign
+from hdmr_plugin.cut.campaign import Campaign
+from hdmr_plugin.cut.checks import FIRST_CHECKS
 from hdmr_plugin.learning.emulator import FEWEST_CHECKS, Emulator, finest_tol
+from hdmr_plugin.learning.guidance import agreement, guidance_from
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
 from hdmr_plugin.results.increments import describe_increments
 from hdmr_plugin.results.result import user_shaped
-from hdmr_plugin.runs import Batch
+from hdmr_plugin.runs.ledger import Batch, as_batches
 from hdmr_plugin.surrogates.form import Guidance
-from hdmr_plugin.surrogates.guides import Guides
 
 _TRIAL_BUDGET = 3.0  # In main-model runs, shared by the cheap models that have yet to pay.
 _PAYING_SHARE = 0.2  # Of the main model's runs, for each one that does.
@@ -33,7 +34,6 @@ _CHECKS_AHEAD = 10  # A cheap surrogate need only serve the tol that so many mor
 _AHEAD_MARGIN = 2  # and leaves half of that to the correction.
 _COARSEST = 0.01  # Mean square error assumed of the main surrogate while it is still worse.
 _FINEST = 1e-10  # Mean square error below which round-off is all that a cheap one has left.
-_GUIDE_SHARE = 1e-4  # Of a cheap fit's own uncertainty: smaller terms are not worth carrying.
 _PRUNED_SHARE = 0.1  # Of a negligible increment, so that pruning hides no correction.
 _SMALLEST_MISFIT = 1e-9  # Keeps the power ratio of an exact cheap model finite.
 
@@ -59,7 +59,7 @@ class CheapModels:
     def start(self, cuts: Array) -> Iterator[Batch]:
         """Run the first cuts on every cheap model."""
         for cheap in self._models:
-            yield Batch(cheap.campaign.with_checks(cuts, FIRST_CHECKS), cheap.fidelity)
+            yield Batch(cheap.campaign.opening(cuts, FIRST_CHECKS), cheap.fidelity)
             self._digest(cheap)
 
     def advance(self, costs: Sequence[float]) -> Iterator[Batch]:
@@ -70,7 +70,7 @@ class CheapModels:
             most_runs = min(allowance / cost, self._most_runs)
             while len(cheap.campaign.log) < most_runs and self._holds_back(cheap):
                 cheap.exhausted = not (
-                    yield from _for_model(cheap.campaign.advance(), cheap.fidelity)
+                    yield from as_batches(cheap.campaign.advance(), cheap.fidelity)
                 )
                 self._digest(cheap)
         outputs = range(self._main.log.values.shape[1]) if self._models else ()
@@ -98,7 +98,7 @@ class CheapModels:
         reports, notes = [], []
         for cheap, cost in zip(self._models, costs, strict=True):
             scales, misfits = np.array([self._agreement(cheap, k) for k in outputs]).T
-            runs = len(cheap.campaign.log)
+            runs = len(cheap.campaign.log) - int(cheap.campaign.known.foreign.sum())
             used = any(_worth(one, cheap.fidelity) > 0 for one in emulator.learners)
             reports.append(
                 FidelityReport(
@@ -144,7 +144,8 @@ class CheapModels:
         emulator = cheap.campaign.emulator
         if emulator.learners and emulator.checks < FEWEST_CHECKS:
             return True
-        if emulator.error < finest_tol(self._main.emulator.checks + _CHECKS_AHEAD) / _AHEAD_MARGIN:
+        passed = self._main.checks.passed(self._main.emulator)
+        if emulator.error < finest_tol(passed + _CHECKS_AHEAD) / _AHEAD_MARGIN:
             return False
         for learner in emulator.learners:
             main = self._main.emulator.learner_of(learner.outputs[0])
@@ -153,36 +154,24 @@ class CheapModels:
                 return True
         return False
 
-    def _agreement(self, cheap: _Cheap, output: int) -> tuple[float, float]:
-        """The best factor from a cheap surrogate to the main runs, and the share of spread left."""
-        learner = cheap.campaign.emulator.learner_of(output)
+    def _main_runs(self, output: int) -> tuple[Array, Array]:
         points, values = self._main.log.finished()
-        wanted = values.reshape(len(points), -1)[:, output]
-        if learner is None or np.ptp(wanted) == 0:
-            return 0.0, 1.0
-        offered, wanted = learner.surrogate(points)[:, 0], wanted - wanted.mean()
-        offered -= offered.mean()
-        scale = offered @ wanted / (offered @ offered or 1)
-        return scale, float(np.std(wanted - scale * offered) / np.std(wanted))
+        return points, values.reshape(len(points), -1)[:, output]
+
+    def _agreement(self, cheap: _Cheap, output: int) -> tuple[float, float]:
+        return agreement(cheap.campaign.emulator.learner_of(output), *self._main_runs(output))
 
     def _guidance(self, output: int) -> Guidance | None:
         """Even a dropped model is offered: its runs are paid for, and the evidence decides."""
         learners = {
-            cheap: learner
+            cheap.fidelity: learner
             for cheap in self._models
             if (learner := cheap.campaign.emulator.learner_of(output))
         }
         if not learners or len(self._main.log.finished().points) < 2:
             return None
-        best = learners[min(learners, key=lambda cheap: self._agreement(cheap, output)[1])]
-        leader = best.regression
-        sizes = leader.term_sizes
-        kept = sizes >= min(_GUIDE_SHARE * leader.open_variances.sum(), np.sort(sizes)[-1])
-        functions = {cheap.fidelity: one.regression.expansion() for cheap, one in learners.items()}
         laws = self._main.emulator.inputs.marginals
-        guides = Guides.of(functions, leader.bases, leader.indices[kept], laws)
-        spread = best.training.centre.item(), best.training.scale.item()
-        return Guidance(leader, guides, best.surrogate, *spread)
+        return guidance_from(learners, *self._main_runs(output), laws)
 
 
 def _worth(learner: Learner, fidelity: int) -> float:
@@ -194,12 +183,3 @@ def _worth(learner: Learner, fidelity: int) -> float:
     if len((others := guided.guides.without(fidelity)).sources):
         rivals.append(replace(guided, guides=others))
     return min(form.cost for form in rivals) - guided.cost
-
-
-def _for_model(rounds: Generator[Array, None, bool], fidelity: int) -> Generator[Batch, None, bool]:
-    while True:
-        try:
-            points = next(rounds)
-        except StopIteration as end:
-            return end.value
-        yield Batch(points, fidelity)

@@ -57,8 +57,9 @@ class _Replay(CutHDMR):
         self._points = points
 
     def _plan(self) -> Iterator[Array]:
+        self._prepare()
         moved = np.count_nonzero(self._points != self._points[0], axis=1)
-        self._main.count_as_checks(self._points[moved >= min(2, len(self._inputs.varying))])
+        self._main.checks.mark(self._points[moved >= min(2, len(self._inputs.varying))])
         for end in round_ends(len(self._points), len(self._cuts)):
             yield self._points[:end]
             self._digest()

@@ -22,6 +22,9 @@ def cut_hdmr(
     on_failure: str = "raise",
     interpolants: Any = None,
     seed: int = 0,
+    known_runs: Any = None,
+    asynchronous: bool = False,
+    retry_failed: bool = False,
 ) -> SurrogateResult:
     """Moments, distribution, Sobol' indices and a surrogate of a model, from few runs.
 
@@ -49,7 +52,8 @@ def cut_hdmr(
     executor : concurrent.futures.Executor, optional
         Runs the points of a batch in parallel.
     store : path, optional
-        A file that keeps every finished run. Calling again resumes from it.
+        A file that keeps every finished run. The same call resumes from it. Any other takes its
+        runs as known, also after the inputs' order or laws have changed.
     on_failure : {"raise", "skip"}
         Whether a run that raises or returns NaN ends the study, or is worked around.
         With "skip", the model gets one point at a time, so that each failure is known exactly.
@@ -60,6 +64,15 @@ def cut_hdmr(
         that turn out to be rough.
     seed : int
         The same seed gives the same points and the same result.
+    known_runs : tuple, result or path, optional
+        Runs of `model` that were made already: `(X, Y)` of shapes (n, d) and (n, ...), a result, or
+        a store. Named columns are matched by name. They inform the fit if they lie within the
+        inputs' ranges, and count in `result.known_runs`, not in `max_runs` or `result.runs`.
+    asynchronous : bool
+        Whether each of the executor's workers gets a new point as soon as it is free. The points
+        then depend on the order in which runs end.
+    retry_failed : bool
+        Whether the failures that `store` holds are run again, where they would be skipped.
 
     Returns
     -------
@@ -87,5 +100,13 @@ def cut_hdmr(
         on_failure=on_failure,
         interpolants=interpolants,
         seed=seed,
+        known_runs=known_runs,
     )
-    return drive(study, model, executor=executor, store=store)
+    return drive(
+        study,
+        model,
+        executor=executor,
+        store=store,
+        asynchronous=asynchronous,
+        retry_failed=retry_failed,
+    )

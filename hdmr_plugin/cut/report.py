@@ -7,13 +7,20 @@ import numpy as np
 
 from hdmr_plugin.cut.axes import Axes
 from hdmr_plugin.inputs import Marginal
-from hdmr_plugin.learning.emulator import Emulator, checks_for
-from hdmr_plugin.learning.progress import runs_to_reach
+from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.results import SurrogateResult, standing
 from hdmr_plugin.results.standing import listed
 
 Stop = Literal[
-    "converged", "constant", "noise", "precision", "exhausted", "budget", "unfinished", "fixed"
+    "converged",
+    "constant",
+    "noise",
+    "precision",
+    "exhausted",
+    "mismatch",
+    "budget",
+    "unfinished",
+    "fixed",
 ]
 
 _A_FEW = 4
@@ -36,56 +43,66 @@ def interpolant(emulator: Emulator, all_axes: Sequence[Axes], subset: tuple[int,
     return "+".join(dict.fromkeys(names)) or ("blend" if blended else "regression")
 
 
-def verdict(stop: Stop, emulator: Emulator, runs: int, tol: float) -> str:
-    """Why the study stopped."""
+def verdict(stop: Stop, emulator: Emulator, runs: int, known: int, tol: float) -> str:
+    """Why the study stopped, after `runs` of its own and `known` others."""
+    made, fitted = f"{runs} {'new ' * bool(known)}runs", runs + known
     if not emulator.learners:
         unproven = tol > 0 and stop not in ("constant", "exhausted")
         return ("Not converged: there are too few runs to be sure. " if unproven else "") + (
-            f"The output is constant in all {runs} runs, so its standard deviation is zero and it "
-            "has no indices (NaN). If it should vary, check that the model reads its inputs; "
+            f"The output is constant in all {fitted} runs, so its standard deviation is zero and "
+            "it has no indices (NaN). If it should vary, check that the model reads its inputs; "
             "a rare event would need more runs to be seen (tol=0 and max_runs)."
         )
     error = emulator.error
     estimate = f"the error estimate is {error:.2g}"
     if stop == "converged":
         return (
-            f"Converged in {runs} runs: {estimate} (tol={tol:g}). To test it, {emulator.checks} "
-            "of the runs were predicted before they were made."
+            f"Converged in {made}: {estimate} (tol={tol:g}). To test it, {emulator.checks} "
+            f"of the runs were predicted before they were {'fitted' if known else 'made'}."
         )
     if stop == "noise":
         return (
             f"Not converged: the model's noise does not allow tol={tol:g} within max_runs. After "
-            f"{runs} runs {estimate}, and tol would take about {runs * (error / tol) ** 2:.1g} "
+            f"{made} {estimate}, and tol would take about {fitted * (error / tol) ** 2:.1g} "
             "runs. Raise tol or max_runs, or make the model less noisy."
         )
     if stop == "precision":
         return (
-            f"Not converged: after {runs} runs {estimate}, which is as fine as this method's "
+            f"Not converged: after {made} {estimate}, which is as fine as this method's "
             f"arithmetic goes. Raise tol={tol:g} to that, or try compressed_hdmr."
         )
     if stop == "exhausted":
-        return f"Every likely combination of the inputs has been run ({runs} runs); {estimate}."
+        return f"Every likely combination of the inputs has been run ({made}); {estimate}."
     if stop == "unfinished":
-        return f"Not finished: after {runs} runs {estimate}."
+        return f"Not finished: after {made} {estimate}."
     if tol == 0:
-        return f"Spent all of max_runs ({runs} runs), as tol=0 asks; {estimate}."
+        return f"Spent all of max_runs ({made}), as tol=0 asks; {estimate}."
     reason = f"above tol={tol:g}" if error > tol else "but too few runs have confirmed it"
     if stop == "fixed":
-        return f"Not converged: from these {runs} runs {estimate}, {reason}."
-    return f"Not converged: max_runs was reached after {runs} runs, and {estimate}, {reason}."
+        return f"Not converged: from these {made} {estimate}, {reason}."
+    return f"Not converged: max_runs was reached after {made}, and {estimate}, {reason}."
 
 
-def advice(stop: Stop, result: SurrogateResult, tol: float, checks: int) -> list[str]:
-    """For a study that fell short: what holds it back, what is settled, and what tol would take."""
+def mismatch(point: str, size: float) -> str:
+    """For known runs that the model does not reproduce."""
+    return (
+        f"Not converged: the known runs do not seem to be this model's. Run again at {point}, it "
+        f"differs from the known output by {size:.2g} standard deviations, which noise does not "
+        "explain. Check their units and rounding, or do without them; a changed model needs a new "
+        "store."
+    )
+
+
+def advice(stop: Stop, result: SurrogateResult, tol: float, more: float) -> list[str]:
+    """For a study that fell short: what holds it back, what is settled, and the `more` runs due."""
     if tol == 0 or stop not in (*_OUT_OF_RUNS, "noise"):
         return []
     sentences = standing.describe(result, tol)
     if stop == "noise":
         return sentences
-    more = max(runs_to_reach(tol, result.history), checks_for(tol) - checks)
     return [
         *sentences,
-        f"Reaching tol would take {_roughly(more, result.runs)} more runs.",
+        f"Reaching tol would take {_roughly(more, len(result.points))} more runs.",
         _OUT_OF_RUNS[stop],
     ]
 

@@ -1,6 +1,5 @@
 """Adaptive cut-HDMR as an ask/tell study: its options, its course and when it stops."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,26 +10,23 @@ from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.cut import report
 from hdmr_plugin.cut.axes import first_cuts
-from hdmr_plugin.cut.campaign import FIRST_CHECKS, Campaign
+from hdmr_plugin.cut.campaign import Campaign
+from hdmr_plugin.cut.checks import FIRST_CHECKS
 from hdmr_plugin.cut.fidelities import CheapModels
-from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.cut.stopping import Stopping
+from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.interpolation.members import read_members
 from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
-from hdmr_plugin.learning.emulator import Emulator, finest_tol
+from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.dependent_result import under_joint_law
-from hdmr_plugin.runs import Batch, Fidelity, RunLog, Study
+from hdmr_plugin.runs import Batch, Fidelity, Study
+from hdmr_plugin.runs.known import read_known_runs
+from hdmr_plugin.runs.ledger import Estimate, Pace
 
-_CHECKS_OF_A_CONSTANT = 60  # A region of 5% probability escapes these one time in twenty.
-_PRECISION = 1e-5  # Below this, round-off in the regression is what is left of the error.
-_LEFT_FOR_INTEGRATION = 1.02  # Room for a fifth of tol, in quadrature: twice what it aims at.
-_SPREAD_POINTS = 512  # They measure the spread under a dependent law.
-_SPREAD_MARGIN = 1.05  # For the error of that measurement.
 _FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.
-_FINEST_CHECKED = _PRECISION / 10  # A finer tol asks for no more checks, which could not help.
-_NEAR_TOL = 1.5  # The estimate wavers from round to round, so this many times tol counts as near.
-_PROGRESS = 1.1  # An error that falls by less in a round has stalled.
+_FIRST_SEEDED_CHECKS = 8  # At least, so that the first fit sees a run repeated with another seed.
 _PRUNED_SHARE = 0.03  # Of tol or the error: dropping terms that small does not show in either.
 _SMALLEST_ERROR = 1e-9  # Terms of mere round-off are dropped even from an exact fit.
 _LISTED_SHARE = 0.1  # Of tol. Smaller increments do not matter to the answer, and are not listed.
@@ -43,6 +39,8 @@ class CutHDMR(Study[SurrogateResult]):
     Parameters
     ----------
     inputs, tol, max_runs, low_fidelity, groups, batch_size, on_failure, interpolants, seed
+        As for `cut_hdmr`.
+    known_runs, aggregate, estimator, max_order
         As for `cut_hdmr`. `batch.fidelity` says which model a batch is for.
 
     Examples
@@ -68,6 +66,7 @@ class CutHDMR(Study[SurrogateResult]):
         on_failure: str = "raise",
         interpolants: Any = None,
         seed: int = 0,
+        known_runs: Any = None,
     ) -> None:
         described = as_inputs(inputs, groups, allow_dependent=True)
         self._tol, self._seed = tolerance(tol), whole_number("seed", seed, 0)
@@ -75,104 +74,125 @@ class CutHDMR(Study[SurrogateResult]):
             raise ValueError("inputs are all fixed: at least one needs a distribution")
         if max_runs is None and self._tol == 0:
             raise ValueError("tol=0 spends all of max_runs, so max_runs must be given")
-        default = 1000 + 10 * len(described)
+        if described.seeds and (interpolants is not None or low_fidelity):
+            option = "low_fidelity" if low_fidelity else "interpolants"
+            raise ValueError(f"{option} cannot be used with a Seed among the inputs")
         super().__init__(
             described,
-            max_runs=default if max_runs is None else whole_number("max_runs", max_runs, 1),
+            max_runs=whole_number(
+                "max_runs", _usual_runs(described) if max_runs is None else max_runs, 1
+            ),
             batch_size=batch_size,
             on_failure=on_failure,
             low_fidelity=low_fidelity,
+            identity=f"cut_hdmr, seed {self._seed}",
+            known_runs=read_known_runs(known_runs, described, skip=on_failure == "skip"),
         )
-        members = None if interpolants is None else read_members(interpolants)
+        self._members = None if interpolants is None else read_members(interpolants)
         self._cuts = first_cuts(described)
-        # With cheap models the cuts are theirs, and the main model starts on checks.
-        self._opening = (
-            (self._cuts[:0], _FIRST_GUIDED_CHECKS)
-            if self._low_fidelity
-            else (self._cuts, FIRST_CHECKS)
-        )
-        if self._max_runs < (needed := len(self._opening[0]) or self._opening[1]):
+        needed = len(self._opening[0]) or self._opening[1]
+        if self._max_runs < needed and not self._ledger.known_runs:
             raise ValueError(
                 f"max_runs={self._max_runs} is too small to start: with "
                 f"{len(described.varying)} uncertain inputs the first round takes {needed} runs"
             )
-        rng = np.random.default_rng(self._seed)
-        self._sample = described.sobol_points(_SPREAD_POINTS, rng)
 
-        def campaign(log: RunLog) -> Campaign:
-            own, separately = rng.spawn(1)[0], bool(self._low_fidelity)
-            emulator = Emulator(described, own, separately=separately)
-            return Campaign(described, log, emulator, self._cuts[0], members, self._batch_size, own)
+    @property
+    def _opening(self) -> tuple[Array, int]:
+        """The main model's first cuts, and how many checks join them."""
+        if self._inputs.seeds:  # A cut of a random model shows mostly its scatter.
+            return self._cuts[:0], max(_FIRST_SEEDED_CHECKS, 2 * len(self._inputs.varying))
+        if self._low_fidelity:  # The cuts are theirs.
+            return self._cuts[:0], _FIRST_GUIDED_CHECKS
+        return self._cuts, FIRST_CHECKS
 
-        self._main = campaign(self._log)
-        self._cheap = CheapModels([campaign(log) for log in self._cheap_logs], self._main, default)
+    def _prepare(self) -> None:
+        """Set out from the known runs that the logs hold."""
+        ledger, known = self._ledger, len(self._log)
+        # The same random points again would be no checks.
+        rng = np.random.default_rng([self._seed, known] if known else self._seed)
+        self._stopping = Stopping(self._inputs, self._tol, rng)
+        campaigns = []
+        for log, selection in zip(ledger.logs, ledger.known, strict=True):
+            own = rng.spawn(1)[0]
+            emulator = Emulator(self._inputs, own, separately=bool(self._low_fidelity))
+            pace = ledger.pace if log is self._log else Pace(self._batch_size)
+            foreign = len(selection.foreign)
+            campaigns.append(
+                Campaign(log, emulator, self._cuts[0], self._members, pace, own, foreign)
+            )
+        self._main = campaigns[0]
+        self._cheap = CheapModels(campaigns[1:], self._main, _usual_runs(self._inputs))
         self._history: list[tuple[int, float]] = []
+        """The runs in the log, known ones included, and the error estimate after each fit."""
         self._stop: report.Stop | None = None
 
     def _plan(self) -> Iterator[Array | Batch]:
         """The points depend on neither `tol` nor `max_runs`: those only decide where it ends."""
+        self._prepare()
+        pace = self._ledger.pace
         yield from self._cheap.start(self._cuts)
-        yield self._main.with_checks(*self._opening)
+        yield self._main.opening(*self._opening, self._ledger.owed)
         while True:
             yield from self._cheap.advance(self._costs)
-            self._digest()
-            self._cheap.review()
-            if stop := self._reason_to_stop():
+            if self._digest():
+                self._cheap.review()
+            stop = self._reason_to_stop()
+            if stop and pace.asynchronous:
+                # The runs still under way are the slow ones, and may be unlike the others.
+                yield Batch(self._cuts[:0])
+                self._digest()
+                stop = self._reason_to_stop()
+            if not stop and not (yield from self._main.advance()):
+                if pace.pending:
+                    yield Batch(np.array(pace.pending))
+                else:
+                    stop = "exhausted"
+            if stop:
                 self._stop = stop
                 return
-            if not (yield from self._main.advance()):
-                self._stop = "exhausted"
-                return
 
-    def _digest(self) -> None:
-        self._main.digest()
-        self._history.append((len(self._log), self._main.emulator.error))
+    def _digest(self) -> bool:
+        """Refit, if there are new runs."""
+        if self._is_digested or not self._main.can_fit:
+            return False
+        self._history += self._main.digest()
+        emulator, room = self._main.emulator, self._ledger.room
+        error, left = emulator.error if emulator.learners else np.nan, room
+        if self._tol > 0 and emulator.learners:
+            left = int(min(self._stopping.runs_left(self._main, emulator, self._history), room))
+        self._ledger.estimate = Estimate(error, self._tol, left, len(self._log))
+        return True
+
+    @property
+    def _is_digested(self) -> bool:
+        return len(self._log) == (self._history[-1][0] if self._history else 0)
 
     def _reason_to_stop(self) -> report.Stop | None:
-        """Global stopping: the estimate is within `tol`, and enough checks stand behind it."""
-        emulator = self._main.emulator
-        if self._tol == 0:
+        if not self._history:
             return None
-        if not emulator.learners:
-            return "constant" if self._main.good_checks >= _CHECKS_OF_A_CONSTANT else None
-        if max(self._tol, _FINEST_CHECKED) < finest_tol(emulator.checks):
-            return None
-        # The latest fit has not been checked yet, so the one before it must have been close too.
-        tol = self._tol / self._amplification() / _LEFT_FOR_INTEGRATION
-        (_, before), (runs, error) = self._history[-2:]
-        if error <= tol and before <= _NEAR_TOL * tol:
-            return "converged"
-        if tol < error < _PRECISION and error > before / _PROGRESS:
-            return "precision"
-        for learner in emulator.learners:
-            now = emulator.accuracy_of(learner).error_bound.max()
-            at_best = now * math.sqrt(runs / self._max_runs)
-            if learner.mean_square_error < learner.noise and at_best > _NEAR_TOL * tol:
-                return "noise"
-        return None
-
-    def _amplification(self) -> float:
-        """By how much dependence between the inputs magnifies the errors, by cancelling spread."""
-        if not self._inputs.dependent:
-            return 1.0
-        ratios = [
-            learner.std / learner.surrogate(self._sample).std(axis=0)
-            for learner in self._main.emulator.learners
-        ]
-        return max(1.0, _SPREAD_MARGIN * np.concatenate(ratios).max())
+        return self._stopping.reason(self._main, self._history, len(self._log) + self._ledger.room)
 
     def _conclude(self) -> SurrogateResult:
         emulator, history = self._main.emulator, list(self._history)
-        if len(self._log) - len(self._log.reasons) < 2 or (self._waiting and not history):
+        begun = history or not self._waiting or not self._main.known.bare
+        if len(self._log) - len(self._log.reasons) < 2 or not begun:
             raise RuntimeError("too few runs have been told: the first round must be complete")
-        if not self._stop and (not history or history[-1][0] < len(self._log)):
+        if not self._stop and not self._is_digested:
             emulator = emulator.branch()
-            self._main.digest(emulator)
-            history.append((len(self._log), emulator.error))
+            history += self._main.digest(emulator)
+        runs = self._ledger.runs(0)
+        known = len(self._log) - runs
         error, std, misfit = emulator.error, emulator.std, emulator.misfit
         stop = self._stop or ("unfinished" if self._waiting else "budget")
         if not emulator.learners and stop not in ("constant", "exhausted"):
             error = np.inf  # Flat cuts and a few checks do not show that a model is constant.
+        verdict = report.verdict(stop, emulator, runs, known, self._tol)
+        if stop == "mismatch":
+            repeats = self._main.repeats
+            size = repeats.mismatch or 0.0
+            verdict = report.mismatch(self._inputs.describe(repeats.audited), size)
+            error = max(error, size)
         negligible = np.maximum(misfit, max(_LISTED_SHARE * self._tol, _SMALLEST_LISTED) * std)
         axes = [self._main.axes_of(learner) for learner in emulator.learners]
         pruned = _PRUNED_SHARE * min(self._tol or 1, max(error, _SMALLEST_ERROR)) * std
@@ -191,18 +211,24 @@ class CutHDMR(Study[SurrogateResult]):
             negligible=negligible,
             converged=stop in ("converged", "constant", "exhausted") and error <= self._tol,
             error_estimate=error,
-            message=report.verdict(stop, emulator, len(self._log), self._tol),
-            history=history,
+            message=verdict,
+            history=[(count - known, then) for count, then in history if count >= known],
             tol=self._tol,
             misfit=misfit,
             provisional=self._inputs.dependent,
+            validation=emulator.validation,
         )
         if self._low_fidelity:
             result = self._cheap.describe(result, emulator, self._costs, negligible)
         if self._inputs.dependent:
             result = under_joint_law(result, self._inputs, tol=self._tol, seed=self._seed)
-        advice = (
-            report.advice(stop, result, self._tol, emulator.checks) if emulator.learners else []
-        )
+        advice = []
+        if emulator.learners and self._tol > 0:
+            more = self._stopping.runs_left(self._main, emulator, history)
+            advice = report.advice(stop, result, self._tol, more)
         message = " ".join([result.message, *advice, *report.findings(emulator, axes)])
         return replace(result, message=message)
+
+
+def _usual_runs(inputs: Inputs) -> int:
+    return 1000 + 10 * len(inputs)

@@ -11,8 +11,8 @@ _ROUND_OFF = 1e-11  # Of an input's range: another machine may place a point thi
 class Earlier:
     """Points `(m, d)` in the order in which they were stored, and the inputs' `ranges`, `(d,)`.
 
-    A replay normally asks for these very points. Other round-off, another batch size or another
-    release can lead it elsewhere; a method then takes `spare` ones before it pays for new ones.
+    Points match within round-off. A method that cannot start from known runs may take `spare` ones
+    in place of new ones, where its replay has strayed.
     """
 
     def __init__(self, points: Array, ranges: Array) -> None:

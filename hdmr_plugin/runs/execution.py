@@ -1,19 +1,18 @@
 """Calling a model, here or through an executor, so that every call ends in a report."""
 
-import itertools
-import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.libraries import comes_from
 from hdmr_plugin.runs.log import Outcome, RunFailed
-from hdmr_plugin.runs.models import Model, read_outputs
+from hdmr_plugin.runs.models import Model
+from hdmr_plugin.runs.outputs import read_answer
 
 _LONGEST_REASON = 2000
 
@@ -45,10 +44,10 @@ def call(model: Model, points: Array) -> Report:
         return Report(points, [Outcome(None, reason[:_LONGEST_REASON])] * len(points), error)
     seconds = (time.perf_counter() - start) / len(points)
     try:
-        outputs = read_outputs(answer, len(points), None)
+        outputs, names = read_answer(answer, len(points))
     except ValueError as error:
         return Report(points, [], misuse=str(error))
-    return Report(points, [Outcome.of(np.array(row), seconds) for row in outputs])
+    return Report(points, [Outcome.of(np.array(row), seconds, names) for row in outputs])
 
 
 def read_executor(executor: Any) -> Executor | None:
@@ -63,61 +62,107 @@ def read_executor(executor: Any) -> Executor | None:
     )
 
 
-def run_on(
-    executor: Executor,
-    model: Model,
-    points: Array,
-    batch_size: int,
-    *,
-    take: Callable[[Report], None],
-    salvage: Callable[[Report], None],
-) -> None:
-    """Run each point as a task, and pass its report to `take` as soon as it ends.
+class _Task(NamedTuple):
+    fidelity: int
+    point: Array
+    started: float
+
+
+class Workers:
+    """An executor that runs each point as a task. Use it as a context.
 
     Tasks are submitted only as workers come free, so nothing is queued when the study has to
     stop. After an error the tasks under way finish and go to `salvage`; Ctrl-C abandons them.
+
+    Parameters
+    ----------
+    executor : concurrent.futures.Executor
+    models : sequence of Model
+        By fidelity.
+    batch_size : int
+    salvage : callable
+        Takes a fidelity and a report.
+
+    Attributes
+    ----------
+    count : int
+        How many runs it can make at once: `batch_size`, if the executor does not say.
+    busy : float
+        The seconds that all tasks have taken so far.
     """
-    queue = (point[None] for point in points)
-    running: dict[Future[Report], Array] = {}
-    slots = _slots(executor, batch_size)
-    try:
+
+    def __init__(
+        self,
+        executor: Executor,
+        models: Sequence[Model],
+        batch_size: int,
+        salvage: Callable[[int, Report], None],
+    ) -> None:
+        self._executor, self._models = executor, models
+        self._batch_size, self._salvage = batch_size, salvage
+        self._running: dict[Future[Report], _Task] = {}
+        self.busy = 0.0
+        self.recount()
+
+    def __len__(self) -> int:
+        """The tasks under way."""
+        return len(self._running)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        running = self._running
         try:
-            while True:
-                for point in itertools.islice(queue, slots - len(running)):
-                    running[executor.submit(call, model, point)] = point
-                if not running:
-                    return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    take(_report(future, running[future]))
+            if isinstance(error, Exception):
+                for future in [each for each in running if self._unknown and each.cancel()]:
                     del running[future]
-        except Exception:
-            if slots == sys.maxsize:
-                running = {future: at for future, at in running.items() if not future.cancel()}
-            while running:
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    _salvage(future, salvage)
-                    del running[future]
-            raise
-    except BrokenExecutor as error:
-        error.add_note(
-            "A worker died, and this executor cannot go on without it. Finished runs are in the "
-            "store, if one was given. hp.Command and Dask both outlive a model that crashes."
-        )
-        raise
-    finally:
-        if running:
-            model.stop()
-        for future in running:
-            if not future.cancel() and future.done():
-                _salvage(future, salvage)
+                while running:
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        self._keep(future)
+        finally:
+            for fidelity in {task.fidelity for task in running.values()}:
+                self._models[fidelity].stop()
+            for future in [each for each in running if not each.cancel() and each.done()]:
+                self._keep(future)
+        if isinstance(error, BrokenExecutor):
+            error.add_note(
+                "A worker died, and this executor cannot go on without it. Finished runs are in "
+                "the store, if one was given. hp.Command and Dask outlive a model that crashes."
+            )
 
+    def recount(self) -> None:
+        """Bring `count` up to date, as a cluster may grow. The Executor interface cannot say."""
+        if comes_from("distributed", self._executor):
+            threads = sum(self._executor._client.nthreads().values())  # type: ignore[attr-defined]
+            found = max(threads, self._batch_size)  # An adaptive cluster grows only if tasks wait.
+        else:
+            found = getattr(self._executor, "_max_workers", None) or 0
+        self.count, self._unknown = found or self._batch_size, not found
 
-def _slots(executor: Executor, batch_size: int) -> int:
-    """How many tasks to have out at once. The Executor interface has no way to ask."""
-    if comes_from("distributed", executor):
-        threads = sum(executor._client.nthreads().values())  # type: ignore[attr-defined]
-        return max(threads, batch_size)  # An adaptive cluster grows only if tasks wait.
-    return getattr(executor, "_max_workers", None) or sys.maxsize
+    def has_room(self, *, for_a_round: bool = False) -> bool:
+        """Whether a worker is free. An executor of unknown size may be handed a whole round."""
+        return len(self) < self.count or (for_a_round and self._unknown)
+
+    def start(self, fidelity: int, point: Array) -> None:
+        """Submit a run at `point`, `(d,)`."""
+        task = _Task(fidelity, point[None], time.perf_counter())
+        self._running[self._executor.submit(call, self._models[fidelity], task.point)] = task
+
+    def reports(self, *others: Future[Any]) -> Iterator[tuple[int, Report]]:
+        """Wait until a task or one of `others` ends, and give the ended tasks by fidelity."""
+        done = wait([*self._running, *others], return_when=FIRST_COMPLETED).done
+        now = time.perf_counter()
+        for future in [each for each in self._running if each in done]:
+            task = self._running[future]
+            self.busy += now - task.started
+            yield task.fidelity, _report(future, task.point)
+            del self._running[future]  # Only now is it safe.
+
+    def _keep(self, future: Future[Report]) -> None:
+        if not future.cancelled() and future.exception() is None:
+            self._salvage(self._running[future].fidelity, future.result())
+        del self._running[future]
 
 
 def _report(future: Future[Report], point: Array) -> Report:
@@ -130,8 +175,3 @@ def _report(future: Future[Report], point: Array) -> Report:
         if "pickle" in f"{error!r}".lower():
             error.add_note("Other processes need a model defined at the top level of a module.")
         raise
-
-
-def _salvage(future: Future[Report], salvage: Callable[[Report], None]) -> None:
-    if not future.cancelled() and future.exception() is None:
-        salvage(future.result())

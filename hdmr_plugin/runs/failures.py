@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from hdmr_plugin._types import Array
-from hdmr_plugin.inputs import Continuous, Inputs
+from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin.inputs import Continuous, Inputs, Unordered
 from hdmr_plugin.runs.log import RunLog
 
 _FALSE_ALARM = 0.003  # for each of the two tests
@@ -27,16 +27,8 @@ def failing_side(inputs: Inputs, log: RunLog) -> str | None:
     failed, points = log.failed, log.points
     count = int(failed.sum())
     found = []
-    for i in inputs.varying if count > 1 else ():
-        for sign, relation in ((1, ">="), (-1, "<=")):
-            x = sign * points[:, i]
-            limits = np.sort(x[failed])
-            beyond = len(x) - np.searchsorted(np.sort(x), limits)
-            failed_beyond = count - np.searchsorted(limits, limits)
-            chance = stats.hypergeom.sf(failed_beyond - 1, len(x), count, beyond)
-            k = int(np.argmin(chance))
-            where = f"{inputs.names[i]} {relation} {sign * limits[k]:.4g}"
-            found.append((chance[k], f"where {where} ({failed_beyond[k]} of {beyond[k]} runs)"))
+    for i in _blamable(inputs) if count > 1 else ():
+        found += _crowded(inputs, i, points[:, i], failed)
     if not found:
         return None
     least, description = min(found)
@@ -76,15 +68,43 @@ def probe(
         suspects = suspects[log.failed[log.rows(points)]]
         if not len(suspects):
             return True, None
-    axes = rng.permutation(moving)[:_MOST_AXES].tolist()
+    axes = rng.permutation(np.setdiff1d(moving, inputs.seeds))[:_MOST_AXES].tolist()
+    if not axes:
+        return True, f"around {inputs.describe(log.points[suspects[0]])}"
     for suspect in suspects:
         for points in _across(inputs, log.points[suspect], unit[suspect], axes):
+            for i in inputs.seeds:
+                points[:, i] = inputs.marginals[i].quantile(rng.random(len(points)))
             if len(log) + len(points) > max_runs:
                 return False, None
             yield points
             if log.failed[log.rows(points)].any():
                 return True, f"around {inputs.describe(log.points[suspect])}"
     return True, None
+
+
+def _crowded(inputs: Inputs, i: int, x: Array, failed: BoolArray) -> list[tuple[float, str]]:
+    """For each end of input `i`, or each label: the chance of so many failures there, and where."""
+    name, law, count = inputs.names[i], inputs.marginals[i], failed.sum()
+    if isinstance(law, Unordered):
+        sides = [((x == atom) * 1.0, f"{name} is {law.label(atom)!r}", 0) for atom in law.atoms]
+    else:
+        sides = [(x, f"{name} >= ", 1), (-x, f"{name} <= ", -1)]
+    found = []
+    for score, where, sign in sides:
+        limits = np.sort(score[failed])
+        beyond = len(x) - np.searchsorted(np.sort(score), limits)
+        failed_beyond = count - np.searchsorted(limits, limits)
+        chance = stats.hypergeom.sf(failed_beyond - 1, len(x), count, beyond)
+        k = int(np.argmin(chance))
+        where += f"{sign * limits[k]:.4g}" if sign else ""
+        found.append((chance[k], f"where {where} ({failed_beyond[k]} of {beyond[k]} runs)"))
+    return found
+
+
+def _blamable(inputs: Inputs) -> list[int]:
+    """A seed's size means nothing."""
+    return [i for i in inputs.varying if i not in inputs.seeds]
 
 
 def _across(inputs: Inputs, point: Array, unit: Array, axes: list[int]) -> Iterator[Array]:

@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from hdmr_plugin._threads import single_threaded
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs.fidelity import Fidelity, measured_cost, read_fidelities
+from hdmr_plugin.runs.known import KnownRun, placed, select
 from hdmr_plugin.runs.log import ModelError, Outcome, RunLog, Runs, model_label, point_key
 
 # Failures in a row at which skipping stops: from the start, and once the model has worked.
 _NEVER_WORKED = 10
 _STOPPED_WORKING = 50
+
+_Verdict = TypeVar("_Verdict")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,58 @@ class Batch:
     fidelity: int = 0
 
 
+def as_batches(
+    rounds: Generator[Array, None, _Verdict], fidelity: int
+) -> Generator[Batch, None, _Verdict]:
+    """`rounds` as batches for one model. It returns what they do."""
+    while True:
+        try:
+            points = next(rounds)
+        except StopIteration as end:
+            return end.value
+        yield Batch(points, fidelity)
+
+
+@dataclass(eq=False)
+class Pace:
+    """How fast the driver takes the main model's points. A plan reads it whenever it resumes.
+
+    Attributes
+    ----------
+    batch_size : int
+    asynchronous : bool
+        Whether the plan resumes while runs are pending. A bare array of points is then only an
+        offer. A `Batch` is still waited for, and one for the main model also waits for every run
+        under way, while no offered point starts.
+    wanted : int
+        How many more points would keep the workers busy.
+    pending : list of ndarray, shape (d,)
+        The points that were offered and are not in the log.
+    under_way : int
+        How many of those, from the first, have been started.
+    """
+
+    batch_size: int
+    asynchronous: bool = False
+    wanted: int = 0
+    pending: list[Array] = field(default_factory=list)
+    under_way: int = 0
+
+    def padding(self, count: int) -> int:
+        """How many points to add to a round of `count`, so that it makes up whole batches."""
+        return 0 if self.asynchronous else -count % self.batch_size
+
+
+class Estimate(NamedTuple):
+    """How far a study is from its end, as far as its method can tell."""
+
+    error: float = math.nan
+    tol: float = math.nan
+    runs_left: int | None = None
+    """From when the log held `made_at` runs."""
+    made_at: int = 0
+
+
 class Ledger:
     """What a driver sees of a study. `ledger_of(study)` gives it.
 
@@ -46,17 +102,35 @@ class Ledger:
         Starts the generator of rounds; see `Study`.
     inputs, max_runs, batch_size, on_failure, low_fidelity
         The study's settings. They are attributes too.
+    identity : str, optional
+        The method and its seed, if its plan can start from known runs and be asynchronous.
+    known_runs : sequence of KnownRun
+        The user's.
 
     Attributes
     ----------
     logs : tuple of RunLog
         Every model's runs, by fidelity. A driver with a store sets each one's `earlier`.
+    known : tuple of Selection
+        By fidelity, the runs that each log begins with.
+    owed : ndarray, shape (k, d)
+        Main-model runs that an earlier call began, for the plan to ask for first. Without them the
+        known runs would lean towards the quick ones.
     fidelity : int
         The model that the waiting points are for.
+    pace : Pace
+    estimate : Estimate
+        For the method to set.
     output_names : tuple of str or None
         For the driver to set, if it knows them.
     given_up : bool
         Whether the main model failed so often in a row that skipping was stopped.
+    worked : bool
+        Whether the main model has given outputs, known runs apart.
+    rounds : int
+        How many the plan has asked for.
+    round : ndarray, shape (n, d)
+        The new points of the latest one, even those beyond `max_runs`.
     """
 
     def __init__(
@@ -68,21 +142,40 @@ class Ledger:
         batch_size: int,
         on_failure: str,
         low_fidelity: Sequence[Fidelity],
+        identity: str | None = None,
+        known_runs: Sequence[KnownRun] = (),
     ) -> None:
         self.inputs = inputs
         self.max_runs = max_runs
         self.batch_size = whole_number("batch_size", batch_size, 1)
         self.on_failure = failure_policy(on_failure)
         self.low_fidelity = read_fidelities(low_fidelity)
-        self.logs = tuple(RunLog(len(inputs)) for _ in range(1 + len(self.low_fidelity)))
-        self.fidelity = 0
+        self.identity, self.known_runs = identity, known_runs
         self.output_names: tuple[str, ...] | None = None
-        self.given_up = False
+        self.pace = Pace(self.batch_size)
         self._plan = plan
+        self.start_from([], [])
+
+    def start_from(self, stored: Sequence[KnownRun], owed: Sequence[Array]) -> None:
+        """Forget all rounds. The plan will begin anew, with these runs beside the user's."""
+        runs = [*self.known_runs, *stored]
+        runs = [run for run in runs if run.outcome.value is not None or self._keeps_failure(run)]
+        self.known = tuple(
+            select([run for run in runs if run.fidelity == k], self.inputs)
+            for k in range(1 + len(self.low_fidelity))
+        )
+        points, inside = placed(np.reshape(owed, (-1, len(self.inputs))), self.inputs)
+        self.owed = points[inside.all(axis=1)]
+        self.logs = tuple(RunLog(len(self.inputs)) for _ in self.known)
+        self.fidelity = self.rounds = 0
+        self.round = points[:0]
+        self.given_up = self.worked = False
+        self.estimate = Estimate()
         self._rounds: Iterator[Array | Batch] | None = None
-        self._over_budget = False
+        self._closed = False
         self._waiting: dict[bytes, Array] = {}
         self._answers: dict[bytes, Outcome] = {}
+        self._known_names: tuple[str, ...] | None = None
         self._streak = 0
         """Main-model failures in a row, at the end of the log."""
 
@@ -105,27 +198,55 @@ class Ledger:
         )
 
     @property
-    def skips(self) -> bool:
-        """Whether a failure at a waiting point is passed over."""
-        return self.fidelity > 0 or self.on_failure == "skip"
+    def early_answers(self) -> list[Outcome]:
+        """The main model's outcomes that still wait for their place in the log."""
+        return [] if self.fidelity else list(self._answers.values())
+
+    @property
+    def room(self) -> int:
+        """How many more main-model runs the log may take."""
+        return self.max_runs - self.runs(0)
+
+    def runs(self, fidelity: int) -> int:
+        """How many of a model's runs are this study's. Its own from earlier calls count."""
+        known = self.known[fidelity]
+        surplus = 0 if fidelity else max(len(known.own) - self.max_runs, 0)
+        return max(len(self.logs[fidelity]) - len(known.foreign) - surplus, 0)
+
+    def skips(self, fidelity: int) -> bool:
+        """Whether a model's failures are passed over."""
+        return fidelity > 0 or self.on_failure == "skip"
+
+    def next_round(self) -> Array | Batch | None:
+        """Resume the plan, whatever is pending. None once it has ended."""
+        if self._rounds is None:
+            self._log_known_runs()
+            self._rounds = self._plan()
+        with single_threaded():
+            wanted = next(self._rounds, None)
+        self.rounds += wanted is not None
+        return wanted
 
     def advance(self) -> bool:
         """Let the plan go on if its round is complete, and say whether it waits for runs."""
-        while not self._waiting and not self._over_budget:
-            self._rounds = self._rounds or self._plan()
-            with single_threaded():
-                wanted = next(self._rounds, None)
-            if wanted is None:
+        while not self._waiting and not self._closed:
+            if (wanted := self.next_round()) is None:
                 break
             batch = wanted if isinstance(wanted, Batch) else Batch(wanted)
             self.fidelity = batch.fidelity
             log = self.logs[batch.fidelity]
             new = {point_key(point): point for point in batch.points if point not in log}
-            room = len(new) if batch.fidelity else self.max_runs - len(log)
-            self._over_budget = len(new) > room
+            self.round = np.reshape(list(new.values()), (-1, len(self.inputs)))
+            room = len(new) if batch.fidelity else self.room
+            self._closed = len(new) > room
             self._waiting = dict(list(new.items())[:room])
-        self._stop_if_hopeless(at_end=not self._waiting)
+        self.stop_if_hopeless(at_end=not self._waiting)
         return self.waiting
+
+    def close(self) -> None:
+        """Ask the plan for no more rounds."""
+        self._closed = True
+        self.stop_if_hopeless(at_end=True)
 
     def expects(self, batch: Batch) -> bool:
         """Whether the points of `batch` are distinct, and all still unanswered."""
@@ -140,18 +261,46 @@ class Ledger:
 
     def accept(self, points: Array, outcomes: Sequence[Outcome]) -> None:
         """Take the outcomes of waiting points, and raise if one of them ends the study."""
-        for outcome in outcomes:
-            if outcome.value is not None:
-                self._check_shape(outcome.value.shape, points)
+        outcomes = [self.checked(self.fidelity, points, outcome) for outcome in outcomes]
+        skips = self.skips(self.fidelity)
         for point, outcome in zip(points, outcomes, strict=True):
             key = point_key(point)
-            if key in self._waiting and (outcome.value is not None or self.skips):
+            if key in self._waiting and (outcome.value is not None or skips):
                 self._answers[key] = outcome
-        self._file_answers()
+        # They are logged in the planned order, whatever order they arrive in.
+        while self._waiting and (key := next(iter(self._waiting))) in self._answers:
+            self.record(self.fidelity, self._waiting.pop(key), self._answers.pop(key))
         failed = [row for row, outcome in enumerate(outcomes) if outcome.value is None]
-        if failed and not self.skips:
-            raise self.failure(outcomes[failed[0]].reason, points[failed])
-        self._stop_if_hopeless()
+        if failed and not skips:
+            raise self.failure(self.fidelity, outcomes[failed[0]].reason, points[failed])
+        self.stop_if_hopeless()
+
+    def checked(self, fidelity: int, points: Array, outcome: Outcome) -> Outcome:
+        """The outcome at one of `points`, with its outputs in the study's order, if they fit."""
+        if outcome.value is None:
+            return outcome
+        if not self.output_names and outcome.names:
+            self.output_names = self._names_beside_known(outcome.names)
+        try:
+            ordered = outcome.ordered_as(self.output_names)
+        except ValueError as error:
+            raise self.failure(fidelity, str(error), points) from None
+        self._check_shape(fidelity, outcome.value.shape, points)
+        return ordered
+
+    def record(self, fidelity: int, point: Array, outcome: Outcome) -> None:
+        """Log a `checked` outcome."""
+        log = self.logs[fidelity]
+        log.add(point, outcome.value, outcome.reason, outcome.seconds)
+        if fidelity == 0:
+            self._streak = self._streak + 1 if outcome.value is None else 0
+        elif outcome.value is None and len(log.reasons) == 1:
+            warnings.warn(
+                f"The study goes on, but {model_label(fidelity)} {outcome.reason} "
+                f"at {self.inputs.describe(point)}.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
     def finished(self) -> Runs:
         """The main model's good runs, with those that still wait for their place in the log."""
@@ -164,53 +313,15 @@ class Ledger:
             np.concatenate([runs.values, list(early.values())]),
         )
 
-    def failure(self, what: str, points: Array) -> ModelError:
-        """The error for the waiting points' model, which did `what` at `points`."""
-        which = f"low_fidelity[{self.fidelity - 1}] " if self.fidelity else ""
+    def failure(self, fidelity: int, what: str, points: Array) -> ModelError:
+        """The error for a model that did `what` at `points`."""
+        which = f"low_fidelity[{fidelity - 1}] " if fidelity else ""
         return ModelError.at(self.inputs, which + what, points, self.finished())
 
-    def _check_shape(self, shape: tuple[int, ...], points: Array) -> None:
-        """Learn the shape of one output, or refuse one that disagrees with earlier runs."""
-        log = self.logs[self.fidelity]
-        if self.fidelity == 0 and log.output_shape not in (None, shape):
-            what = f"returned shape {(len(points), *shape)}, where its earlier runs imply "
-            raise self.failure(f"{what}{(len(points), *(log.output_shape or ()))}", points)
-        if (names := self.output_names) and len(names) != math.prod(shape):
-            raise ValueError(
-                f"the outputs are named {list(names)}, but {model_label(self.fidelity)} gives "
-                f"{math.prod(shape)} for each point"
-            )
-        for k, other in enumerate(self.logs):
-            if other.output_shape is not None and math.prod(other.output_shape) != math.prod(shape):
-                raise ValueError(
-                    f"low_fidelity: every model must return the same outputs, but "
-                    f"{model_label(self.fidelity)} gives shape {shape} for each point and "
-                    f"{model_label(k)} {other.output_shape}"
-                )
-        log.output_shape = shape
-        for other in self.logs[1:]:  # So that their rows of NaN are as wide as the others.
-            other.output_shape = shape
-
-    def _file_answers(self) -> None:
-        """Log answers in the planned order, whatever order they arrive in."""
-        log = self.logs[self.fidelity]
-        while self._waiting and (key := next(iter(self._waiting))) in self._answers:
-            point, outcome = self._waiting.pop(key), self._answers.pop(key)
-            log.add(point, outcome.value, outcome.reason, outcome.seconds)
-            if self.fidelity == 0:
-                self._streak = self._streak + 1 if outcome.value is None else 0
-            elif outcome.value is None and len(log.reasons) == 1:
-                warnings.warn(
-                    f"The study goes on, but {model_label(self.fidelity)} {outcome.reason} "
-                    f"at {self.inputs.describe(point)}.",
-                    RuntimeWarning,
-                    stacklevel=2,
-                )
-
-    def _stop_if_hopeless(self, *, at_end: bool = False) -> None:
+    def stop_if_hopeless(self, *, at_end: bool = False) -> None:
         """Raise if the main model fails wherever it is run."""
         never_worked = 1 if at_end else _NEVER_WORKED
-        if self._streak < (never_worked if self.log.output_shape is None else _STOPPED_WORKING):
+        if self._streak < (_STOPPED_WORKING if self.worked or self.known[0].own else never_worked):
             return
         self.given_up = True
         reason = self.log.reasons[len(self.log) - 1]
@@ -221,3 +332,72 @@ class Ledger:
             points,
             self.finished(),
         )
+
+    def _keeps_failure(self, run: KnownRun) -> bool:
+        return run.fidelity == 0 and self.skips(0)
+
+    def _log_known_runs(self) -> None:
+        """It waits for the first round, because by then the driver has named the outputs."""
+        for known, log in zip(self.known, self.logs, strict=True):
+            for run in (*known.foreign, *known.own):
+                value = self._known_outputs(run.outcome)
+                log.add(run.point, value, run.outcome.reason, run.outcome.seconds)
+                log.output_shape = log.output_shape if value is None else value.shape
+
+    def _known_outputs(self, outcome: Outcome) -> Array | None:
+        """In the order of the model's outputs. A table may hold further columns."""
+        if (value := outcome.value) is None:
+            return None
+        self._known_names = self.output_names or self._known_names or outcome.names
+        names, own = self._known_names, outcome.names
+        if names and own and names != own and set(names) & set(own):
+            position = {name: k for k, name in enumerate(own)}
+            if missing := [name for name in names if name not in position]:
+                raise ValueError(f"known_runs: they lack the output {missing[0]!r}")
+            ordered = value.ravel()[[position[name] for name in names]]
+            value = ordered.reshape(value.shape if len(names) == len(own) else -1)
+        shape = self.log.output_shape
+        size = len(names) if names else value.size if shape is None else math.prod(shape)
+        if value.size != size:
+            raise ValueError(f"known_runs: they have {value.size} output(s), and the model {size}")
+        return value
+
+    def _names_beside_known(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Known runs have been fitted before a model names its outputs, so their order stands."""
+        known = self._known_names or ()
+        if not set(known) & set(names):
+            return names
+        if set(known) != set(names):
+            odd = min(set(known) ^ set(names))
+            raise ValueError(f"known_runs: either they or the model lack the output {odd!r}")
+        return known
+
+    def _check_shape(self, fidelity: int, shape: tuple[int, ...], points: Array) -> None:
+        """Learn the shape of one output, or refuse one that disagrees with earlier runs."""
+        log, size = self.logs[fidelity], math.prod(shape)
+        earlier = log.output_shape
+        if fidelity == 0 and self.worked and earlier != shape:
+            what = f"returned shape {(len(points), *shape)}, where its earlier runs imply "
+            raise self.failure(0, f"{what}{(len(points), *(earlier or ()))}", points)
+        if (names := self.output_names) and len(names) != size:
+            raise ValueError(
+                f"the outputs are named {list(names)}, but {model_label(fidelity)} gives "
+                f"{size} for each point"
+            )
+        for k, other in enumerate(self.logs):
+            if other.output_shape is None or math.prod(other.output_shape) == size:
+                continue
+            if k == 0 and not self.worked:
+                raise ValueError(
+                    f"known_runs: their outputs have shape {other.output_shape} for each point, "
+                    f"but {model_label(fidelity)} gives {shape}"
+                )
+            raise ValueError(
+                f"low_fidelity: every model must return the same outputs, but "
+                f"{model_label(fidelity)} gives shape {shape} for each point and "
+                f"{model_label(k)} {other.output_shape}"
+            )
+        log.output_shape = shape
+        self.worked |= fidelity == 0
+        for other in self.logs[1:]:  # So that their rows of NaN are as wide as the others.
+            other.output_shape = shape

@@ -13,15 +13,16 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs import failures
 from hdmr_plugin.runs.fidelity import Fidelity
-from hdmr_plugin.runs.ledger import Batch, Ledger
+from hdmr_plugin.runs.known import KnownRun
+from hdmr_plugin.runs.ledger import Batch, Ledger, as_batches
 from hdmr_plugin.runs.log import SMALLEST, Failure, Outcome, RunLog
-from hdmr_plugin.runs.models import read_outputs
+from hdmr_plugin.runs.outputs import read_answer
 
 
 class Conclusion(Protocol):
     """What a study needs of its result: a dataclass with these fields to read.
 
-    It also replaces the fields `runs`, `low_fidelity_runs`, `cost` and `failures`.
+    It also replaces the fields `runs`, `known_runs`, `low_fidelity_runs`, `cost` and `failures`.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
@@ -47,6 +48,9 @@ class Study(ABC, Generic[ResultT]):
     before are not handed out again, and a round of the main model that does not fit into
     `max_runs` is cut short and ends the study.
 
+    A method that gives an `identity` promises more. Its plan may be started again, with new logs
+    that already hold known runs, and it follows the ledger's `Pace` when that is asynchronous.
+
     After a plan with failures, a few more runs test whether they fill a region. They join `_log`.
 
     The public members are for users, the private ones for methods, and `ledger_of` for drivers.
@@ -60,6 +64,8 @@ class Study(ABC, Generic[ResultT]):
         batch_size: int,
         on_failure: str = "raise",
         low_fidelity: Sequence[Fidelity] = (),
+        identity: str | None = None,
+        known_runs: Sequence[KnownRun] = (),
     ) -> None:
         self._ledger = Ledger(
             self._plan_and_probe,
@@ -68,6 +74,8 @@ class Study(ABC, Generic[ResultT]):
             batch_size=batch_size,
             on_failure=on_failure,
             low_fidelity=low_fidelity,
+            identity=identity,
+            known_runs=known_runs,
         )
         self._probed = False
         self._region: str | None = None
@@ -107,7 +115,7 @@ class Study(ABC, Generic[ResultT]):
         ----------
         batch : Batch
             What `ask` returned.
-        values : array_like, shape (n,) or (n, q)
+        values : array_like, shape (n, ...), or a dict or DataFrame
             One row for each of `batch.points`, with NaN for a run that failed.
 
         Raises
@@ -121,23 +129,25 @@ class Study(ABC, Generic[ResultT]):
         if not self._ledger.expects(batch):
             raise ValueError("batch holds points that were not asked for, or were told already")
         try:
-            outputs = read_outputs(values, len(batch.points), None)
+            outputs, names = read_answer(values, len(batch.points))
         except ValueError as error:
-            raise self._ledger.failure(str(error), batch.points) from None
-        self._ledger.accept(batch.points, [Outcome.of(row) for row in outputs])
+            raise self._ledger.failure(batch.fidelity, str(error), batch.points) from None
+        self._ledger.accept(batch.points, [Outcome.of(np.array(y), names=names) for y in outputs])
 
     def result(self) -> ResultT:
         """The statistics from the runs told so far. It may be called before the study is done."""
         self.done  # noqa: B018  (lets the plan digest the last round)
         with single_threaded():
             result = self._conclude()
-        cheap_runs = tuple(len(log) for log in self._cheap_logs)
+        runs, *cheap_runs = map(self._ledger.runs, range(len(self._ledger.logs)))
         spent = zip(cheap_runs, self._costs, strict=True)
         result = replace(
             result,
-            runs=len(self._log),
-            low_fidelity_runs=cheap_runs,
-            cost=float(len(self._log) + np.nansum([runs * cost for runs, cost in spent])),
+            runs=runs,
+            known_runs=len(self._log) - runs,
+            low_fidelity_runs=tuple(cheap_runs),
+            cost=float(runs + np.nansum([count * cost for count, cost in spent])),
+            message=f"{result.message} {self._ledger.known[0].describe()}".rstrip(),
         )
         if not np.any(result.std) and 0 < np.abs(self._log.finished().values).max() < SMALLEST:
             message = f"Not converged: all outputs are below {SMALLEST:g}, and must be rescaled."
@@ -181,16 +191,17 @@ class Study(ABC, Generic[ResultT]):
         return self._ledger.waiting
 
     def _plan_and_probe(self) -> Iterator[Array | Batch]:
+        self._probed, self._region = False, None
         yield from self._plan()
-        self._probed, self._region = yield from failures.probe(
-            self._inputs, self._log, self._max_runs
-        )
+        probes = failures.probe(self._inputs, self._log, len(self._log) + self._ledger.room)
+        self._probed, self._region = yield from as_batches(probes, 0)
 
     def _with_failures(self, result: ResultT) -> ResultT:
         points = self._log.points
         listed = tuple(Failure(points[row], why) for row, why in self._log.reasons.items())
         region = self._region if self._probed else failures.failing_side(self._inputs, self._log)
         count = f"{len(listed)} of {len(points)} runs failed and were skipped (see failures)."
+        count += " With a store, retry_failed=True (--retry-failed) tries them again."
         if region:
             verdict = (
                 f"The model fails in a region {region}, so the statistics are doubtful: they "
