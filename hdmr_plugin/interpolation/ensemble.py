@@ -55,7 +55,7 @@ class Ensemble:
         # Local weights are known at the tested nodes, and fade to nothing at the others.
         local = np.zeros((len(nodes), len(kept)))
         for k, row in zip(tested, errors[:, kept], strict=True):
-            local[k] = _local_weights(row, self._global)
+            local[k] = local_weights(row, self._global)
         order = np.argsort(nodes)
         self._nodes, self._local = nodes[order], local[order]
 
@@ -102,6 +102,12 @@ def _global_weights(errors: Array) -> Array:
         scores[present] += np.exp(-age) * score / score.mean()
         seen[present] += np.exp(-age)
     weights = scores / np.where(seen > 0, seen, np.inf) if seen.any() else np.ones(len(seen))
+    return without_weakest(weights)
+
+
+def without_weakest(weights: Array) -> Array:
+    """Normalised weights, with the weakest set to zero one at a time (eqs. 6.11 to 6.13)."""
+    weights = weights.copy()
     while True:
         weights /= weights.sum()
         alive = np.flatnonzero(weights)
@@ -111,7 +117,7 @@ def _global_weights(errors: Array) -> Array:
         weights[weakest] = 0
 
 
-def _local_weights(errors: Array, weights: Array) -> Array:
+def local_weights(errors: Array, weights: Array) -> Array:
     """Shares of the two predictions that bracket a run most closely (eqs. 6.14 to 6.21)."""
     errors = np.append(errors, weights @ errors)  # The weighted mean competes too.
     local = np.zeros(len(errors))

@@ -19,6 +19,12 @@ class Member(NamedTuple):
     fit: Callable[[Array, Array], Curve]
     joins_at: int = 2
     """With fewer nodes it has nothing of its own to offer."""
+    fewest: int = 2
+    """With fewer nodes it does not work."""
+    fit_columns: Callable[[Array, Array], Curve] | None = None
+    """The same for values `(n, m)`, if it can fit many curves at once."""
+    linear: bool = False
+    """Whether the curve is linear in the values."""
 
 
 def lagrange(nodes: Array, values: Array) -> Curve:
@@ -36,13 +42,20 @@ def lagrange(nodes: Array, values: Array) -> Curve:
     return curve
 
 
+def _lagrange_columns(nodes: Array, values: Array) -> Curve:
+    """The same as a sum of cardinal polynomials, which stays accurate on many nodes."""
+    own = np.eye(len(nodes), dtype=bool)
+    gaps = np.where(own, 1, nodes[:, None] - nodes)
+    return lambda t: np.where(own, 1, (t[:, None, None] - nodes) / gaps).prod(axis=2) @ values
+
+
 def kriging(nodes: Array, values: Array) -> Curve:
     """Kriging with a Gaussian correlation, whose length has the highest likelihood."""
     mean, span = values.mean(), np.ptp(nodes)
     lengths = span * np.geomspace(0.04, 2, 10)
     correlations = np.exp(-0.5 * ((nodes[:, None] - nodes) / lengths[:, None, None]) ** 2)
     correlations += 1e-11 * np.eye(len(nodes))
-    weights = np.linalg.solve(correlations, values - mean)
+    weights = np.linalg.solve(correlations, (values - mean)[None, :, None])[..., 0]
     spread = np.maximum(weights @ (values - mean), 1e-300)
     best = np.argmin(len(nodes) * np.log(spread) + np.linalg.slogdet(correlations)[1])
 
@@ -54,12 +67,13 @@ def kriging(nodes: Array, values: Array) -> Curve:
 
 
 BUILT_IN = (
-    Member("lagrange", lagrange),
-    Member("pchip", PchipInterpolator, 3),
-    Member("spline", CubicSpline, 5),
-    Member("ipi", IPI, 5),
-    Member("kriging", kriging, 6),
+    Member("lagrange", lagrange, fit_columns=_lagrange_columns, linear=True),
+    Member("pchip", PchipInterpolator, joins_at=3, fit_columns=PchipInterpolator),
+    Member("spline", CubicSpline, joins_at=5, fit_columns=CubicSpline, linear=True),
+    Member("ipi", IPI, joins_at=5, fit_columns=IPI, linear=True),
+    Member("kriging", kriging, joins_at=6),
 )
+BY_NAME = {member.name: member for member in BUILT_IN}
 
 
 def read_members(interpolants: Any) -> tuple[Member, ...]:
@@ -68,15 +82,14 @@ def read_members(interpolants: Any) -> tuple[Member, ...]:
         interpolants = [interpolants]
     if not np.iterable(interpolants) or not (chosen := list(interpolants)):
         raise ValueError(f"interpolants must list names or callables, got {interpolants!r}")
-    known = {member.name: member for member in BUILT_IN}
     members = []
     for choice in chosen:
         if callable(choice):
             members.append(_own_member(choice))
-        elif isinstance(choice, str) and choice in known:
-            members.append(known[choice])
+        elif isinstance(choice, str) and choice in BY_NAME:
+            members.append(BY_NAME[choice])
         else:
-            raise ValueError(f"interpolants: {choice!r} is not callable nor one of {list(known)}")
+            raise ValueError(f"interpolants: {choice!r} is not callable nor one of {[*BY_NAME]}")
     return tuple(members)
 
 
@@ -87,7 +100,7 @@ def _own_member(fit: Callable[[Array, Array], Curve]) -> Member:
         nodes = np.linspace(-1, 1, count)
         try:
             if np.allclose(np.reshape(fit(nodes, np.exp(nodes))(nodes), count), np.exp(nodes)):
-                return Member(name, fit, count)
+                return Member(name, fit, joins_at=count, fewest=count)
         except Exception as error:
             problem = f"it raised {error!r}"
     raise ValueError(f"interpolants: {name}(nodes, values) must return a curve, but {problem}")
