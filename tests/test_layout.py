@@ -15,6 +15,7 @@ LAYERS = [
     {"learning"},
     {"results"},
     {"tables"},
+    {"thesis"},
     {"cut", "given", "isk", "compressed", "parts", "reference"},
     {"hdmr_plugin"},
     {"cli", "hdmr_adapters"},
