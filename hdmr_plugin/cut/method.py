@@ -23,19 +23,23 @@ def cut_hdmr(
     interpolants: Any = None,
     seed: int = 0,
     known_runs: Any = None,
+    aggregate: bool = False,
     asynchronous: bool = False,
     retry_failed: bool = False,
+    estimator: str = "corrected",
+    max_order: int | None = None,
 ) -> SurrogateResult:
     """Moments, distribution, Sobol' indices and a surrogate of a model, from few runs.
 
     Parameters
     ----------
     model : callable
-        A vectorised function from (n, d) to (n,) or (n, q), an `openturns.Function`,
-        `pointwise(f)` for a function of one point, or a `Command`.
+        A vectorised function from (n, d) to (n, ...) or to a dict of such arrays, an
+        `openturns.Function`, `pointwise(f)` for a function of one point, or a `Command`.
     inputs : distribution, SALib problem, list or dict
         An OpenTURNS or chaospy distribution, a SALib problem, or a list or name-keyed dict of
         marginals from scipy.stats or either library. A plain number is a fixed input.
+        `Categorical` and `Seed` are inputs too.
         A dependent joint law gives four indices for each input.
     tol : float
         Bound on the worst of: the errors of mean and standard deviation, in units of the standard
@@ -68,11 +72,19 @@ def cut_hdmr(
         Runs of `model` that were made already: `(X, Y)` of shapes (n, d) and (n, ...), a result, or
         a store. Named columns are matched by name. They inform the fit if they lie within the
         inputs' ranges, and count in `result.known_runs`, not in `max_runs` or `result.runs`.
+    aggregate : bool
+        For a series or a field: whether `tol` bounds the error of the outputs as a whole, in which
+        each counts by its variance, instead of the worst single output's.
     asynchronous : bool
         Whether each of the executor's workers gets a new point as soon as it is free. The points
         then depend on the order in which runs end.
     retry_failed : bool
         Whether the failures that `store` holds are run again, where they would be skipped.
+    estimator : {"corrected", "paper"}
+        "paper" is Kubicek's algorithm as published, for comparing methods. Its `tol` is a relative
+        change between iterations, and no check stands behind its `converged`.
+    max_order : int, optional
+        With estimator="paper", the most inputs that one increment may have.
 
     Returns
     -------
@@ -101,6 +113,9 @@ def cut_hdmr(
         interpolants=interpolants,
         seed=seed,
         known_runs=known_runs,
+        aggregate=aggregate,
+        estimator=estimator,
+        max_order=max_order,
     )
     return drive(
         study,

@@ -107,6 +107,16 @@ def advice(stop: Stop, result: SurrogateResult, tol: float, more: float) -> list
     ]
 
 
+def quiet_outputs(emulator: Emulator, tol: float) -> list[str]:
+    """For a study that would be within `tol` if its outputs were taken as a whole."""
+    if not emulator.series_error <= tol < emulator.error:
+        return []
+    return [
+        "Only outputs that vary little hold it back: for all as a whole, the error estimate is "
+        f"{emulator.series_error:.2g}. If they are a series or a field, pass aggregate=True."
+    ]
+
+
 def findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
     """What the runs showed about the model."""
     if not emulator.learners:
@@ -114,12 +124,13 @@ def findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
     names = emulator.inputs.names
     found, breaks, moved = [], [], []
     for learner, axes in zip(emulator.learners, all_axes, strict=True):
-        if learner.noise:
+        if learner.noise and not emulator.inputs.seeds:
             level = np.sqrt(learner.noise) * learner.training.scale
             found.append(
                 f"The model is noisy: its scatter is about {level.max():.2g} "
                 f"({np.max(level / learner.std):.1%} of the standard deviation). It was smoothed "
-                "out, and is not part of the statistics."
+                "out, and is not part of the statistics. To count a random model's scatter, hand it "
+                "its seed as an input: hp.Seed()."
             )
         if len(emulator.constants) == 1:
             limits = zip(("below", "above"), learner.training.limits, strict=True)

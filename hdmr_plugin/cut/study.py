@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.runs import Batch, Fidelity, Study
 from hdmr_plugin.runs.known import read_known_runs
 from hdmr_plugin.runs.ledger import Estimate, Pace
+from hdmr_plugin.thesis import PaperCutHDMR
 
 _FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.
 _FIRST_SEEDED_CHECKS = 8  # At least, so that the first fit sees a run repeated with another seed.
@@ -67,8 +69,16 @@ class CutHDMR(Study[SurrogateResult]):
         interpolants: Any = None,
         seed: int = 0,
         known_runs: Any = None,
+        aggregate: bool = False,
+        estimator: str = "corrected",
+        max_order: int | None = None,
     ) -> None:
+        if estimator != "corrected":
+            raise ValueError(f"estimator must be 'corrected' or 'paper', got {estimator!r}")
+        if max_order is not None:
+            raise ValueError('max_order needs estimator="paper": the default finds its own orders')
         described = as_inputs(inputs, groups, allow_dependent=True)
+        self._aggregate = bool(aggregate)
         self._tol, self._seed = tolerance(tol), whole_number("seed", seed, 0)
         if not described.varying:
             raise ValueError("inputs are all fixed: at least one needs a distribution")
@@ -97,6 +107,13 @@ class CutHDMR(Study[SurrogateResult]):
                 f"{len(described.varying)} uncertain inputs the first round takes {needed} runs"
             )
 
+    @wraps(__init__, assigned=())  # So that `help` shows the arguments.
+    def __new__(cls, *args: Any, **options: Any) -> Any:
+        if options.get("estimator") != "paper":
+            return super().__new__(cls)
+        del options["estimator"]
+        return PaperCutHDMR(*args, **options)
+
     @property
     def _opening(self) -> tuple[Array, int]:
         """The main model's first cuts, and how many checks join them."""
@@ -115,7 +132,9 @@ class CutHDMR(Study[SurrogateResult]):
         campaigns = []
         for log, selection in zip(ledger.logs, ledger.known, strict=True):
             own = rng.spawn(1)[0]
-            emulator = Emulator(self._inputs, own, separately=bool(self._low_fidelity))
+            emulator = Emulator(
+                self._inputs, own, separately=bool(self._low_fidelity), aggregate=self._aggregate
+            )
             pace = ledger.pace if log is self._log else Pace(self._batch_size)
             foreign = len(selection.foreign)
             campaigns.append(
@@ -216,6 +235,7 @@ class CutHDMR(Study[SurrogateResult]):
             tol=self._tol,
             misfit=misfit,
             provisional=self._inputs.dependent,
+            aggregate=self._aggregate,
             validation=emulator.validation,
         )
         if self._low_fidelity:
@@ -226,6 +246,7 @@ class CutHDMR(Study[SurrogateResult]):
         if emulator.learners and self._tol > 0:
             more = self._stopping.runs_left(self._main, emulator, history)
             advice = report.advice(stop, result, self._tol, more)
+            advice += report.quiet_outputs(emulator, self._tol) if advice else []
         message = " ".join([result.message, *advice, *report.findings(emulator, axes)])
         return replace(result, message=message)
 

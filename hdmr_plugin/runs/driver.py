@@ -44,7 +44,8 @@ def drive(
     ledger.output_names = models[0].output_names
     with _opened(store, ledger) as opened:
         if opened is not None:
-            opened.adopt(ledger.output_names, [model.signature for model in models])
+            signatures = [model.signature for model in models]
+            opened.adopt(ledger.output_names, signatures, by_name=models[0].by_name)
         with (
             recovering(models, opened) as running,
             Monitor(ledger, opened) as monitor,

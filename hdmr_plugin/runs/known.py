@@ -64,7 +64,7 @@ def select(runs: Sequence[KnownRun], inputs: Inputs) -> Selection:
         return Selection()
     points, inside = placed(np.array([run.point for run in runs]), inputs)
     distinct: dict[bytes, KnownRun] = {}
-    for row in np.flatnonzero(inside.all(axis=1)):
+    for row in np.flatnonzero(inside.all(axis=1)).tolist():
         run, key = runs[row]._replace(point=points[row]), point_key(points[row])
         distinct[key] = max(distinct.get(key, run), run, key=_precedence)
     others = [distinct[key] for key in sorted(distinct) if not distinct[key].own]
@@ -94,7 +94,7 @@ def read_known_runs(known_runs: Any, inputs: Inputs, *, skip: bool) -> list[Know
     if isinstance(known_runs, str | os.PathLike):
         runs = _from_store(known_runs, inputs)
     elif isinstance(known_runs, tuple | list) and len(known_runs) == 2:
-        runs = _from_table(*known_runs, inputs)
+        runs = _from_table(known_runs[0], known_runs[1], inputs)
         if not skip and (failed := sum(run.outcome.value is None for run in runs)):
             raise ValueError(
                 f"known_runs: {failed} of the {len(runs)} rows of Y hold NaN or infinity. Drop "

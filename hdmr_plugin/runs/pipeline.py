@@ -48,6 +48,13 @@ class Pipeline:
         self._ledger = ledger
         self._clear()
 
+    def _clear(self) -> None:
+        self.turns: list[Any] = []
+        self._tickets: dict[tuple[int, bytes], Ticket] = {}
+        self._numbers = count()
+        self._begun = 0
+        self._holding = self._ended = False
+
     @property
     def finished(self) -> bool:
         """Whether the study needs no more runs."""
@@ -181,10 +188,3 @@ class Pipeline:
     def _outstanding(self) -> list[Ticket]:
         """The open tickets that the plan waits for."""
         return [t for t in self._open() if t.awaited or (self._holding and t.number < self._begun)]
-
-    def _clear(self) -> None:
-        self.turns: list[Any] = []
-        self._tickets: dict[tuple[int, bytes], Ticket] = {}
-        self._numbers = count()
-        self._begun = 0
-        self._holding = self._ended = False
