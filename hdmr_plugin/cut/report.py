@@ -129,8 +129,8 @@ def findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
             found.append(
                 f"The model is noisy: its scatter is about {level.max():.2g} "
                 f"({np.max(level / learner.std):.1%} of the standard deviation). It was smoothed "
-                "out, and is not part of the statistics. To count a random model's scatter, hand it "
-                "its seed as an input: hp.Seed()."
+                "out, and is not part of the statistics. To count a random model's scatter, "
+                "hand it its seed as an input: hp.Seed()."
             )
         if len(emulator.constants) == 1:
             limits = zip(("below", "above"), learner.training.limits, strict=True)
