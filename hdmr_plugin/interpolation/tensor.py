@@ -41,8 +41,13 @@ class TensorSpline:
         if not member.linear:
             fine = refined(nodes)
             return cls.of_samples(nodes, on_grid(member, nodes, values, fine))
-        cardinals = (_curves(member, t, np.eye(len(t)), subdivided(t)) for t in nodes)
-        return cls(tuple(map(piecewise, nodes, cardinals)), values)
+        factors = []
+        for axis, t in enumerate(nodes):
+            # Cardinal polynomials can be huge and cancel, which would ruin a variance.
+            columns, mixing = np.linalg.qr(_curves(member, t, np.eye(len(t)), subdivided(t)))
+            factors.append(piecewise(t, columns))
+            values = along(mixing, values, axis)
+        return cls(tuple(factors), values)
 
     @classmethod
     def of_samples(cls, nodes: Sequence[Array], samples: Array) -> "TensorSpline":

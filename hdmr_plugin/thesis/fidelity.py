@@ -72,7 +72,7 @@ class Correction:
             start = np.column_stack(corner)
             moved = (np.where(axis, points, start) for axis in np.eye(len(corner), dtype=bool))
             known = self.function(start)
-            changes.append(sum(np.abs(self.function(end) - known) for end in moved))
+            changes.append(np.sum([np.abs(self.function(end) - known) for end in moved], axis=0))
         errors = np.min(changes, axis=0)
         return np.where(errors > _ROUND_OFF * np.max(changes, axis=(0, 1)), errors, 0)
 

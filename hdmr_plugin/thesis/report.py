@@ -161,7 +161,7 @@ class Report:
         if self._stop == "unfinished":
             return "The study is unfinished."
         if self._tol == 0:
-            return "With tol=0 it went on as far as max_runs allowed."
+            return "With tol=0 it went on as far as max_runs and round-off allowed."
         worst = max(self._subsets, key=lambda subset: terms[subset].residual)
         advice = "The next round does not fit into max_runs: raise that, or tol."
         if terms[worst].residual < self._tol:
