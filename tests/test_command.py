@@ -9,7 +9,7 @@ import pytest
 from sampling_study import SQUARE, Sampling, plane
 from scipy import stats
 
-from hdmr_plugin import ModelError, Seed
+from hdmr_plugin import ModelError, Seed, read_runs
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.runs import Command, as_model, drive
 from hdmr_plugin.runs.log import RunFailed
@@ -198,3 +198,14 @@ def test_a_placeholder_must_tell_labels_and_seeds_apart(placeholder, match):
     inputs = as_inputs({"wood": ["oak", "olive"], "seed": Seed()})
     with pytest.raises(ValueError, match=match):
         as_model(python("print(1)", "{{" + placeholder + "}}"), inputs)
+
+
+def test_a_function_may_name_the_outputs_that_it_reads():
+    def read(run):
+        a, b = np.loadtxt(run / "stdout.log")
+        return {"sum": a + b, "pair": [a, b]}
+
+    drive(Sampling(1, 1), python("print({{a}}, {{b}})", outputs=read), store="runs")
+    runs = read_runs("runs")
+    assert runs["pair[1]"].tolist() == runs.b.tolist()
+    assert runs["sum"].tolist() == (runs.a + runs.b).tolist()

@@ -26,11 +26,18 @@ def run(options: Namespace) -> int:
     file = StudyFile.read(options.study).with_flags({key: getattr(options, key) for key in _FLAGS})
     study, model = file.study(by_hand=False), file.model()
     try:
-        with _executor(file) as executor:
-            result = drive(study, model, executor=executor, store=file.store)
         with Store(file.store, file.inputs) as store:
             remember_flags(file, store)
             store.note("waiting", False)
+            with _executor(file) as executor:
+                result = drive(
+                    study,
+                    model,
+                    executor=executor,
+                    store=store,
+                    asynchronous=file.asynchronous,
+                    retry_failed=options.retry_failed,
+                )
             save_result(file, store, result)
     except KeyboardInterrupt as interruption:
         interruption.add_note(
