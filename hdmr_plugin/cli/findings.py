@@ -41,8 +41,9 @@ def verdict(result: Result) -> Verdict:
         return Verdict(False, "Constant.", f"The output was the same in all {runs}.")
     if not error < 1:
         return Verdict(False, "Not reliable.", f"The {runs} do not bound these numbers' error.")
+    whole = " of the outputs as a whole" * getattr(result, "_aggregate", False)
     size = (
-        f"From {runs}, the shares of the variance are estimated to be right within "
+        f"From {runs}, the shares of the variance{whole} are estimated to be right within "
         f"{100 * max(error, _LEAST_ERROR):.2g} percentage points"
     )
     if not result.converged:

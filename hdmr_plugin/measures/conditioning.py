@@ -10,9 +10,10 @@ from hdmr_plugin.inputs.sequences import sobol_engine
 
 _EDGE = 1e-13  # Of the unit cube, so that normal scores stay finite.
 # Draws that share an order of a copula's members, as each order costs a factorisation.
-_SHARING_GAUSSIAN, _SHARING_OTHER = 16, 128
+_SHARING_GAUSSIAN, _SHARING_OTHER = 32, 128
+_FEW_MEMBERS = 4  # They have so few orders that draws need not share one.
 # Nanoseconds for each input of a point, measured: alone, in a copula, and for each component.
-_PER_INPUT, _PER_MEMBER, _PER_COMPONENT = 10, 150, 200
+_PER_INPUT, _PER_MEMBER, _PER_COMPONENT = 10, 200, 200
 
 
 class Paths:
@@ -24,7 +25,7 @@ class Paths:
 
     def __init__(self, inputs: Inputs, rng: np.random.Generator) -> None:
         self._inputs, self._rng = inputs, rng
-        self._points = sobol_engine(2 * len(inputs), rng)
+        self._points = sobol_engine(2 * len(inputs) + len(inputs.groups), rng)
         self._orders = sobol_engine(len(inputs.groups), rng)
         self._group_of = np.empty(len(inputs), dtype=int)
         for k, members in enumerate(inputs.groups.values()):
@@ -42,29 +43,34 @@ class Paths:
 
     def draw(self, count: int) -> tuple[Array, IntArray]:
         """Paths `(groups + 1, count, d)`, and the groups' turns in each, for a power of two."""
-        inputs, steps = self._inputs, len(self._inputs.groups) + 1
-        sharing = _SHARING_OTHER if any(map(self._is_dear, inputs.copulas)) else _SHARING_GAUSSIAN
-        orders = max(count // sharing, 2)
-        turns = np.argsort(np.argsort(self._orders.random(orders // 2), axis=1), axis=1)
-        turns = np.repeat(np.vstack([turns, steps - 2 - turns]), count // orders, axis=0)
-        known = turns[:, self._group_of] < np.arange(steps)[:, None, None]
-        true, guess = np.hsplit(np.clip(self._points.random(count), _EDGE, 1 - _EDGE), 2)
+        inputs, d = self._inputs, len(self._inputs)
+        unit = np.clip(self._points.random(count), _EDGE, 1 - _EDGE)
+        true, guess, keys = np.hsplit(unit, [d, 2 * d])
+        sharing = min(max(map(self._sharing, inputs.copulas), default=1), count // 2)
+        if sharing > 1:
+            keys = self._orders.random(count // sharing // 2)
+            keys = np.repeat(np.vstack([keys, -keys]), sharing, axis=0)  # Each, and its reverse.
+        turns = np.argsort(np.argsort(keys, axis=1), axis=1)
+        known = turns[:, self._group_of] < np.arange(len(inputs.groups) + 1)[:, None, None]
         points = np.where(known, *map(inputs.independent().from_unit, (true, guess)))
         for copula in inputs.copulas:
             members = list(copula.members)
-            blocks = (np.split(a[..., members], orders, axis=-2) for a in (true, guess, known))
-            latent = np.hstack(
-                [self._latent(copula, *block) for block in zip(*blocks, strict=True)]
-            )
+            sequences = np.argsort(turns[:, self._group_of[members]], axis=1, kind="stable")
+            distinct, which = np.unique(sequences[::sharing], axis=0, return_inverse=True)
+            latent = np.empty((len(members) + 1, count, len(members)))
+            for k, order in enumerate(distinct):
+                rows = np.flatnonzero(np.repeat(which == k, sharing))
+                cells = np.ix_(rows, members)
+                latent[:, rows] = self._latent(copula, order, true[cells], guess[cells])
             places = copula.probabilities(latent.reshape(-1, len(members)))
+            reached = known[..., members].sum(axis=2), np.arange(count)
             for i, place in zip(members, places.T, strict=True):
-                points[..., i] = inputs.marginals[i].quantile(place).reshape(steps, count)
+                points[..., i] = inputs.marginals[i].quantile(place).reshape(-1, count)[reached]
         return points, turns
 
-    def _latent(self, copula: Copula, true: Array, guess: Array, known: Array) -> Array:
-        """The copula's latent points `(steps, n, m)`, along paths that share one order."""
-        order, size = np.argsort(-known[:, 0].sum(axis=0), kind="stable"), len(copula.members)
-        mixture, back = copula.mixture.of(order.tolist()), np.argsort(order)
+    def _latent(self, copula: Copula, order: IntArray, true: Array, guess: Array) -> Array:
+        """Latent points `(m + 1, n, m)`, as the copula's members become known in one `order`."""
+        mixture, back, size = copula.mixture.of(order.tolist()), np.argsort(order), len(order)
         # Each member's place in its law given those before it: true for some, guessed for the rest.
         leading = np.arange(size) < np.arange(size + 1)[:, None, None]
         scores = np.where(leading, ndtri(true[:, order]), ndtri(guess[:, order]))
@@ -75,7 +81,12 @@ class Paths:
                 scores[k, :, :k] = mixture.residuals(seen[:, order])[:, :k]
         flat = scores.reshape(-1, size)
         latent = mixture.completed(flat[:, :0], flat).reshape(scores.shape)
-        return latent[known[:, 0].sum(axis=1)][..., back]
+        return latent[..., back]
+
+    def _sharing(self, copula: Copula) -> int:
+        if len(copula.members) <= _FEW_MEMBERS:
+            return 1
+        return _SHARING_OTHER if self._is_dear(copula) else _SHARING_GAUSSIAN
 
     def _has_atoms(self, copula: Copula) -> bool:
         laws = (self._inputs.marginals[i] for i in copula.members)

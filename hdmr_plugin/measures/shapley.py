@@ -24,10 +24,10 @@ from hdmr_plugin.surrogates.blend import Surrogate, expansion_of, output_rows
 from hdmr_plugin.surrogates.expansion import Expansion
 
 _SECONDS = 8.0  # The limit on sampling. It takes twenty dependent inputs to within 0.005.
-_COARSEST = 2e-3  # Even a rough surrogate's effects are integrated to this.
+_AIM = 1e-3  # The 95% bound at which sampling ends: no ranking turns on less.
 _MOST_ENUMERATED = 12  # Groups. Their 4,096 subsets take about a second.
 _ORDERS = 16  # Of each scramble, where there are more. With its reverse, one is exact for pairs.
-_NUMBERS_AT_A_TIME = 2**21
+_NUMBERS_AT_A_TIME, _MOST_AT_A_TIME = 2**21, 2**13
 _FEWEST_POINTS, _FIRST_POINTS = 16, 1024  # Of each scramble. Fewer could end on a lucky error.
 
 
@@ -53,7 +53,7 @@ def effects_of(
 ) -> Effects:
     """Of all outputs, whose `first`-order and `total` indices are known: `(q, groups)` each.
 
-    Where there is no closed form, sampling aims at a 95% bound of `accuracy`.
+    `accuracy` is as for `split`.
     """
     values, errors = np.zeros((2, *total.shape))
     for surrogate, rows in zip(surrogates, output_rows(surrogates), strict=True):
@@ -61,7 +61,7 @@ def effects_of(
             found = sampled_effects(
                 surrogate,
                 inputs,
-                min(accuracy, _COARSEST),
+                _AIM,
                 seconds=_SECONDS / np.sqrt(len(surrogates)),
                 seconds_per_value=seconds_per_point(surrogate),
             )
@@ -116,14 +116,13 @@ def sampled_effects(
     affordable = seconds / (SCRAMBLES * steps * (seconds_per_value + streams[0].seconds_per_point))
     width = max(len(inputs), function(inputs.sobol_points(1, rng)).shape[1])
     most = power_of_two(affordable, _FEWEST_POINTS, 2**30)
-    batch = power_of_two(_NUMBERS_AT_A_TIME / (steps * width), 2, min(most, _FIRST_POINTS))
-    sums, count = np.zeros(()), 0
+    at_a_time = power_of_two(_NUMBERS_AT_A_TIME / (steps * width), 2, _MOST_AT_A_TIME)
+    sums, count, least = np.zeros(()), 0, min(most, _FIRST_POINTS)
     while True:
-        sums = sums + np.array(
-            [_gains(function, loadings, *stream.draw(batch)) for stream in streams]
-        )
+        batch = min(max(count, least), at_a_time)
+        sums = sums + np.array([_gains(function, loadings, *s.draw(batch)) for s in streams])
         count += batch
-        if count.bit_count() > 1 or count < min(most, _FIRST_POINTS):
+        if count.bit_count() > 1 or count < least:
             continue  # Sobol' points are balanced only in powers of two.
         found = _shares(sums)
         if count >= most or not np.any(STANDARD_ERRORS * found.standard_errors > accuracy):

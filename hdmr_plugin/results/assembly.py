@@ -132,6 +132,7 @@ def surrogate_result(
         _expansions=tuple(expansions),
         _tol=float(tol),
         _misfit=misfit,
+        _aggregate=bool(aggregate),
         _validation=validation,
         **log.finished()._asdict(),
     )

@@ -67,6 +67,7 @@ def under_joint_law(
         error_estimate=result.error_estimate,
         tol=tol,
         seed=seed,
+        aggregate=result._aggregate,
         most_values=points_within(_SECONDS, result._expansions),
     )
     error = found.error_estimate
@@ -99,7 +100,9 @@ def _increments(result: SurrogateResult, inputs: Inputs, seed: int) -> tuple[Inc
     """The increments, with new moments for those whose own inputs depend on one another."""
     terms = {positions(term, inputs): term for term in result.increments}
     most = points_within(_INCREMENT_SECONDS, result._expansions)
-    moments = linked_increments(result._predict, inputs, result.anchor, list(terms), seed, most)
+    moments = linked_increments(
+        result._predict_mean, inputs, result.anchor, list(terms), seed, most
+    )
     for subset, found in moments.items():
         mean, variance = (user_shaped(moment, np.shape(result.mean)) for moment in found)
         terms[subset] = replace(terms[subset], mean=mean, variance=variance)

@@ -65,13 +65,15 @@ class SurrogateResult(WithShapley):
     _tol: float
     _misfit: Array
     """The surrogate's root mean square error, `(q,)`."""
+    _aggregate: bool = False
+    """Whether `tol` and `error_estimate` are of the outputs as a whole."""
     _validation: Validation | None = None
     """None if the method made no predictions of single runs, or the file does not hold them."""
     _fitted: "SurrogateResult | None" = None
     """The result that this one was propagated from. Its surrogate covers the whole range."""
 
     def surrogate(self, X: ArrayLike) -> Array:
-        """Predict the model's output.
+        """Predict the model's output; of a random model, the mean over its seeds.
 
         Parameters
         ----------
@@ -84,7 +86,7 @@ class SurrogateResult(WithShapley):
         ndarray, shape (n, *s)
         """
         points = self._inputs.read_points(X)
-        return self._predict(points).reshape(len(points), *np.shape(self.mean))
+        return self._predict_mean(points).reshape(len(points), *np.shape(self.mean))
 
     def propagate(self, inputs: Any) -> "SurrogateResult":
         """The statistics under other input distributions, with no new runs.
@@ -374,6 +376,10 @@ class SurrogateResult(WithShapley):
         """Values `(n, q)` at points that need no reading."""
         return np.hstack([expansion(points) for expansion in (self._fitted or self)._expansions])
 
+    def _predict_mean(self, points: Array) -> Array:
+        """The same without a random model's scatter: the mean over its seeds."""
+        return self._predict(self._inputs.without_scatter(points))
+
     @cached_property
     def _sample(self) -> Array:
         """Each output's draws in rising order, `(q, points)`."""
@@ -401,7 +407,7 @@ class SurrogateResult(WithShapley):
 
     def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:
         subsets = (positions(term, self._inputs) for term in terms)
-        return increments_at(self._predict, self.anchor, subsets, points)
+        return increments_at(self._predict_mean, self.anchor, subsets, points)
 
     def _plots(self) -> dict[str, Any]:
         from hdmr_plugin.results import effect_plots, plots
