@@ -137,7 +137,8 @@ def with_statistics(export: Export, terms: Terms, allowed: float) -> tuple[Terms
     result, coefficients, worst = export.result, terms.coefficients.copy(), 0.0
     wanted, groups = np.column_stack([np.ravel(result.mean), np.ravel(result.std)]), []
     if not export.inputs.dependent:
-        wanted = np.hstack([wanted, np.atleast_2d(result.first_order), np.atleast_2d(result.total)])
+        indices = (np.reshape(s, (len(wanted), -1)) for s in (result.first_order, result.total))
+        wanted = np.hstack([wanted, *indices])
         groups = list(export.inputs.groups.values())
     for k in np.flatnonzero(export.approximate):
         coefficients[:, k], error = matched(

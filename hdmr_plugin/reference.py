@@ -113,7 +113,7 @@ def _run(model: Model, inputs: Inputs, points: Array) -> Outputs:
     answers: list[Outputs] = []
 
     def finite(values: Array) -> BoolArray:
-        return np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+        return np.asarray(np.isfinite(values).all(axis=tuple(range(1, values.ndim))))
 
     def so_far() -> Array:
         return np.concatenate([answer.values for answer in answers]) if answers else np.empty(0)

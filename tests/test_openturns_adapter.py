@@ -65,6 +65,7 @@ def line_field(mesh):
 @pytest.fixture(scope="module")
 def ishigami():
     case = ishigami_function.IshigamiModel()
+    case.distribution = ot.JointDistribution([case.X1, case.X2, case.X3])  # It has had three names.
     return case, fitted(case.model, case.distribution)
 
 
@@ -223,6 +224,7 @@ def test_isk_on_a_process_sample():
     assert wide.contains([5 / 22, 17 / 22, 0])
 
 
+@pytest.mark.skipif(not hasattr(ot, "RankSobolSensitivityAlgorithm"), reason="an older OpenTURNS")
 def test_isk_on_the_fission_gas_table_agrees_with_ranks():
     folder = fission_gas.__file__.removesuffix(".py")
     X, Y = (ot.Sample.ImportFromTextFile(f"{folder}_{n}train.csv", ";") for n in "Xy")

@@ -1,5 +1,6 @@
 import pickle
 from copy import deepcopy
+from importlib.metadata import version
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -98,9 +99,11 @@ def test_every_dists_means_what_it_does_to_salib():
         "triang": [1, 6, 0.2],
         "weibull": [2, 3, 1],
     }
+    if version("SALib") == "1.5.1":
+        del bounds["logunif"], bounds["weibull"]
     problem = {"names": list(bounds), "dists": list(bounds), "bounds": list(bounds.values())}
     spec = ProblemSpec(problem).run_cut_hdmr(lambda x: x.sum(axis=1))
-    X = latin.sample(problem | {"num_vars": 7}, 2**13, seed=1)
+    X = latin.sample(problem | {"num_vars": len(bounds)}, 2**13, seed=1)
     assert_allclose(spec.analysis["S1"], X.var(axis=0) / X.var(axis=0).sum(), atol=TOL)
     assert spec.analysis.result.mean == pytest.approx(X.mean(axis=0).sum(), abs=TOL)
 

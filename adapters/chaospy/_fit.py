@@ -7,13 +7,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 import hdmr_plugin as hp
-from hdmr_plugin.cut import analyse_design
 from hdmr_plugin.runs.models import Pointwise
 
-from .._common import warn, warn_unless_converged
+from .._common import warn
 from .._projection import allowance
 from ._monomials import to_polynomial
-from ._shapes import check_distribution, read_runs
+from ._shapes import WORDING, check_distribution, read_runs
 
 
 class PolynomialError(ValueError):
@@ -36,7 +35,7 @@ def fit_cut_hdmr(
     Parameters
     ----------
     model : callable or hdmr_plugin.Command
-        From one point, shape (d,), to a number or an array of shape (q,).
+        From one point, shape (d,), to a number or an array of any shape `s`.
     dist : chaospy.Distribution
     tol : float
         As in `hdmr_plugin.cut_hdmr`. It also bounds the gap between the polynomial's statistics
@@ -45,11 +44,12 @@ def fit_cut_hdmr(
         Whether to return the result of `hdmr_plugin` as well.
     **options
         `max_runs`, `seed`, `store`, `executor` and the other options of `cut_hdmr`. The models
-        of `low_fidelity` take one point too.
+        of `low_fidelity` take one point too, and `known_runs` may be `(nodes, evals)`, as for
+        `fit_design`.
 
     Returns
     -------
-    polynomial : numpoly.ndpoly, shape () or (q,)
+    polynomial : numpoly.ndpoly, shape s
         For `chaospy.E`, `Std`, `Sens_m`, `Sens_t` and the like.
     result : hdmr_plugin.SurrogateResult
         Only with `retall`.
@@ -84,18 +84,27 @@ def fit_design(
     tol: float = 1e-2,
     retall: bool = False,
     seed: int = 0,
+    **options: Any,
 ) -> Any:
-    """As `fit_cut_hdmr`, from runs at the nodes of `cut_hdmr_quadrature`.
+    """As `fit_cut_hdmr`, from runs that were already made; see `hdmr_plugin.fit_hdmr`.
 
     Parameters
     ----------
     nodes : array_like, shape (d, n)
-    evals : array_like, shape (n,) or (n, q)
+        Those of `cut_hdmr_quadrature`, or any others: at least `d + 1`.
+    evals : array_like, shape (n, *s)
     dist, tol, retall, seed
         As for `fit_cut_hdmr`.
+    **options
+        `aggregate`, `on_failure` and `low_fidelity` of `fit_hdmr`. The last is a list of
+        `(nodes, evals)`.
     """
     check_distribution(dist)
-    result = analyse_design(dist, *read_runs(nodes, evals, dist), tol=tol, seed=seed)
+    cheap = [read_runs(x, y, dist) for x, y in options.pop("low_fidelity", ())]
+    with WORDING.for_doubts():
+        result = hp.fit_hdmr(
+            *read_runs(nodes, evals, dist), dist, tol=tol, low_fidelity=cheap, seed=seed, **options
+        )
     return _export(result, dist, tol, retall)
 
 
@@ -113,6 +122,8 @@ def _fit(
             replace(cheap, model=_of_many(cheap.model)) if isinstance(cheap, hp.Fidelity) else cheap
             for cheap in models
         ]
+    if isinstance(known := options.get("known_runs"), list | tuple) and len(known) == 2:
+        options["known_runs"] = read_runs(known[0], known[1], dist)
     return _export(method(_of_many(model), dist, tol=tol, **options), dist, tol, retall)
 
 
@@ -121,7 +132,7 @@ def _of_many(model: Any) -> Any:
 
 
 def _export(result: hp.SurrogateResult, dist: Any, tol: float, retall: bool) -> Any:
-    warn_unless_converged(result)
+    WORDING.warn_unless_converged(result)
     allowed = allowance(result, tol)
     polynomial, gap, fault = to_polynomial(result, dist, allowed)
     if fault:

@@ -164,12 +164,13 @@ def _attempt(
     polynomial = _numpoly(terms, np.shape(result.mean))
 
     def values(points: Array) -> Array:
-        return polynomial(*points.T).T
+        return np.moveaxis(polynomial(*points.T), -1, 0)
 
     gaps = sampled_gaps(export, values, lambda X: np.hstack([e(X) for e in export.expansions]))
     if not (gap := gaps.max(where=~export.approximate, initial=0)) <= allowed:
         return refusal(f"its values miss the surrogate by {gap:.2g} standard deviations")
-    if not (miss := np.max(np.abs([mean - result.mean, std - result.std]) / scale)) <= allowed:
+    misses = np.abs([mean - np.ravel(result.mean), std - np.ravel(result.std)]) / scale
+    if not (miss := misses.max()) <= allowed:
         return refusal(
             f"chaospy's mean or standard deviation of it would be off by {miss:.2g} "
             "standard deviations: high powers of these inputs have huge or inexact moments"
@@ -183,8 +184,8 @@ def _with_moments(
 ) -> tuple[Terms, Array, Array]:
     """Monomials with these moments, shifted and scaled to the result's if they are approximate."""
     moved = export.approximate & (std > 0)
-    new_mean = np.where(moved, export.result.mean, mean)
-    factors = np.divide(export.result.std, std, out=np.ones_like(std), where=moved)
+    new_mean = np.where(moved, np.ravel(export.result.mean), mean)
+    factors = np.divide(np.ravel(export.result.std), std, out=np.ones_like(std), where=moved)
     coefficients = terms.coefficients * factors
     coefficients[0] += new_mean - mean * factors
     return Terms(terms.degrees, coefficients), new_mean, std * factors

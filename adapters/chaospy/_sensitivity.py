@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array
 
-from ._shapes import read_runs
+from ._shapes import WORDING, read_runs
 
 
 def Sens_m(samples: ArrayLike, evals: ArrayLike, dist: Any = None, **options: Any) -> Array:
@@ -18,7 +18,8 @@ def Sens_m(samples: ArrayLike, evals: ArrayLike, dist: Any = None, **options: An
     ----------
     samples : array_like, shape (d, n)
         As from `dist.sample(n)`.
-    evals : array_like, shape (n,) or (n, q)
+    evals : array_like, shape (n, *s)
+        An output of any shape `s` for each sample.
     dist : chaospy.Distribution, optional
         The law of the samples. Knowing it makes the indices more accurate.
     **options
@@ -26,14 +27,20 @@ def Sens_m(samples: ArrayLike, evals: ArrayLike, dist: Any = None, **options: An
 
     Returns
     -------
-    ndarray, shape (d,) or (d, q)
+    ndarray, shape (d, *s)
         NaN for a constant output.
     """
-    result = hp.isk_gsa(*read_runs(samples, evals, dist), inputs=dist, **options)
-    return np.array(result.first_order.T)
+    return _indices("first_order", samples, evals, dist, options)
 
 
 def Sens_t(samples: ArrayLike, evals: ArrayLike, dist: Any = None, **options: Any) -> Array:
-    """Total indices, shape (d,) or (d, q). The parameters are those of `Sens_m`."""
-    result = hp.isk_gsa(*read_runs(samples, evals, dist), inputs=dist, **options)
-    return np.array(result.total.T)
+    """Total indices, shape (d, *s). The parameters are those of `Sens_m`."""
+    return _indices("total", samples, evals, dist, options)
+
+
+def _indices(
+    name: str, samples: ArrayLike, evals: ArrayLike, dist: Any, options: dict[str, Any]
+) -> Array:
+    with WORDING.for_doubts():
+        result = hp.isk_gsa(*read_runs(samples, evals, dist), inputs=dist, **options)
+    return np.moveaxis(getattr(result, name), -1, 0).copy()

@@ -1,4 +1,4 @@
-"""From chaospy's shapes to those of `hdmr_plugin`."""
+"""From chaospy's shapes and terms to those of `hdmr_plugin`."""
 
 from typing import Any
 
@@ -8,6 +8,17 @@ from numpy.typing import ArrayLike
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.libraries import comes_from
 
+from .._common import Wording
+
+WORDING = Wording(
+    {
+        r"\binputs=None": "dist=None",
+        r"(?<=does not agree with )inputs|(?<=indices are for )inputs": "dist",
+        r"(?<=[Gg]ive )inputs(?= if)": "dist",
+        "the table to cut_hdmr as known_runs": "known_runs=(nodes, evals) to fit_cut_hdmr",
+    }
+)
+
 
 def check_distribution(dist: Any) -> None:
     """Refuse anything that chaospy could not take the moments of."""
@@ -16,10 +27,10 @@ def check_distribution(dist: Any) -> None:
 
 
 def read_runs(nodes: ArrayLike, evals: ArrayLike, dist: Any) -> tuple[Array, Array]:
-    """Nodes `(d, n)` or `(n,)` and their evaluations, as `(n, d)`, and `(n,)` or `(n, q)`."""
+    """Nodes `(d, n)` or `(n,)` and their evaluations, as `(n, d)` and `(n, *s)`."""
     points, values = np.atleast_2d(np.asarray(nodes, dtype=float)).T, np.asarray(evals, dtype=float)
-    if values.ndim not in (1, 2):
-        raise ValueError(f"evals must have shape (n,) or (n, q), got {values.shape}")
+    if values.ndim == 0:
+        raise ValueError("evals must hold an output for each point, but is one number")
     expected = (len(values), points.shape[1] if dist is None else len(dist))
     if points.shape != expected:
         shape = f"({'d' if dist is None else len(dist)}, {len(values)})"

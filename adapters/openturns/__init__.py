@@ -7,6 +7,7 @@ from .._common import require
 
 require("openturns")
 
+from ._experiment import CutHDMRExperiment  # noqa: E402
 from ._metamodel import CompressedHDMRAlgorithm, CutHDMRAlgorithm  # noqa: E402
 from ._sensitivity import (  # noqa: E402
     CompressedHDMRSensitivityAlgorithm,
@@ -18,6 +19,7 @@ __all__ = [
     "CompressedHDMRAlgorithm",
     "CompressedHDMRSensitivityAlgorithm",
     "CutHDMRAlgorithm",
+    "CutHDMRExperiment",
     "CutHDMRSensitivityAlgorithm",
     "ISKSensitivityAlgorithm",
 ]

@@ -16,6 +16,7 @@ from hdmr_plugin.results.export import Export
 from hdmr_plugin.surrogates.expansion import Expansion
 
 from .._projection import project, sampled_gaps, tolerable_gaps, units, with_statistics
+from ._samples import Samples, names_of
 
 _MOST_TERMS = 5000
 _HIGHEST_OWN_DEGREE = 20  # OpenTURNS builds these by adaptive integration, which is slow.
@@ -46,7 +47,7 @@ class Chaos(NamedTuple):
     statistics_hold: bool
 
 
-def to_chaos(result: hp.SurrogateResult, distribution: Any, allowed: float) -> Chaos:
+def to_chaos(result: hp.SurrogateResult, distribution: Any, runs: Samples, allowed: float) -> Chaos:
     """The chaos of a result's surrogate, within `allowed` of it if polynomials can be."""
     export = Export(result)
     if export.inputs.dependent:
@@ -73,7 +74,7 @@ def to_chaos(result: hp.SurrogateResult, distribution: Any, allowed: float) -> C
     values = ot.Sample(coefficients[[row for _, row in rows]])
     values.setDescription(list(result.output_names))
     basis = _basis(factories, enumerate_function)
-    chaos = _assemble(result, distribution, basis, [rank for rank, _ in rows], values)
+    chaos = _assemble(runs, distribution, basis, [rank for rank, _ in rows], values)
 
     # The loss is exact but trusts the polynomials; the misfit trusts nothing but is sampled.
     metamodel = chaos.getMetaModel()
@@ -100,11 +101,10 @@ def _basis(factories: list[Any], enumerate_function: Any) -> Any:
 
 
 def _assemble(
-    result: hp.SurrogateResult, distribution: Any, basis: Any, ranks: list[int], coefficients: Any
+    runs: Samples, distribution: Any, basis: Any, ranks: list[int], coefficients: Any
 ) -> Any:
-    inputs = ot.Sample(np.array(result.points))
-    inputs.setDescription(distribution.getDescription())
-    outputs = ot.Sample(np.array(result.values).reshape(len(inputs), -1))
+    inputs, outputs = map(ot.Sample, runs)
+    inputs.setDescription(names_of(inputs) or distribution.getDescription())
     outputs.setDescription(coefficients.getDescription())
     chaos = ot.FunctionalChaosResult(
         inputs,
@@ -159,7 +159,7 @@ def _in_standard_space(
         return np.array(to_physical(points))
 
     def surrogate(points: Array) -> Array:
-        return export.result.surrogate(to_inputs(points))
+        return export.result.surrogate(to_inputs(points)).reshape(len(points), -1)
 
     if export.approximate.any():
         return export.in_variables(normal, to_inputs)

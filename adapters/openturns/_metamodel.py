@@ -1,6 +1,7 @@
 """Algorithms that stand where `FunctionalChaosAlgorithm` stood."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,18 @@ from hdmr_plugin._types import Array
 from .._common import warn
 from .._projection import allowance
 from ._algorithm import AdaptiveAlgorithm, CutAlgorithm
+from ._base import is_distribution, read_distribution
 from ._chaos import Chaos, to_chaos
+from ._samples import Samples, is_sample, names_of
+
+_STRATEGIES = {
+    "adaptive": ot.AdaptiveStrategy | ot.AdaptiveStrategyImplementation,
+    "projection": ot.ProjectionStrategy | ot.ProjectionStrategyImplementation,
+}
+_NO_STRATEGY = (
+    "the method chooses and fits its own terms. Its error is getHDMRResult().error_estimate, and "
+    "its terms are in getResult()"
+)
 
 
 @dataclass(frozen=True)
@@ -26,12 +38,16 @@ class _Surrogate:
 
 
 class _MetaModelAlgorithm(AdaptiveAlgorithm):
+    """The methods of `ot.FunctionalChaosAlgorithm`."""
+
+    BuildDistribution = staticmethod(ot.FunctionalChaosAlgorithm.BuildDistribution)
+
     _chaos: Chaos | None = None
 
-    def run(self) -> None:
-        """Run the function until the tolerance is met. Warns if it is not."""
-        self._chaos = None
-        super().run()
+    def __init__(self, function: Any, distribution: Any, *strategies: Any) -> None:
+        super().__init__()
+        self._take_function(function, distribution)
+        self._take_strategies(strategies)
 
     def getResult(self) -> Any:
         """The surrogate as a polynomial chaos.
@@ -47,7 +63,8 @@ class _MetaModelAlgorithm(AdaptiveAlgorithm):
         """
         result = self.getHDMRResult()
         allowed = allowance(result, self._tol)
-        self._chaos = self._chaos or to_chaos(result, self._distribution, allowed)
+        if self._chaos is None:
+            self._chaos = to_chaos(result, self._distribution, self._runs(), allowed)
         if self._chaos.gap:
             statistics = (
                 "are within the tolerance of the surrogate's all the same"
@@ -82,17 +99,148 @@ class _MetaModelAlgorithm(AdaptiveAlgorithm):
             raise RuntimeError("there is no result yet: call run() first")
         return self._result
 
+    def getInputSample(self) -> Any:
+        """The `ot.Sample` of points that were given, or that `run` chose."""
+        return ot.Sample(self._runs().X)
+
+    def getOutputSample(self) -> Any:
+        """The `ot.Sample` of outputs at those points."""
+        return ot.Sample(self._runs().Y)
+
+    def getWeights(self) -> Any:
+        """The weights that were given, or else equal ones, as an `ot.Point`. The fit uses none."""
+        size = len(self._runs().X)
+        return ot.Point(self._unused.get("weights", [1 / size] * size))
+
+    def getAdaptiveStrategy(self) -> Any:
+        """The strategy that was given, with a warning that it is not used."""
+        return self._strategy("adaptive")
+
+    def getProjectionStrategy(self) -> Any:
+        """The strategy that was given, with a warning that it is not used."""
+        return self._strategy("projection")
+
+    def setProjectionStrategy(self, strategy: Any) -> None:
+        """Has no effect."""
+        self._unused["projection"] = strategy
+        self._no_effect("setProjectionStrategy", _NO_STRATEGY)
+
+    def setMaximumResidual(self, residual: float) -> None:
+        """Has no effect."""
+        self._unused["residual"] = residual
+        self._no_effect("setMaximumResidual", "use setTolerance, which bounds the statistics")
+
+    def getMaximumResidual(self) -> float:
+        """What `setMaximumResidual` was given, or the default of OpenTURNS."""
+        default = ot.ResourceMap.GetAsScalar("FunctionalChaosAlgorithm-DefaultMaximumResidual")
+        return self._unused.get("residual", default)
+
+    def setUseTransformation(self, use: bool) -> None:
+        """Has no effect."""
+        if not use:
+            why = "the chaos always has one; getSurrogate() is a function of the inputs themselves"
+            self._no_effect("setUseTransformation(False)", why)
+
+    def getUseTransformation(self) -> bool:
+        """True: the chaos is a polynomial in transformed inputs."""
+        return True
+
+    def _find(self) -> Any:
+        result = super()._find()
+        self._chaos = None
+        return result
+
+    def _runs(self) -> Samples:
+        result = self.getHDMRResult()
+        runs = Samples.read(result.points, result.values)
+        runs.X.setDescription(self._distribution.getDescription())
+        runs.Y.setDescription(list(result.output_names))
+        return runs
+
+    def _take_strategies(self, strategies: Sequence[Any]) -> None:
+        for strategy in strategies:
+            kinds = [kind for kind, types in _STRATEGIES.items() if isinstance(strategy, types)]
+            if not kinds:
+                raise TypeError(
+                    "only an adaptive and a projection strategy may follow the distribution, "
+                    f"but got a {type(strategy).__name__}"
+                )
+            self._unused[kinds[0]] = strategy
+
+    def _strategy(self, kind: str) -> Any:
+        if kind not in self._unused:
+            raise NotImplementedError(f"there is no {kind} strategy: {_NO_STRATEGY}")
+        self._no_effect(f"get{kind.title()}Strategy()", _NO_STRATEGY)
+        return getattr(ot, f"{kind.title()}Strategy")(self._unused[kind])
+
 
 class CutHDMRAlgorithm(_MetaModelAlgorithm, CutAlgorithm):
-    """A metamodel by adaptive cut-HDMR; see `hdmr_plugin.cut_hdmr`.
+    """A metamodel, in place of `ot.FunctionalChaosAlgorithm`.
+
+    `CutHDMRAlgorithm(function, distribution)` chooses its runs; see `hdmr_plugin.cut_hdmr`.
+    `CutHDMRAlgorithm(X, Y)`, `(X, Y, distribution)` and `(X, weights, Y, distribution)` fit runs
+    that were already made; see `hdmr_plugin.fit_hdmr`. Strategies may follow the distribution.
+    They have no effect, nor do the weights.
 
     Parameters
     ----------
     function : openturns.Function or openturns.PointToFieldFunction
         Or any model that `hdmr_plugin` takes. A field counts as one output for each vertex and
         component.
+    X : openturns.Sample, shape (n, d)
+    Y : openturns.Sample, shape (n, q), or openturns.ProcessSample
     distribution : openturns.Distribution
+        Left out, it is `BuildDistribution(X)`, as in OpenTURNS.
     """
+
+    _law_is_fitted = False
+
+    def __init__(self, function: Any, *arguments: Any, distribution: Any = None) -> None:
+        rest = [*arguments, *([] if distribution is None else [distribution])]
+        if not is_sample(function):
+            super().__init__(function, *rest or [None])
+            return
+        CutAlgorithm.__init__(self)
+        if len(rest) > 1 and is_sample(rest[1]):
+            self._unused["weights"] = np.ravel(rest.pop(0)).astype(float)
+        if not rest or is_distribution(rest[0]):
+            raise TypeError("the input sample must be followed by the output sample")
+        self._samples = X, _ = Samples.read(function, rest[0])
+        if len(weights := self._unused.get("weights", X)) != len(X):
+            raise ValueError(f"there are {len(weights)} weights for {len(X)} points")
+        self._take_strategies(rest[2:])
+        self._law_is_fitted = len(rest) == 1
+        law = self.BuildDistribution(X) if self._law_is_fitted else rest[1]
+        self._distribution = read_distribution(law, X.getDimension())
+
+    def setDistribution(self, distribution: Any) -> None:
+        """Set the distribution of the inputs. It drops any result."""
+        super().setDistribution(distribution)
+        self._law_is_fitted = False
+
+    def _find(self) -> Any:
+        if self._samples is None:
+            return super()._find()
+        X, Y = self._samples
+        columns, inputs = names_of(X) or [], list(self._distribution.getDescription())
+        if columns != inputs and sorted(columns) == sorted(inputs):
+            warn(
+                f"The sample's columns are {columns}, but the distribution's are {inputs}. They "
+                "are matched by position, as in OpenTURNS."
+            )
+        result, self._chaos = self._fit(np.array(X), Y, self._distribution), None
+        if not self._law_is_fitted:
+            return result
+        note = (
+            "The distribution was fitted to the sample, by BuildDistribution; the error estimate "
+            "does not include that. Give it if it is known."
+        )
+        return replace(result, message=f"{result.message} {note}")
+
+    def _runs(self) -> Samples:
+        if self._samples is None or (self._result is not None and self._result.failures):
+            return super()._runs()
+        return self._samples
 
 
 class CompressedHDMRAlgorithm(_MetaModelAlgorithm):

@@ -1,130 +1,52 @@
 """Algorithms that stand where the Sobol' estimators of OpenTURNS stood."""
 
-from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import openturns as ot
-import pandas as pd
 
 import hdmr_plugin as hp
-from hdmr_plugin._checks import probability, whole_number
+from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
-from hdmr_plugin.measures.aggregation import weighted_by_variance
+from hdmr_plugin.reference import from_pick_freeze
 
-from ._algorithm import AdaptiveAlgorithm, Algorithm, CutAlgorithm
-from ._fields import flat_values
+from .._designs import leading_cuts
+from ._algorithm import AdaptiveAlgorithm, CutAlgorithm, WithEstimator
+from ._base import WORDING, read_distribution
+from ._experiment import (
+    CutHDMRExperiment,
+    is_experiment,
+    is_pick_freeze,
+    law_and_size,
+    remembered_law,
+)
+from ._indices import SobolIndices
+from ._samples import Samples, is_sample, names_of, table
 
-
-class _SobolIndices(Algorithm, ABC):
-    """The getters of `ot.SobolIndicesAlgorithm`. As there, the first one starts the work."""
-
-    _level = 0.95
-
-    @abstractmethod
-    def run(self) -> None:
-        """Compute the indices now."""
-
-    def getHDMRResult(self) -> Any:
-        """The `hdmr_plugin.Result`, with moments, intervals for every output and `converged`."""
-        if self._result is None:
-            self.run()
-        return self._result
-
-    def getFirstOrderIndices(self, marginalIndex: int = 0) -> Any:
-        """First-order indices of one output, as an `ot.Point`. NaN if the output is constant."""
-        return ot.Point(self._of_output("first_order", marginalIndex))
-
-    def getTotalOrderIndices(self, marginalIndex: int = 0) -> Any:
-        """Total indices of one output, as an `ot.Point`. NaN if the output is constant."""
-        return ot.Point(self._of_output("total", marginalIndex))
-
-    def getSecondOrderIndices(self, marginalIndex: int = 0) -> Any:
-        """Second-order indices of one output, as an `ot.SymmetricMatrix`."""
-        if not hasattr(self.getHDMRResult(), "second_order"):
-            raise ValueError("second-order indices are not defined, as the inputs are dependent")
-        pairs = self._of_output("second_order", marginalIndex)
-        return ot.SymmetricMatrix(len(pairs), pairs.ravel())
-
-    def getAggregatedFirstOrderIndices(self) -> Any:
-        """First-order indices averaged over the outputs by variance, as an `ot.Point`."""
-        return ot.Point(self._aggregated(self.getHDMRResult().first_order))
-
-    def getAggregatedTotalOrderIndices(self) -> Any:
-        """Total indices averaged over the outputs by variance, as an `ot.Point`."""
-        return ot.Point(self._aggregated(self.getHDMRResult().total))
-
-    def getFirstOrderIndicesInterval(self) -> Any:
-        """The `ot.Interval` of the aggregated first-order indices."""
-        return self._interval("first_order")
-
-    def getTotalOrderIndicesInterval(self) -> Any:
-        """The `ot.Interval` of the aggregated total indices."""
-        return self._interval("total")
-
-    def setConfidenceLevel(self, level: float) -> None:
-        """Set the probability that an interval holds its index. It costs no new runs."""
-        self._level = probability("the confidence level", level)
-
-    def getConfidenceLevel(self) -> float:
-        """The confidence level."""
-        return self._level
-
-    def draw(self, marginalIndex: int | None = None) -> Any:
-        """An `ot.Graph` of the aggregated indices, or those of one output, with intervals."""
-        if marginalIndex is None:
-            indices = self.getAggregatedFirstOrderIndices(), self.getAggregatedTotalOrderIndices()
-        else:
-            indices = (
-                self.getFirstOrderIndices(marginalIndex),
-                self.getTotalOrderIndices(marginalIndex),
-            )
-        if np.isnan(indices).any():
-            raise ValueError("there are no indices to draw, as the output is constant")
-        intervals = [self._interval(name, marginalIndex) for name in ("first_order", "total")]
-        result = self.getHDMRResult()
-        graph = ot.SobolIndicesAlgorithm.DrawSobolIndices(list(result.names), *indices, *intervals)
-        several = marginalIndex is None and len(result.output_names) > 1
-        graph.setTitle(f"{'Aggregated ' * several}Sobol' indices - {self.getClassName()}")
-        return graph
-
-    def _set(self, option: str, value: Any) -> None:
-        if value != self._options.get(option):
-            self._result = None
-        super()._set(option, value)
-
-    def _of_output(self, name: str, output: int) -> Array:
-        return self._row(getattr(self.getHDMRResult(), name), output)
-
-    def _row(self, values: Array, output: int) -> Array:
-        result = self.getHDMRResult()
-        if whole_number("marginalIndex", output, 0) >= len(result.output_names):
-            raise ValueError(
-                f"marginalIndex must be below {len(result.output_names)}, got {output}"
-            )
-        return np.array(values[int(output)] if np.ndim(result.mean) else values)
-
-    def _aggregated(self, indices: Array) -> Array:
-        return weighted_by_variance(indices, self.getHDMRResult().std)
-
-    def _interval(self, name: str, output: int | None = None) -> Any:
-        # Averaging the bounds takes the outputs' errors to move together: the cautious case.
-        bounds = self.getHDMRResult().interval(name, self._level)
-        if output is None:
-            return ot.Interval(*map(self._aggregated, bounds))
-        return ot.Interval(*(self._row(bound, output) for bound in bounds))
+_WORST_OF_MANY = 1.5  # From one 95% interval to three standard errors, as other estimates have.
+_FEWEST_FROZEN = 100  # With a smaller base, a pick-freeze estimate's own error is a guess.
 
 
-class _AdaptiveSobolIndices(AdaptiveAlgorithm, _SobolIndices):
+class _AdaptiveSobolIndices(AdaptiveAlgorithm, SobolIndices):
     def __init__(
-        self, distribution: Any, N: int | None, model: Any, computeSecondOrder: bool = True
+        self, distribution: Any, N: Any, model: Any = None, computeSecondOrder: bool = True
     ) -> None:
-        super().__init__(model, distribution)
+        super().__init__()
+        if is_experiment(experiment := distribution):
+            model, (distribution, N) = N, law_and_size(experiment)
+            if isinstance(experiment, CutHDMRExperiment):
+                self.setSeed(experiment.getSeed())
+        self._take_function(model, distribution)
         self.setMaximumCallsNumber(N)
 
 
 class CutHDMRSensitivityAlgorithm(_AdaptiveSobolIndices, CutAlgorithm):
-    """Sobol' indices by adaptive cut-HDMR, in place of `ot.SaltelliSensitivityAlgorithm`.
+    """Sobol' indices by cut-HDMR, in place of `ot.SaltelliSensitivityAlgorithm` and its kin.
+
+    With `(distribution, N, model)` or `(experiment, model)` it chooses its runs; see
+    `hdmr_plugin.cut_hdmr`. An experiment only lends its distribution, and its size as `N`.
+    With `(inputDesign, outputDesign, N)` it fits runs that were already made; see `setDesign`.
 
     Parameters
     ----------
@@ -138,6 +60,110 @@ class CutHDMRSensitivityAlgorithm(_AdaptiveSobolIndices, CutAlgorithm):
         Has no effect: second-order indices cost no runs, so they are always there.
     """
 
+    _base: int | None = None
+    """The size of each block, if the samples are a pick-freeze design."""
+    _remembered = False
+
+    def __init__(
+        self,
+        distribution: Any = None,
+        N: Any = None,
+        model: Any = None,
+        computeSecondOrder: bool = True,
+    ) -> None:
+        if distribution is not None and not is_sample(distribution):
+            super().__init__(distribution, N, model)
+            return
+        SobolIndices.__init__(self)
+        if distribution is not None:
+            self.setDesign(distribution, N, model)
+
+    def setDesign(self, inputDesign: Any, outputDesign: Any, N: int | None = None) -> None:
+        """Take the indices from runs that were already made; see `hdmr_plugin.fit_hdmr`.
+
+        The distribution is that of the `CutHDMRExperiment` that made the design in this process,
+        or the one given to `setDistribution` afterwards. Failing both, it is estimated from the
+        rows, and the intervals allow for that. `getHDMRResult().message` says which.
+
+        Parameters
+        ----------
+        inputDesign : openturns.Sample, shape (n, d)
+            From `CutHDMRExperiment` or `ot.SobolIndicesExperiment`, or any draws.
+        outputDesign : openturns.Sample, shape (n, q), or openturns.ProcessSample
+        N : int
+            The size that the experiment was given.
+        """
+        samples = Samples.read(inputDesign, outputDesign)
+        points = np.array(samples.X)
+        size = len(points) if N is None else whole_number("N", N, 1)
+        base = size if is_pick_freeze(points, size) else None
+        law = None if base else remembered_law(points)
+        if base is None and size < len(points):
+            raise TypeError(
+                f"these {len(points)} rows are not the design of a CutHDMRExperiment or a "
+                f"SobolIndicesExperiment of size {size}. For any other runs, give their number as "
+                "N, or use ISKSensitivityAlgorithm(X, Y)."
+            )
+        self._samples, self._base, self._result = samples, base, None
+        self._distribution, self._remembered = law, law is not None
+
+    def setDistribution(self, distribution: Any) -> None:
+        """Set the distribution of the inputs, which makes a design's indices more accurate."""
+        if self._samples is not None:
+            read_distribution(distribution, self._samples.X.getDimension())
+        super().setDistribution(distribution)
+        self._remembered = False
+
+    def getDistribution(self) -> Any:
+        """The `ot.Distribution` of the inputs; None if it is to be estimated from a design."""
+        return None if self._distribution is None else super().getDistribution()
+
+    def _find(self) -> Any:
+        if self._samples is None and self._function is None:
+            raise RuntimeError("there are no runs yet: call setDesign first")
+        if self._samples is None:
+            self._pairs = None
+            return super()._find()
+        result = self._pairs = self._from_design(*self._samples)
+        if self._base is None or result.converged or result.failures:
+            return result
+        return self._or_pick_freeze(result, np.array(self._samples.Y), self._base)
+
+    def _or_pick_freeze(self, fitted: hp.Result, values: Array, base: int) -> hp.Result:
+        """No surrogate holds every model, but the estimator that the design was made for does."""
+        first, second, *mixed = values.reshape(-1, base, *np.shape(fitted.mean))
+        blocks = np.stack([first, *mixed[: len(fitted.names)], second], axis=1)
+        plain = from_pick_freeze(blocks, fitted.names, fitted.output_names, self.getSeed())
+        error, tol = _WORST_OF_MANY * plain.error_estimate, self.getTolerance()
+        if base < _FEWEST_FROZEN or not error < fitted.error_estimate:
+            return fitted
+        message = (
+            f"{'Converged' if error <= tol else 'Not converged'}: the error estimate is "
+            f"{error:.2g} (tol={tol:g}). These are the design's own pick-freeze estimates, as a "
+            f"surrogate's error would be {fitted.error_estimate:.2g}; only the second-order "
+            "indices are the surrogate's."
+        )
+        verdict: dict[str, Any] = {"converged": error <= tol, "error_estimate": error}
+        return replace(plain, **verdict, message=message, runs=fitted.runs, cost=fitted.cost)
+
+    def _from_design(self, X: Any, Y: Any) -> hp.SurrogateResult:
+        law, note = self.getDistribution(), ""
+        if law is not None:
+            law.setDescription(names_of(X) or law.getDescription())
+            if self._remembered:
+                note = "The distribution is that of the CutHDMRExperiment that made the design."
+        elif self._base is None and (cuts := self._count_cuts(X)):
+            X, Y = X[cuts:], Y[cuts:]
+            note = f"The first {cuts} rows are no draws from it, and were left out."
+        result = self._fit(table(X), Y, law)
+        return replace(result, message=f"{result.message} {note}".strip())
+
+    @staticmethod
+    def _count_cuts(X: Any) -> int:
+        """The rows that open a fixed design, if enough others follow to show the inputs' law."""
+        cuts, size = int(leading_cuts(np.array(X)).sum()), X.getDimension()
+        return cuts if size > 1 and 2 < cuts < len(X) - size else 0
+
 
 class CompressedHDMRSensitivityAlgorithm(_AdaptiveSobolIndices):
     """Sobol' indices by compressed sensing; see `hdmr_plugin.compressed_hdmr`.
@@ -145,13 +171,20 @@ class CompressedHDMRSensitivityAlgorithm(_AdaptiveSobolIndices):
     Parameters
     ----------
     distribution, N, model, computeSecondOrder
-        As for `CutHDMRSensitivityAlgorithm`. The inputs must be independent.
+        As for `CutHDMRSensitivityAlgorithm`, as is `(experiment, model)`. The inputs must be
+        independent.
     """
 
     _method = hp.compressed_hdmr
 
+    def setDesign(self, *design: Any) -> None:
+        """Raises NotImplementedError, as this method must choose its own runs."""
+        raise NotImplementedError(
+            "compressed sensing chooses its own runs: for a design, use CutHDMRSensitivityAlgorithm"
+        )
 
-class ISKSensitivityAlgorithm(_SobolIndices):
+
+class ISKSensitivityAlgorithm(SobolIndices, WithEstimator):
     """Sobol' indices from runs already made, in place of `ot.RankSobolSensitivityAlgorithm`.
 
     Parameters
@@ -167,25 +200,25 @@ class ISKSensitivityAlgorithm(_SobolIndices):
 
     def __init__(self, X: Any, Y: Any, distribution: Any = None) -> None:
         super().__init__()
-        if isinstance(X, ot.ProcessSample):
-            raise TypeError("X must be a Sample of points; only Y can be a ProcessSample")
         if isinstance(distribution, int):
             raise TypeError("the third argument is the distribution of X; no size N is needed")
-        self._tables = _table(X), _table(Y)
         self._distribution = distribution
+        self.setDesign(X, Y)
+
+    def setDesign(self, X: Any, Y: Any, N: int | None = None) -> None:
+        """Take other runs. `N` has no effect."""
+        if isinstance(X, ot.ProcessSample):
+            raise TypeError("X must be a Sample of points; only Y can be a ProcessSample")
+        self._tables, self._result = (table(X), table(Y)), None
 
     def run(self) -> None:
         """Compute the indices now. Warns if the runs cannot support them."""
-        self._result = hp.isk_gsa(*self._tables, inputs=self._distribution, **self._options)
+        with WORDING.for_doubts():
+            self._result = hp.isk_gsa(*self._tables, inputs=self._distribution, **self._options)
 
-
-def _table(sample: Any) -> Any:
-    """A copy of a sample, under its description if that tells the columns apart."""
-    if isinstance(sample, ot.ProcessSample):
-        return flat_values(sample)
-    if not isinstance(sample, ot.Sample):
-        return sample
-    names, values = list(sample.getDescription()), np.array(sample)
-    if all(names) and len(set(names)) == sample.getDimension():
-        return pd.DataFrame(values, columns=names)
-    return values
+    def getResult(self) -> Any:
+        """Raises NotImplementedError, as this method builds no metamodel."""
+        raise NotImplementedError(
+            "ISKSensitivityAlgorithm gives indices, but no metamodel: for a FunctionalChaosResult "
+            "from the same runs, use CutHDMRAlgorithm(X, Y, distribution)"
+        )

@@ -1,80 +1,141 @@
 """Results under SALib's keys."""
 
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from SALib.util import ResultDict
+from scipy import stats
 
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array
+from hdmr_plugin.results.export import Export
+from hdmr_plugin.results.pairs import second_order_interval
+
+# SALib 1.6 calls "delta_raw" what was "delta" before.
+_DELTA_KEYS = ("delta", "delta_conf", "delta_raw", "delta_raw_conf")
 
 
 class SobolResult(ResultDict):
     """The indices of one output, as `SALib.analyze.sobol` gives them.
 
+    The keys "delta", "delta_conf" and "emulated" can be looked up but are not listed, because
+    `heatmap` and `plot` would draw them. The first two are computed when first asked for.
+
     Attributes
     ----------
     result : hdmr_plugin.Result
-        Moments, `converged` and the rest. It is no key, because `heatmap` draws every key.
+        Moments, `converged` and the rest.
+    problem : dict
     """
 
     result: hp.Result
+    problem: Mapping[str, Any]
+    _output: int
+    _level: float
+    _fit: Callable[[], hp.SurrogateResult] | None
+    """Makes the surrogate, if `result` has none."""
+    _unlisted: dict[str, Any]
 
     def to_df(self) -> list[pd.DataFrame]:
         """Tables of the total, the first-order and, if there are any, the second-order indices."""
-        names = self["names"]
-        tables = [
-            pd.DataFrame({k: self[k] for k in (key, f"{key}_conf")}, index=names)
-            for key in ("ST", "S1")
-        ]
+        tables = [self._table("ST"), self._table("S1")]
         if "S2" in self:
-            upper = np.triu_indices(len(names), 1)
+            upper = np.triu_indices(len(self["names"]), 1)
             columns = {key: self[key][upper] for key in ("S2", "S2_conf")}
-            tables.append(pd.DataFrame(columns, index=list(combinations(names, 2))))
-        return tables
+            tables.append(pd.DataFrame(columns, index=list(combinations(self["names"], 2))))
+        return tables + [self._table(key) for key in self.keys() & {"delta"}]
 
+    def emulate(self, X: ArrayLike, Y: ArrayLike | None = None) -> Array:
+        """Predict the output, and keep that under "emulated", as `SALib.analyze.hdmr` does.
 
-def one_output(Y: Any) -> Array:
-    """`Y` as `(n,)`. A `ProblemSpec` with one output hands over `(n, 1)`."""
-    values = np.asarray(Y, dtype=float)
-    if values.ndim == 2 and values.shape[1] == 1:
-        return values[:, 0]
-    if values.ndim != 1:
-        raise ValueError(
-            f"Y must hold one output, but has shape {values.shape}: analyze one column at a "
-            "time, or let a ProblemSpec do so"
-        )
-    return values
+        Parameters
+        ----------
+        X : array_like, shape (n, d)
+        Y : array_like, shape (n,), optional
+            Only kept, under "Y_test".
+
+        Returns
+        -------
+        ndarray, shape (n,)
+        """
+        values = self._fitted.surrogate(X)
+        self._unlisted["emulated"] = values.reshape(-1, np.size(self._fitted.mean))[:, self._output]
+        if Y is not None:
+            self._unlisted["Y_test"] = Y
+        return self._unlisted["emulated"]
+
+    def __missing__(self, key: str) -> Any:
+        if key in _DELTA_KEYS and key not in self._unlisted:
+            self._unlisted |= dict(zip(_DELTA_KEYS, self._delta() * 2, strict=True))
+        return self._unlisted[key]
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or key in _DELTA_KEYS or key in self._unlisted
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """As for a dict, the unlisted keys included."""
+        return self[key] if key in self else default  # noqa: SIM401
+
+    @cached_property
+    def _fitted(self) -> Any:
+        return self._fit() if self._fit else self.result
+
+    def _delta(self) -> tuple[Array, Array]:
+        """Borgonovo's index, and how far the surrogate's error may have moved it."""
+        fitted, output = self._fitted, self._output
+        delta = np.reshape(fitted.delta, (-1, len(fitted.names)))[output].copy()
+        with np.errstate(invalid="ignore"):
+            missed = Export(fitted).misfit[output] / np.ravel(fitted.std)[output]
+        # Shifting a normal law by a small share of its spread moves that share, times its peak
+        # density, of its probability.
+        margin = stats.norm.ppf((1 + self._level) / 2) * stats.norm.pdf(0) * missed
+        return delta, np.full(len(delta), margin)
+
+    def _table(self, key: str) -> pd.DataFrame:
+        return pd.DataFrame({k: self[k] for k in (key, f"{key}_conf")}, index=self["names"])
 
 
 def to_salib(
     result: hp.Result,
-    output: int = 0,
+    problem: Mapping[str, Any],
     *,
     calc_second_order: bool,
     conf_level: float,
     print_to_console: bool,
-) -> SobolResult:
-    """One output of a result."""
+    list_delta: bool = False,
+    fit: Callable[[], hp.SurrogateResult] | None = None,
+) -> list[SobolResult]:
+    """Each output of a result. `fit` makes a surrogate of the same runs, if it has none."""
     size = len(result.names)
-    indices = SobolResult()
+    columns: dict[str, Array] = {}
     for key, name in (("S1", "first_order"), ("ST", "total")):
         arrays = (getattr(result, name), *result.interval(name, conf_level))
-        value, low, high = (np.reshape(array, (-1, size))[output] for array in arrays)
-        indices[key] = value.copy()
-        # SALib's intervals are symmetric, so the longer side must stand for both.
-        indices[f"{key}_conf"] = np.maximum(value - low, high - value)
+        columns |= _with_conf(key, *(np.reshape(array, (-1, size)) for array in arrays))
     if calc_second_order and size > 1 and hasattr(result, "second_order"):
-        upper = np.triu(np.ones((size, size), dtype=bool), 1)
-        pairs = np.reshape(result.second_order, (-1, size, size))[output]
-        # A pair is part of ST - S1 of both its inputs, and takes the margin of that difference.
-        margins = indices["S1_conf"] + indices["ST_conf"]
-        indices["S2"] = np.where(upper, pairs, np.nan)
-        indices["S2_conf"] = np.where(upper, np.minimum.outer(margins, margins), np.nan)
-    indices["names"] = list(result.names)
-    indices.result = result
-    if print_to_console:
-        print(*indices.to_df(), sep="\n")
-    return indices
+        upper = np.where(np.triu(np.ones((size, size)), 1), 1, np.nan)
+        arrays = (result.second_order, *second_order_interval(result, conf_level))
+        columns |= _with_conf("S2", *(np.reshape(a, (-1, size, size)) * upper for a in arrays))
+    # A ProblemSpec cannot be pickled, and a result can.
+    problem = problem if type(problem) is dict else dict(problem)
+    analyses = []
+    for output in range(np.size(result.mean)):
+        indices = SobolResult({key: column[output].copy() for key, column in columns.items()})
+        indices["names"] = list(result.names)
+        indices.result, indices.problem, indices._fit = result, problem, fit
+        indices._output, indices._level, indices._unlisted = output, conf_level, {}
+        if list_delta:
+            indices.update({key: indices[key] for key in _DELTA_KEYS[:2]})
+        if print_to_console:
+            print(*indices.to_df(), sep="\n")
+        analyses.append(indices)
+    return analyses
+
+
+def _with_conf(key: str, value: Array, low: Array, high: Array) -> dict[str, Array]:
+    """SALib's intervals are symmetric, so the longer side must stand for both."""
+    return {key: value, f"{key}_conf": np.maximum(value - low, high - value)}

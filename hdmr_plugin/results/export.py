@@ -59,6 +59,17 @@ class Export:
         return self.result._misfit
 
     @property
+    def unpredicted(self) -> Array:
+        """The mean square miss of runs that were held out, noise included, `(q,)`.
+
+        It is a share of those runs' variance: about 1 if the inputs say nothing of the output.
+        """
+        held_out = self.result._validation or self.result._refitted
+        misses = np.mean((held_out.values - held_out.predicted) ** 2, axis=0)
+        variances = held_out.values.var(axis=0)
+        return np.divide(misses, variances, out=np.zeros_like(misses), where=variances > 0)
+
+    @property
     def approximate(self) -> BoolArray:
         """The outputs whose expansion only comes near the surrogate, `(q,)`."""
         return np.concatenate([part.sampled for part in self._splits])
