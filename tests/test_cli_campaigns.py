@@ -4,8 +4,10 @@ import csv
 import json
 import os
 import signal
+import sqlite3
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +43,17 @@ def test_show_follows_an_edit_to_the_study_file(hdmr):
     assert printed(hdmr, "run s.toml --max-runs 900")["runs"] > 6
     study(FAST + "max_runs = 6\n" + FUNCTION + INPUTS)
     assert printed(hdmr, "show s.toml")["runs"] == 6
+
+
+def test_show_gives_the_saved_result_of_a_store_that_noted_nothing(hdmr):
+    study(FAST + FUNCTION + INPUTS)
+    ran = printed(hdmr, "run s.toml --max-runs 6", 3)
+    with closing(sqlite3.connect("s.sqlite")) as database, database:
+        database.execute("DELETE FROM study WHERE key NOT IN ('inputs', 'quantiles')")
+    Path("s.hdmr").touch()
+    assert printed(hdmr, "show s.toml") == ran
+    assert "is a store" in hdmr("show s.sqlite", 2).err
+    assert "overwritten" in hdmr("report s.toml -o s.sqlite", 2).err
 
 
 def test_off_a_terminal_each_round_gets_a_line(hdmr):
@@ -149,7 +162,9 @@ def test_ask_and_tell_take_labels_and_fields(hdmr):
 
 
 def test_a_table_of_known_runs_is_read_by_name():
-    Path("old.csv").write_text("note;Y;B;wood\nfirst;1,5;0,25;red ash\nsecond;failed;0,5;oak\n")
+    Path("old.csv").write_text(
+        "case;status;Y;B;wood\n1;ok;1,5;0,25;Red Ash\n2;diverged;7,5;0,5;oak\n"
+    )
     inputs = as_inputs({"wood": ["oak", "red ash"], "b": 0.5})
     points, values = read_known_runs(Path("old.csv"), inputs, None)
     np.testing.assert_array_equal(points, [[1, 0.25], [0, 0.5]])

@@ -218,7 +218,7 @@ def test_a_store_is_read_while_it_is_written(store):
         opened.write(0, POINTS[1:], [Outcome.of(np.array(2.0))])
     assert state == "running"
     assert str(progress) == (
-        "1 runs done, 3 under way, 1 failed; error estimate 0.2 (tol 0.01); "
+        "1 run done, 3 under way, 1 failed; error estimate 0.2 (tol 0.01); "
         "about 40 runs and 15 min left"
     )
     assert read_status(store) == ("ended", Progress(2, 0, 0, 0.2, 0.01, 0, 4, 90.0))

@@ -14,6 +14,7 @@ from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.cli.study_file import StudyFile, store_of
 from hdmr_plugin.results import Result, load
 from hdmr_plugin.runs import drive, ledger_of, read_runs
+from hdmr_plugin.runs.database import is_database
 from hdmr_plugin.runs.driver import needs_runs
 from hdmr_plugin.runs.store import Store
 
@@ -68,6 +69,9 @@ def report(options: Namespace) -> int:
     asked = Questions.of(options)
     target = options.output or options.source.with_suffix(".html")
     check_target(target, options.source)
+    if _is_study_file(options.source):
+        file = StudyFile.read(options.source)
+        check_target(target, file.store, file.result)
     target.write_text(page(_result_of(options.source), options.source.stem, asked), "utf-8")
     say(f"The report is in {target}.")
     return Exit.OK
@@ -88,9 +92,18 @@ def _executor(file: StudyFile) -> AbstractContextManager[Any]:
     return process_pool(file.workers) if file.runs_python else ThreadPoolExecutor(file.workers)
 
 
+def _is_study_file(source: Path) -> bool:
+    return source.suffix.lower() == ".toml" and not zipfile.is_zipfile(source)
+
+
 def _result_of(source: Path) -> Result:
     """A study whose saved result is out of date is replayed from a snapshot of its store."""
-    if source.suffix.lower() != ".toml" or zipfile.is_zipfile(source):
+    if not _is_study_file(source):
+        if source.is_file() and is_database(source):
+            raise ValueError(
+                f"{source} is a store, which holds no result: give its study file or the saved "
+                "result. A store serves for hdmr status and hdmr export"
+            )
         return load(source)
     file = StudyFile.read(source)
     if not file.store.exists():

@@ -30,8 +30,16 @@ def save_result(file: StudyFile, store: Store, result: Result) -> None:
 
 def saved_result(file: StudyFile, store: Store) -> Result | None:
     """The saved result, unless the runs, the study file or the result's file have changed."""
-    current = file.result.is_file() and store.noted("result") == _origin(file, store)
-    return load(file.result) if current else None
+    if not file.result.is_file():
+        return None
+    if (noted := store.noted("result")) is not None:
+        return load(file.result) if noted == _origin(file, store) else None
+    # Early releases noted nothing, and this one would not replay their studies to the same end.
+    newest = max(path.stat().st_mtime for path in (file.path, file.store))
+    if store.noted("flags") is None and file.result.stat().st_mtime >= newest:
+        result = load(file.result)
+        return result if result.runs == len(store.ended()) else None
+    return None
 
 
 def _origin(file: StudyFile, store: Store) -> dict[str, Any]:

@@ -76,6 +76,12 @@ def read_contents(path: Path) -> Contents:
     return _checked(path, *fetched)
 
 
+def is_database(path: Path) -> bool:
+    """Whether a file starts as SQLite's do."""
+    with path.open("rb") as file:
+        return file.read(15) == b"SQLite format 3"
+
+
 def is_being_written(path: Path) -> bool:
     """Whether a process holds the file for writing. True also if we may not test its lock."""
     if not status_path(path).exists():

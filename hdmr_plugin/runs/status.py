@@ -33,18 +33,22 @@ class Progress(NamedTuple):
         return math.ceil(self.runs_left / self.workers) * self.seconds_per_run
 
     def __str__(self) -> str:
-        parts = [f"{self.done} runs done, {self.under_way} under way, {self.failed} failed"]
+        parts = [f"{_runs(self.done)} done, {self.under_way} under way, {self.failed} failed"]
         if math.isfinite(self.error):
             parts.append(
                 f"error estimate {self.error:.2g}" + f" (tol {self.tol:g})" * (self.tol > 0)
             )
         if self.runs_left:
-            time = f" and {duration(self.seconds_left)}" if self.seconds_left >= 1 else ""
-            parts.append(f"about {self.runs_left} runs{time} left")
+            time = f" and {_duration(self.seconds_left)}" if self.seconds_left >= 1 else ""
+            parts.append(f"about {_runs(self.runs_left)}{time} left")
         return "; ".join(parts)
 
 
-def duration(seconds: float) -> str:
+def _runs(count: int) -> str:
+    return f"{count} run{'s' * (count != 1)}"
+
+
+def _duration(seconds: float) -> str:
     """Such as "40 s" or "3.5 h"."""
     unit, length = next((pair for pair in _UNITS if seconds >= 2 * pair[1]), ("s", 1))
     return f"{seconds / length:.{0 if seconds >= 10 * length or length == 1 else 1}f} {unit}"
@@ -68,8 +72,8 @@ def read_status(store: Path) -> tuple[State, Progress]:
         return "running", progress
     if status_path(store).exists() or last.get("interrupted"):
         return "interrupted", progress._replace(under_way=0)
-    if notes.get("waiting"):
-        asked = sum(row.value is None and row.failure is None for row in rows)
+    asked = sum(row.value is None and row.failure is None for row in rows)
+    if notes.get("waiting", asked and not last):  # Early stores note neither.
         return "waiting", progress._replace(under_way=asked)
     return "ended", progress._replace(under_way=0, runs_left=0)
 
