@@ -101,6 +101,11 @@ class CompressedHDMR(Study[SurrogateResult]):
     ) -> None:
         if not inputs.varying:
             raise ValueError("inputs: every input is fixed; give at least one distribution")
+        for i in inputs.seeds:
+            raise ValueError(
+                f"inputs: {inputs.names[i]!r} is a Seed, and compressed_hdmr needs a model without "
+                "randomness: use cut_hdmr"
+            )
         if max_runs is None:
             max_runs = _BASE_RUNS + _RUNS_PER_INPUT * len(inputs.varying)
         max_runs = whole_number("max_runs", max_runs, 1)

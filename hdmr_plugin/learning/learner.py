@@ -106,8 +106,8 @@ class Learner:
 
     @property
     def regression(self) -> Regression:
-        """The expansion's terms and their posterior, for standardised outputs."""
-        return self.expansion.best
+        """The expansion's terms and their posterior, for the standardised representatives."""
+        return self._tuned_expansion.best
 
     @property
     def checks(self) -> int:
@@ -126,7 +126,7 @@ class Learner:
     def noise(self) -> float:
         """Variance of the standardised outputs' scatter."""
         return min(
-            self._tuned_expansion.best.posterior.nugget,
+            self.regression.posterior.nugget,
             _NOISE_AGREEMENT * self.training.noise_share,
         )
 
@@ -145,7 +145,8 @@ class Learner:
     @property
     def left_out(self) -> Array:
         """The blend's error `(n, q)` in predicting each run from the others."""
-        return self.weights @ np.stack([fit.left_out for fit in self.fits], axis=1)
+        pairs = zip(self.weights, self.fits, strict=True)
+        return cast(Array, sum(weight * fit.left_out for weight, fit in pairs if weight))
 
     @property
     def predictions(self) -> tuple[Array, IntArray]:

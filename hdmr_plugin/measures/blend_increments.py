@@ -17,6 +17,8 @@ from hdmr_plugin.surrogates.blend import Blend, Surrogate, output_rows
 _SECONDS = 0.25
 _FEWEST_POINTS, _MOST_POINTS = 128, 4096
 _FEWEST_INTERACTIONS, _MOST_INTERACTIONS = 32, 247  # The most are all that eight inputs have.
+_MOST_VALUES = 2**23  # In memory. For thousands of outputs it overrules both of those least counts,
+_FEWEST_EVER = 32  # down to this many points and no interaction.
 _STRONGEST = 0.9  # Below one, so that a subset always ranks after its parts.
 _CLOSE = 0.25  # Of an increment's variance. An expansion this near to it serves as a control.
 _MOST_CONTROLLED = 24  # The largest increments, which have most of the sampling error.
@@ -96,6 +98,8 @@ def _sampled_moments(
     varying = inputs.varying
     wanted = min(2 ** len(varying), _MOST_INTERACTIONS) + 2 * len(varying)
     count = power_of_two(most_points / wanted, _FEWEST_POINTS, _MOST_POINTS)
+    fitting = _MOST_VALUES / len(blend.floor)
+    count = power_of_two(fitting / (_FEWEST_INTERACTIONS + 2 * len(varying)), _FEWEST_EVER, count)
     points = inputs.sobol_points(count, np.random.default_rng(0))
 
     def cuts(subsets: Sequence[Subset]) -> Array:
@@ -117,6 +121,7 @@ def _sampled_moments(
     spread = np.where(np.ptp(whole[0], axis=0) > 0, whole[0].std(axis=0), np.inf)
     strengths = np.max(np.sqrt(np.mean(joint[:, 0] ** 2, axis=1)) / spread, axis=1, initial=0)
     room = np.clip(most_points / count - 2 * len(varying), _FEWEST_INTERACTIONS, _MOST_INTERACTIONS)
+    room = np.clip(fitting / count - 2 * len(varying), 0, room)
     subsets = sorted(_likeliest(varying, strengths, int(room)), key=len)
     terms |= dict(zip(subsets, cuts(subsets) - origin, strict=True))
     # One input at a time, the alternating sum over a subset's parts takes only differences.

@@ -14,14 +14,15 @@ from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.measures.effort import power_of_two, seconds_per_point
 from hdmr_plugin.measures.joint_indices import SCRAMBLES, STANDARD_ERRORS, PickFreeze
 from hdmr_plugin.measures.stand_in import stand_in
-from hdmr_plugin.measures.tails import rare_part, tail_sample
+from hdmr_plugin.measures.tails import Extremes, tail_sample
 from hdmr_plugin.surrogates.blend import Blend
 
 _FIRST_POINTS = 64  # Of each scramble. Enough for an input with little effect.
 _FEWEST_POINTS = 8  # Where even those would take over half of the work allowed.
 _CONTROL_SHARE = 0.5  # Work to fit a control, over that to sample. It cuts errors 3 to 7 times.
 _CONTROL_GAP = 10.0  # In units of the accuracy. A control so close leaves a few hundred points.
-_TAIL_POINTS = 2048
+_TAIL_POINTS, _FEWEST_TAIL_POINTS = 2048, 256
+_TAIL_VALUES = 2**22  # In memory. Thousands of outputs get fewer points.
 _MISSED = 0.5  # A sample is taken to miss a region in which it expects fewer points than this.
 _FASTEST_FALL = 2.0  # Of an error when the points double. A faster fall is luck in its estimate.
 _PLAUSIBLE = 8.0  # Standard errors. Beyond them, the sample has missed part of the control.
@@ -67,7 +68,9 @@ class BlendIntegrator:
             values[:, 0], values[:, 1] = self._blend(self._inputs.reach[:1])[0], 0
             return _statistics(values), _statistics(np.zeros_like(values))
         sums = PickFreeze(self._both, None, self._inputs, seed=0)
-        points, weights = tail_sample(self._inputs, _TAIL_POINTS)
+        fitting = _TAIL_VALUES / len(self._blend.floor)
+        count = power_of_two(fitting, _FEWEST_TAIL_POINTS, _TAIL_POINTS)
+        points, weights = tail_sample(self._inputs, count)
         known = np.column_stack(self._closed.statistics(groups))
         estimator = _Estimator(sums, known, self._both(points), weights)
         values, errors = estimator.extended(self._first_points, np.ones(len(groups), dtype=bool))
@@ -134,7 +137,10 @@ class _Estimator:
 
     def __init__(self, sums: PickFreeze, known: Array, tail_values: Array, weights: Array) -> None:
         self._sums, self._known = sums, known
-        self._tail_values, self._tail_weights = np.hsplit(tail_values, 2), weights
+        own, control = np.hsplit(tail_values, 2)
+        centre = weights @ own
+        squares = (own - centre) ** 2
+        self._tails = [Extremes(v, weights) for v in (squares, squares - (control - centre) ** 2)]
         self._counts = np.zeros(known.shape[1])
         self._scatter = np.zeros((2, *known.shape))
 
@@ -163,15 +169,14 @@ class _Estimator:
         The scatter between scrambles cannot show it, and the closed forms include those tails.
         """
         variance = np.where(values[:, 1] > 0, values[:, 1] ** 2, np.inf)
-        own, control = ((v - values[:, 0]) ** 2 / variance for v in self._tail_values)
         # An index moves with a share of the variance only as far as its group takes part in it.
         totals = np.hsplit(np.fmax(values, self._known)[:, 2:], 2)[1]
         reach = np.column_stack([np.zeros(len(values)), values[:, 1] / 2, totals, totals])
         missed = np.zeros((2, *values.shape))
         for count in np.unique(self._counts):
             rare = _MISSED / _cost(count, 0)
-            for option, squares in zip(missed, (own, own - control), strict=True):
-                share = rare_part(squares, self._tail_weights, rare)
+            for option, tail in zip(missed, self._tails, strict=True):
+                share = tail.part_of_mean(rare) / variance
                 option[:, self._counts == count] = share[:, None]
         return missed * reach / STANDARD_ERRORS
 

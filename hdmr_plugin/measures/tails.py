@@ -24,8 +24,16 @@ def tail_sample(inputs: Inputs, count: int, seed: int = 0) -> tuple[Array, Array
     return inputs.from_unit(ndtr(scores)), weights / weights.sum()
 
 
-def rare_part(values: Array, weights: Array, probability: float) -> Array:
-    """What the largest of `(n, q)` values, of that probability in all, add to the mean, `(q,)`."""
-    order = np.argsort(-np.abs(values), axis=0)
-    held = np.diff(np.minimum(np.cumsum(weights[order], axis=0), probability), axis=0, prepend=0)
-    return np.abs(np.sum(held * np.take_along_axis(values, order, axis=0), axis=0))
+class Extremes:
+    """The largest of `(n, q)` values, whose `weights` are those of a `tail_sample`."""
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        order = np.argsort(-np.abs(values), axis=0)
+        self._values = np.take_along_axis(values, order, axis=0)
+        self._beyond = np.cumsum(weights[order], axis=0)
+
+    def part_of_mean(self, probability: float) -> Array:
+        """What the largest, of that probability in all, add to the mean, `(q,)`."""
+        rows = 1 + np.count_nonzero(self._beyond.min(axis=1) < probability)
+        held = np.diff(np.minimum(self._beyond[:rows], probability), axis=0, prepend=0)
+        return np.abs(np.sum(held * self._values[:rows], axis=0))

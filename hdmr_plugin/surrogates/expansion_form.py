@@ -16,6 +16,7 @@ from hdmr_plugin.surrogates.regression import Regression
 
 _FIRST_TERMS, _TERMS_PER_RUN = 150, 4  # The prior needs more terms than the runs can determine.
 _MOST_TERMS = 1500  # Each costs time in every evaluation of the evidence.
+_MOST_COEFFICIENTS = 2**22  # Of all outputs: 32 MB, of which a fit makes several copies.
 _DEDUCTIONS = 3  # In one round. Each term needs a new posterior.
 _HOPELESS = 40.0  # A variant this far behind in log-evidence is tuned only now and then:
 _ROUNDS_OF_REST = 4  # once in so many rounds.
@@ -152,7 +153,7 @@ class ExpansionFit:
             guided = known or _blank(runs, training, leader.features)
             indices = selection.distinct(np.vstack([guides.indices, guided.indices]))
             guided = replace(guided, indices=indices, product=leader.product, guides=guides)
-            guided = guided if known else _improved(guided, _FIRST_LOG_NUGGETS[1])
+            guided = guided if known else _improved(guided, training, _FIRST_LOG_NUGGETS[1])
         multiplied = renewed(self.multiplied, training.options)
         return replace(self, training=training, added=added, multiplied=multiplied, guided=guided)
 
@@ -172,9 +173,9 @@ class ExpansionFit:
             return not hopeless or tunings % _ROUNDS_OF_REST == 0
 
         if due(before.added):
-            added = _improved(added, floor, noisy)
+            added = _improved(added, training, floor, noisy)
         if guided and due(before.guided):
-            guided = _improved(guided, floor, noisy)
+            guided = _improved(guided, training, floor, noisy)
         # On the cuts alone a product and a sum cannot be told apart.
         if one_output and training.checks.any() and due(before.multiplied):
             # A new product is tuned more, to catch up with the sum that it is compared to.
@@ -182,7 +183,7 @@ class ExpansionFit:
                 start = multiplied or added
                 start = replace(start, product=self._product_of(min(start, added, key=_cost)))
                 start = replace(start, product=self._product_of(start))
-                multiplied = _improved(start, floor, noisy)
+                multiplied = _improved(start, training, floor, noisy)
 
         best = polished = min(filter(None, (added, multiplied, guided)), key=_cost)
         if tunings % _ROUNDS_PER_SEARCH == 1 and best is not guided:
@@ -246,11 +247,12 @@ def _first_fit(
     # On the cuts an interaction can pass for a main effect, so main effects get the first chance.
     for floor in _FIRST_LOG_NUGGETS:
         fit = fit.tuned(floor)
-    return _improved(fit, floor)
+    return _improved(fit, training, floor)
 
 
-def _improved(fit: Regression, floor: float, noisy: bool = False) -> Regression:
-    count = min(_FIRST_TERMS + _TERMS_PER_RUN * len(fit.points), _MOST_TERMS)
+def _improved(fit: Regression, training: Training, floor: float, noisy: bool = False) -> Regression:
+    affordable = max(_MOST_COEFFICIENTS // training.stands_for, _FIRST_TERMS)
+    count = min(_FIRST_TERMS + _TERMS_PER_RUN * len(fit.points), _MOST_TERMS, affordable)
     fit = selection.predicted(fit, count)
     for _ in range(_DEDUCTIONS):
         if (richer := selection.deduced(fit, noisy)) is fit:

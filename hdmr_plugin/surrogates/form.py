@@ -60,6 +60,8 @@ class Training:
         How much each output's relative errors count, in any unit.
     random : bool
         Whether the scatter is part of the answer, so that the fit must be its mean.
+    stands_for : int
+        How many outputs will be fitted with what is learnt from these, if that is more.
     """
 
     points: Array
@@ -70,11 +72,12 @@ class Training:
     guidance: Guidance | None = None
     importance: Array | float = 1.0
     random: bool = False
+    stands_for: int = 1
 
     def of_outputs(self, columns: IntArray, importance: Array) -> "Training":
         """Only some outputs, which take on a new `importance`."""
-        values, noise = self.values[:, columns], self.noise[columns]
-        return replace(self, values=values, noise=noise, importance=importance)
+        values, noise, count = self.values[:, columns], self.noise[columns], len(self.noise)
+        return replace(self, values=values, noise=noise, importance=importance, stands_for=count)
 
     @cached_property
     def shares(self) -> Array:
