@@ -11,7 +11,8 @@ from hdmr_plugin.learning.placement import Goal
 from hdmr_plugin.learning.representatives import Representatives
 from hdmr_plugin.learning.stacking import stacking_weights
 from hdmr_plugin.measures.decomposition import Decomposition
-from hdmr_plugin.surrogates.blend import Blend
+from hdmr_plugin.surrogates.blend import Blend, Member
+from hdmr_plugin.surrogates.expansion import Expansion
 from hdmr_plugin.surrogates.expansion_form import ExpansionFit, ExpansionForm
 from hdmr_plugin.surrogates.form import Fit, Form, Training
 from hdmr_plugin.surrogates.regression import Regression
@@ -47,8 +48,10 @@ class Learner:
     outputs : list of int
     training : Training
     fits : sequence of Fit
-        The expansion's first.
+        To the representatives. The expansion's first.
     weights : ndarray, shape (forms,)
+    left_out : ndarray, shape (n, q)
+        The blend's error in predicting each run from the others.
     accuracy : Accuracy
     std : ndarray, shape (q,)
         Of the surrogate; for a blend only to a few per cent.
@@ -57,14 +60,15 @@ class Learner:
     outputs: list[int]
     training: Training
     weights: Array
+    left_out: Array
     accuracy: Accuracy
     std: Array
 
     def __init__(self, expansion: ExpansionForm, rivals: Sequence[Form], sample: Array) -> None:
         self._sample = sample
         self.fits: Sequence[Fit] = ()
-        self._tuned: Sequence[Fit] = ()
-        """The fits to the representatives alone."""
+        self._surrogates: list[Member] = []
+        """Each fit's, for all outputs."""
         self._forms: Sequence[Form] = (expansion, *rivals)
         self._possible_points = expansion.possible_points
         self._tuned_at = np.zeros(len(self._forms))
@@ -78,15 +82,13 @@ class Learner:
     def update(self, outputs: Sequence[int], training: Training) -> None:
         """Score the fits on the new checks, then refit and blend; see `can_take`."""
         self._score(outputs, training)
-        self.outputs, self.training, self.fits = list(outputs), training, ()
+        self.outputs, self.training = list(outputs), training
         self._representatives = Representatives.of(training)
         shown, runs = self._representatives.training, len(training.points)
         rest = np.minimum(self.behind**_REST_POWER, _LONGEST_REST)
         due = (runs >= rest * self._tuned_at) | (self.checks < _CHECKS_TO_REST)
-        pairs = zip(self._tuned or self._forms, due, strict=True)
-        self._tuned = self.fits = [form.refit(shown, tune=tune) for form, tune in pairs]
-        if shown is not training:
-            self.fits = [fit.refit(training, tune=False) for fit in self._tuned]
+        pairs = zip(self.fits or self._forms, due, strict=True)
+        self.fits = [form.refit(shown, tune=tune) for form, tune in pairs]
         self._tuned_at = np.where(due, runs, self._tuned_at)
         if runs == self._possible_points:
             self._blend_exhausted()
@@ -97,8 +99,9 @@ class Learner:
     def surrogate(self) -> Blend:
         """In the outputs' units, within the limits that the runs sit on."""
         used = (np.flatnonzero(self.weights[1:]) + 1).tolist()
-        members = tuple(self.fits[k].surrogate for k in used)
-        return Blend(self.expansion.surrogate, members, self.weights[used], *self.training.limits)
+        members = tuple(self._surrogates[k] for k in used)
+        expansion = cast(Expansion, self._surrogates[0])
+        return Blend(expansion, members, self.weights[used], *self.training.limits)
 
     @property
     def expansion(self) -> ExpansionFit:
@@ -107,7 +110,7 @@ class Learner:
     @property
     def regression(self) -> Regression:
         """The expansion's terms and their posterior, for the standardised representatives."""
-        return self._tuned_expansion.best
+        return self.expansion.best
 
     @property
     def checks(self) -> int:
@@ -117,7 +120,7 @@ class Learner:
     @property
     def behind(self) -> Array:
         """Each form's recent forecast error over the best one's, `(forms,)`."""
-        each = np.abs(self._forecast_errors[self._recent]).sum(axis=0)
+        each = np.abs(self._forecast_errors).sum(axis=0)
         misses = np.linalg.norm(each / self.training.joint_unit, axis=1)
         misses += np.finfo(float).eps * (misses.max() or 1)
         return misses / misses.min()
@@ -125,10 +128,7 @@ class Learner:
     @property
     def noise(self) -> float:
         """Variance of the standardised outputs' scatter."""
-        return min(
-            self.regression.posterior.nugget,
-            _NOISE_AGREEMENT * self.training.noise_share,
-        )
+        return min(self.regression.posterior.nugget, _NOISE_AGREEMENT * self.training.noise_share)
 
     @property
     def mean_square_error(self) -> float:
@@ -139,20 +139,14 @@ class Learner:
     def strengths(self) -> Array:
         """Roughly the square root of each input's total index, `(d,)`."""
         inputs = [[i] for i in range(self.training.points.shape[1])]
-        totals = Decomposition(self._tuned_expansion.surrogate).statistics(inputs).total
+        totals = Decomposition(self.expansion.surrogate).statistics(inputs).total
         return np.sqrt(np.nan_to_num(totals).max(axis=0))
-
-    @property
-    def left_out(self) -> Array:
-        """The blend's error `(n, q)` in predicting each run from the others."""
-        pairs = zip(self.weights, self.fits, strict=True)
-        return cast(Array, sum(weight * fit.left_out for weight, fit in pairs if weight))
 
     @property
     def predictions(self) -> tuple[Array, IntArray]:
         """Each run `(n, q)` as predicted without it, and the rows for which that was a forecast."""
-        errors, latest = self.left_out, self._checked[self._recent]
-        errors[latest] = self.weights @ self._forecast_errors[self._recent]
+        errors, latest = self.left_out.copy(), self._checked[self._recent]
+        errors[latest] = self.weights @ self._forecast_errors
         return np.clip(self.training.values - errors, *self.training.limits), latest
 
     def goals(self) -> list[Goal]:
@@ -160,20 +154,16 @@ class Learner:
         shares = self.weights.copy()
         shares[0] += _CONTENDER_SHARE * (self.behind[0] < _CONTENDING)
         errors = shares / shares.sum() * (self.training.shares @ self.accuracy.unexplained)
-        return [Goal(fit, error) for fit, error in zip(self._tuned, errors, strict=True) if error]
+        return [Goal(fit, error) for fit, error in zip(self.fits, errors, strict=True) if error]
 
     def error_growth(self, points: Array) -> Array:
         """How many times its mean square the fits expect the squared error to be there, `(k,)`."""
         growth = np.zeros(len(points))
-        for weight, fit in zip(self.weights, self._tuned, strict=True):
+        for weight, fit in zip(self.weights, self.fits, strict=True):
             if weight:
                 outlook = fit.outlook(points, self._sample)
                 growth += weight * outlook.covariance.diagonal() / outlook.mean_square_error
         return growth
-
-    @property
-    def _tuned_expansion(self) -> ExpansionFit:
-        return cast(ExpansionFit, self._tuned[0])
 
     @property
     def _recent(self) -> slice:
@@ -186,25 +176,38 @@ class Learner:
             return
         fitted, known = len(self.training.points), np.isin(outputs, self.outputs)
         fresh = fitted + np.flatnonzero(training.checks[fitted:])
-        errors = np.zeros((self.checks + len(fresh), len(self.fits), len(outputs)))
-        errors[: self.checks, :, known] = self._forecast_errors
+        kept = len(self._forecast_errors)
+        errors = np.zeros((kept + len(fresh), len(self.fits), len(outputs)))
+        errors[:kept, :, known] = self._forecast_errors
         if len(fresh):
             predicted = np.tile(training.values[0], (len(fresh), len(self.fits), 1))
-            for k, fit in enumerate(self.fits):
-                predicted[:, k, known] = fit.surrogate(training.points[fresh])
-            errors[self.checks :] = training.values[fresh, None] - predicted
-        self._forecast_errors, self._checked = errors, np.append(self._checked, fresh)
+            for k, surrogate in enumerate(self._surrogates):
+                predicted[:, k, known] = surrogate(training.points[fresh])
+            errors[kept:] = training.values[fresh, None] - predicted
+        self._checked = np.append(self._checked, fresh)
+        self._forecast_errors = errors[self._recent]
+
+    def _fit_all_outputs(self) -> None:
+        """One form at a time, as a fit holds several arrays of the size of the runs."""
+        self._surrogates, self.left_out = [], np.zeros_like(self.training.values)
+        for weight, fit in zip(self.weights, self.fits, strict=True):
+            if self._representatives.training is not self.training:
+                fit = fit.refit(self.training, tune=False)
+            self._surrogates.append(fit.surrogate)
+            if weight:
+                self.left_out += weight * fit.left_out
 
     def _blend(self) -> None:
-        shown, forecasts = self._representatives, self._forecast_errors[self._recent]
-        left_out = np.stack([fit.left_out[self._checked] for fit in self._tuned], axis=1)
-        jackknives = np.stack([fit.jackknife(self._sample) for fit in self._tuned], axis=2)
+        shown, forecasts = self._representatives, self._forecast_errors
+        left_out = np.stack([fit.left_out[self._checked] for fit in self.fits], axis=1)
+        jackknives = np.stack([fit.jackknife(self._sample) for fit in self.fits], axis=2)
         if self.checks >= _CHECKS_TO_BLEND:
             jackknives = self._with_cuts_capped(jackknives, left_out)
         self.weights = np.eye(len(self.fits))[0]
         if self.checks >= _CHECKS_TO_BLEND:
             # The jackknife counts against a form that is right at the runs and wild beyond them.
             self.weights = self._stacked(forecasts[..., shown.columns], left_out, jackknives)
+        self._fit_all_outputs()
         gap, missed = self._measure_spread(), self.left_out
         harder = shown.ratios(np.linalg.norm(missed, axis=0)) / self.std
         self.accuracy = Accuracy.of(
@@ -236,18 +239,19 @@ class Learner:
 
     def _blend_exhausted(self) -> None:
         """Nothing is left to predict, so all that counts is to pass through the runs."""
-        points, values = self.training.points, self.training.values
-        residuals = np.stack([values - fit.surrogate(points) for fit in self.fits], axis=1)
-        self.weights = self._stacked(residuals[..., self._representatives.columns])
+        points, shown = self.training.points, self._representatives.training.values
+        self.weights = self._stacked(np.stack([shown - f.surrogate(points) for f in self.fits], 1))
+        self._fit_all_outputs()
         self._measure_spread()
-        self.accuracy = Accuracy.exhaustive(self.weights @ residuals / self.std)
+        residuals = self.training.values - self.surrogate(points)
+        self.accuracy = Accuracy.exhaustive(residuals / self.std)
 
     def _measure_spread(self) -> Array:
         """Set `std`. Returns each representative's distance to the blend's second nearest form."""
-        values = np.stack([fit.surrogate(self._sample) for fit in self._tuned], axis=1)
+        values = np.stack([fit.surrogate(self._sample) for fit in self.fits], axis=1)
         blended, shown = self.weights @ values, self._representatives
         if self.weights[0] == 1:
-            self.std = np.sqrt(Decomposition(self.expansion.surrogate).variance)
+            self.std = np.sqrt(Decomposition(self.surrogate.expansion).variance)
         else:
             self.std = blended.std(axis=0)[shown.nearest] * shown.ratios(self.training.scale)
         if self.training.random:

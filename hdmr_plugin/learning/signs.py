@@ -6,10 +6,12 @@ import numpy as np
 
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.learner import Learner
+from hdmr_plugin.measures.effort import power_of_two
 from hdmr_plugin.measures.tails import tail_sample
 from hdmr_plugin.surrogates.blend import Blend
 
 _POINTS = 1024  # They reach into the tails and corners, to probabilities of about 1e-5.
+_FEWEST_POINTS, _MOST_VALUES = 256, 2**22  # For the memory that thousands of outputs take.
 _OF_NEAREST = 1e-3  # Of the run nearest to zero: as good as zero, yet it has a logarithm.
 _CLEAR = 4.0  # Standard errors of a prediction. Further beyond zero, the runs point there.
 
@@ -23,7 +25,8 @@ def within_sign(learner: Learner, inputs: Inputs) -> Blend:
     signs = 1.0 * (values.min(axis=0) >= 0) - (values.max(axis=0) <= 0)
     if not signs.any():
         return blend
-    points, probabilities = tail_sample(inputs, _POINTS)
+    count = power_of_two(_MOST_VALUES / len(signs), _FEWEST_POINTS, _POINTS)
+    points, probabilities = tail_sample(inputs, count)
     # A fit's own variances say where its error is large. They are not trusted to say it is small.
     growth = np.sqrt(np.maximum(learner.error_growth(points), 1))
     margins = blend(points)

@@ -17,7 +17,7 @@ from hdmr_plugin.surrogates.blend import Blend, Surrogate, output_rows
 _SECONDS = 0.25
 _FEWEST_POINTS, _MOST_POINTS = 128, 4096
 _FEWEST_INTERACTIONS, _MOST_INTERACTIONS = 32, 247  # The most are all that eight inputs have.
-_MOST_VALUES = 2**23  # In memory. For thousands of outputs it overrules both of those least counts,
+_MOST_VALUES = 2**22  # In memory. For thousands of outputs it overrules both of those least counts,
 _FEWEST_EVER = 32  # down to this many points and no interaction.
 _STRONGEST = 0.9  # Below one, so that a subset always ranks after its parts.
 _CLOSE = 0.25  # Of an increment's variance. An expansion this near to it serves as a control.
