@@ -52,8 +52,9 @@ def test_others_go_on_beside_a_slow_run_but_the_study_waits_for_it(tmp_path, cap
 
 
 def test_a_finished_call_replays_to_the_same_result(tmp_path):
+    """There are more workers than the first round has points."""
     model, store = Counted(), tmp_path / "runs.sqlite"
-    first = study(model, store=store)
+    first = study(model, workers=8, store=store)
     assert first.converged
     assert first.total == pytest.approx([0.2, 0.8], abs=1e-3)
     again = study(model, workers=2, store=store)

@@ -98,7 +98,8 @@ class Checks:
         if len(drawn) == size:
             return drawn
         count = _SMALLEST_POOL + _POOL_PER_CHECK * size
-        pool = self._fresh(placement.candidates(self._inputs, count, len(self._log), self._rng))
+        runs = max(len(self._log) + len(self._pace.pending), 1)
+        pool = self._fresh(placement.candidates(self._inputs, count, runs, self._rng))
         corners = _corners(self.worth(made + size)) - _corners(self.worth(made))
         if learners and corners:
             strengths = np.max([learner.strengths for learner in learners], axis=0)

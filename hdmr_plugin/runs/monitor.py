@@ -36,8 +36,10 @@ class Monitor:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, error_type: object, *rest: object) -> None:
         self._bar.close()
+        if error_type is None and self._store is not None:
+            self._store.publish(self.progress(0, ())._replace(runs_left=0))
 
     def progress(self, under_way: int, unlogged: Sequence[Outcome]) -> Progress:
         """With the outcomes that have yet to reach the log."""

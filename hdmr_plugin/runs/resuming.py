@@ -68,7 +68,7 @@ class Bookmark:
     def __init__(self, ledger: Ledger, store: Store) -> None:
         self._ledger, self._store = ledger, store
         inputs = ledger.inputs
-        laws = [[f"{x:.8g}" for x in law.quantile(_PROBABILITIES)] for law in inputs.marginals]
+        laws = [[f"{x:.11g}" for x in law.quantile(_PROBABILITIES)] for law in inputs.marginals]
         self._study = _digest(ledger.identity, inputs.names, laws, inputs.labels)
         given = b"".join(run.point.tobytes() for run in ledger.known_runs)
         self._course = _digest(self._study, ledger.batch_size, ledger.pace.asynchronous, given)
@@ -177,7 +177,8 @@ class Bookmark:
         return np.reshape([run.point for run in runs], (-1, len(self._ledger.inputs)))
 
     def _near(self, points: Array) -> Earlier:
-        return Earlier(points, np.ptp(self._ledger.inputs.reach, axis=0))
+        low, high = self._ledger.inputs.reach
+        return Earlier(points, np.where(high > low, high - low, np.abs(low) + 1e-100))
 
 
 def _digest(*parts: object) -> str:
