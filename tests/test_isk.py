@@ -265,6 +265,8 @@ X50, Y50 = box(50), twisted(box(50))
         (X50, Y50 + 1j, {}, "real numbers"),
         (X50, Y50, {"inputs": BOX[:2]}, "inputs describes 2"),
         (X50, Y50, {"target": ["normal"] * 3}, "target: 'x1'"),
+        (X50, Y50, {"inputs": [*BOX[:2], hp.Seed()]}, "'x3' is a Seed"),
+        (X50, [[1, 2]] * 49 + [[1]], {}, "one shape for each run"),
         (X50, Y50, {"estimator": "best"}, "estimator"),
     ],
 )
@@ -333,3 +335,24 @@ def test_a_joint_law_that_misses_a_curved_dependence_is_reported():
     normal = stats.multivariate_normal(points.mean(axis=0), np.cov(points.T))
     with pytest.warns(match="joint law in inputs is off"):
         assert not isk_gsa(points, a + e, inputs=normal).converged
+
+
+def test_a_ridge_across_the_axes_is_left_to_the_blend():
+    X = box(100, d=4)
+    result = isk_gsa(X, np.cos(np.pi * X.sum(axis=1)), inputs=[BOX[0]] * 4)
+    # Each input alone runs through a whole period, so it has no effect alone, and all in total.
+    assert "forms of fit_hdmr" in result.message
+    assert result.total == pytest.approx(np.ones(4), abs=0.02)
+    assert result.std == pytest.approx(np.sqrt(0.5), abs=0.02)
+
+
+def test_a_field_keeps_its_shape_and_categories_their_labels():
+    X = pd.DataFrame({"wood": ["oak", "ash", "elm"] * 10, "load": box(30)[:, 0]})
+    effect = X.wood.map({"oak": 1, "ash": -2, "elm": 1}).to_numpy()
+    weights = np.arange(1.0, 61).reshape(6, 10) / 10
+    Y = effect[:, None, None] + X.load.to_numpy()[:, None, None] * weights
+    inputs = {"load": BOX[0], "wood": ["oak", "ash", "elm"]}
+    result = isk_gsa(X, Y, inputs=inputs)
+    assert result.total[..., 0] == pytest.approx(2 / (2 + weights**2 / 3), abs=1e-3)
+    moved = isk_gsa(X, {"a": Y[:, 0, 0]}, target=inputs | {"wood": ["elm", "oak"]})
+    assert (moved.output_names, moved.mean) == (("a",), pytest.approx([1], abs=1e-2))

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import signal, stats
 
+from hdmr_plugin import load
 from hdmr_plugin.isk import isk_gsa, isk_sequential
 from hdmr_plugin.tables.dependence import dependent_sets
 from hdmr_plugin.tables.rows import read_rows
@@ -87,6 +88,15 @@ def test_correlated_rows_contradict_independent_inputs():
     X = LINEAR.rvs(300, random_state=0)
     with pytest.warns(UserWarning, match="are dependent, but are given as independent"):
         assert not isk_gsa(X, total(X), inputs=[stats.norm()] * 3).converged
+
+
+def test_shapley_effects_of_a_correlated_pair_survive_saving(tmp_path):
+    law = stats.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]])
+    X = law.rvs(50, random_state=0)
+    isk_gsa(X, np.c_[X[:, 0], 0 * X[:, 0]], inputs=law).save(tmp_path / "r")
+    effects = load(tmp_path / "r").shapley
+    assert effects[0] == pytest.approx([1 - 0.18, 0.18], abs=0.005)  # Half of 0.6 squared
+    assert np.isnan(effects[1]).all()
 
 
 def test_a_dependent_target_from_independent_runs():

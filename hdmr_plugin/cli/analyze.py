@@ -39,7 +39,7 @@ def analyze(options: Namespace) -> int:
     values = _output_values(options, table, outputs, output_columns, [*input_columns, *taken])
     suspects = roles.suspect_marks(outputs, values)
 
-    ran = ~np.isnan(values).all(axis=1)
+    ran = np.isfinite(values).sum(axis=1) > 0
     names = named if inputs else _names(table, input_columns, "x")
     X = _points(table, input_columns, names, ran)
     if not inputs:

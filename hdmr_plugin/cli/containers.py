@@ -132,7 +132,7 @@ def _arrays(path: Path, data: bytes) -> dict[str, np.ndarray]:
         loaded = np.load(io.BytesIO(data), allow_pickle=False)
         return {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
 
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for key, array in _read_with(path, "NumPy arrays of numbers or text", read).items():
         fields = array.dtype.names
         arrays |= {field: array[field] for field in fields} if fields else {key: array}

@@ -94,7 +94,9 @@ def marked_as_failed(table: Table, columns: Sequence[int], marks: Sequence[str])
     return np.array([any(c in words or _FAILED.fullmatch(c) for c in row) for row in cells])
 
 
-def suspect_marks(table: Table, values: Array) -> list[str]:
+def suspect_marks(
+    table: Table, values: Array, remedy: str = "pass --failure-mark={mark}"
+) -> list[str]:
     """A sentence for each value, far from all others, that a code may have written on failing."""
     found: dict[float, BoolArray] = {}
     for column in values.T:
@@ -107,7 +109,7 @@ def suspect_marks(table: Table, values: Array) -> list[str]:
                 found[distinct[end]] = (values == distinct[end]).any(axis=1)
     sentences = [
         f"{lines_of(table, rows)}: the output is {mark:.10g}, far from all others, and was taken "
-        f"as data. If it marks a failed run, pass --failure-mark={mark:.10g}."
+        f"as data. If it marks a failed run, {remedy.format(mark=f'{mark:.10g}')}."
         for mark, rows in found.items()
     ]
     for sentence in sentences:

@@ -10,8 +10,7 @@ from scipy import stats
 from hdmr_plugin._types import Array
 from hdmr_plugin.given import report
 from hdmr_plugin.given.cheap import Guide
-from hdmr_plugin.given.laws import sampling_errors
-from hdmr_plugin.inputs import Discrete, Inputs
+from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
 from hdmr_plugin.learning.emulator import Emulator, finest_tol
 from hdmr_plugin.measures.decomposition import Statistics
@@ -23,9 +22,10 @@ from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.runs import RunLog
 from hdmr_plugin.tables.blending import Blended, blend
-from hdmr_plugin.tables.constraints import determined, untied
+from hdmr_plugin.tables.constraints import determined, untied_law
 from hdmr_plugin.tables.laws import EstimatedLaw
 from hdmr_plugin.tables.rows import Rows
+from hdmr_plugin.tables.smoothing import REPLICATES, sampling_errors
 from hdmr_plugin.tables.survey import Survey
 
 _ROWS_OF_A_CONSTANT = 60  # A region of 5% probability escapes these one time in twenty.
@@ -50,12 +50,14 @@ class TableFit:
     ) -> None:
         self._survey, self._inputs, self._rng, self._aggregate = survey, inputs, rng, aggregate
         self._cheap_runs = tuple(map(len, cheap))
-        fitted = _without_ties(inputs, survey)
+        fitted = untied_law(inputs, survey.design.ties)
         self._blends: list[Blended] = []
         explained = []
         for outputs, table, _ in survey.blocks:
             guide = Guide([rows.of_outputs(outputs) for rows in cheap], table, fitted, rng)
-            self._blends.append(blend(table, fitted, rng, guidance=guide.guidance))
+            self._blends.append(
+                blend(table, fitted, rng, aggregate=aggregate, guidance=guide.guidance)
+            )
             explained.append(guide.explained)
         self._explained = np.min(explained, axis=0)
         self._emulators = [one.emulator for one in self._blends]
@@ -69,13 +71,14 @@ class TableFit:
             )
         fitted = result.error_estimate
         if estimated:
-            result = _with_errors(result, sampling_errors(result._predict, estimated, self._rng))
+            errors = sampling_errors(result._predict, estimated, self._rng)
+            result = _with_errors(result, errors, self._aggregate)
         result = self._survey.qualified(result)
         checks = min(one.checks for one in self._emulators if one.learners or self._constant)
         proven = self._constant or finest_tol(checks) <= max(tol, report.FINEST_CHECKED)
         converged = proven and result.error_estimate <= tol and not self._survey.faults
         rows = self._survey.rows
-        rows = rows.where(rows.usable.any(axis=1))
+        rows = rows.where(rows.finished)
         result = replace(
             result,
             converged=bool(converged),
@@ -102,12 +105,16 @@ class TableFit:
         std, misfit = (
             np.concatenate([getattr(e, n) for e in emulators]) for n in ("std", "misfit")
         )
+        blocks = [(block.outputs, one) for block, one in zip(survey.blocks, emulators, strict=True)]
         optimism = np.concatenate([_optimism(one) for one in self._blends])
-        error = max(one.error for one in emulators) * float(optimism.max())
+        errors = np.array([one.error * optimism[own].max() for own, one in blocks])
+        error = float(errors.max())
+        if self._aggregate and std.any():
+            weights = [np.sum((std[own] / std.max()) ** 2) for own, _ in blocks]
+            error = float(np.sqrt(np.average(errors**2, weights=weights)))
         if self._constant and len(survey.rows) < _ROWS_OF_A_CONSTANT:
             error = np.inf
         pruned = _PRUNED_SHARE * min(tol or 1, max(error, _SMALLEST_ERROR)) * std
-        blocks = [(block.outputs, one) for block, one in zip(survey.blocks, emulators, strict=True)]
 
         def scales(found: Statistics) -> dict[str, Array]:
             errors = Statistics.joined(
@@ -134,18 +141,9 @@ class TableFit:
             tol=tol,
             misfit=misfit * optimism,
             provisional=inputs.dependent,
+            aggregate=self._aggregate,
             validation=_validation(emulators),
         )
-
-
-def _without_ties(inputs: Inputs, survey: Survey) -> Inputs:
-    """With each column fixed that others determine: the surrogate needs only those."""
-    free = untied(range(len(inputs)), survey.design.ties)
-    marginals = (
-        law if i in free else Discrete.from_masses(law.quantile(0.5), 1)
-        for i, law in enumerate(inputs.marginals)
-    )
-    return replace(inputs, marginals=tuple(marginals))
 
 
 def _with_tied_totals(result: SurrogateResult, survey: Survey) -> SurrogateResult:
@@ -173,11 +171,13 @@ def _optimism(fit: Blended) -> Array:
     return np.sqrt(np.maximum(surely / np.maximum(expected, least + 1e-300), 1))
 
 
-def _with_errors(result: SurrogateResult, errors: dict[str, Array]) -> SurrogateResult:
+def _with_errors(
+    result: SurrogateResult, errors: dict[str, Array], aggregate: bool
+) -> SurrogateResult:
     """`result` with further standard errors, which are independent of those that it has."""
     uncertainty, shape = result._uncertainty, np.shape(result.mean)
-    bound = JointStatistics({"std": np.ravel(result.std)}, errors).error_bound
-    scale = stats.t.ppf(0.975, 20) / stats.t.ppf(0.975, uncertainty.degrees_of_freedom)
+    bound = JointStatistics({"std": np.ravel(result.std)}, errors, aggregate).error_bound
+    scale = stats.t.ppf(0.975, REPLICATES) / stats.t.ppf(0.975, uncertainty.degrees_of_freedom)
     scales = {
         name: np.hypot(own, scale * user_shaped(errors[name], shape))
         for name, own in uncertainty.scales.items()
@@ -192,7 +192,7 @@ def _with_errors(result: SurrogateResult, errors: dict[str, Array]) -> Surrogate
 def _log_of(rows: Rows) -> RunLog:
     log = RunLog(rows.points.shape[1])
     log.output_shape = rows.output_shape
-    kept = rows.where(rows.usable.any(axis=1))
+    kept = rows.where(rows.finished)
     for point, value in zip(kept.points, kept.values, strict=True):
         log.add(point, value)
     return log
@@ -204,13 +204,11 @@ def _validation(emulators: Sequence[Emulator]) -> Validation | None:
     rows = [{point.tobytes(): k for k, point in enumerate(part.points)} for part in parts]
     if not (shared := [key for key in rows[0] if all(key in own for own in rows)]):
         return None
-    taken = [
-        Validation(*(array[[own[key] for key in shared]] for array in part))
-        for part, own in zip(parts, rows, strict=True)
-    ]
+    places = [[own[key] for key in shared] for own in rows]
+    pairs = list(zip(parts, places, strict=True))
     return Validation(
-        taken[0].points,
-        np.hstack([part.values for part in taken]),
-        np.hstack([part.predicted for part in taken]),
-        np.all([part.forecast for part in taken], axis=0),
+        parts[0].points[places[0]],
+        np.hstack([part.values[own] for part, own in pairs]),
+        np.hstack([part.predicted[own] for part, own in pairs]),
+        np.all([part.forecast[own] for part, own in pairs], axis=0),
     )

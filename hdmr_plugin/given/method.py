@@ -11,14 +11,14 @@ from hdmr_plugin._checks import failure_policy, tolerance, whole_number
 from hdmr_plugin._threads import single_threaded
 from hdmr_plugin.given.cheap import read_cheap_tables
 from hdmr_plugin.given.fit import TableFit
-from hdmr_plugin.given.laws import smoothed
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.wording import listed
 from hdmr_plugin.runs.log import SMALLEST
 from hdmr_plugin.tables.laws import EstimatedLaw, same_marginals
-from hdmr_plugin.tables.matching import matched, misspelt, outside, read_law
+from hdmr_plugin.tables.matching import matched, misspelt, outside, read_law, within
 from hdmr_plugin.tables.rows import Rows, read_rows
+from hdmr_plugin.tables.smoothing import smoothed
 from hdmr_plugin.tables.survey import Survey
 from hdmr_plugin.tables.table import Table
 
@@ -92,15 +92,14 @@ def fit_hdmr(
         doubts += [] if given else misspelt(rows)
         rows, given = matched(rows, given)
         if given:
-            rows, strays = _within(rows, given)
+            rows, strays = _without_strays(rows, given)
             doubts += strays
         survey = Survey.of(rows, given, groups, lambda d: _FEWEST_GUIDED if cheap else d + 1)
         estimated = None if given else _estimated(survey, cheap, rng)
         law = smoothed(estimated, rows.labels) if estimated else given
         assert law is not None
         law = replace(law, groups=survey.groups)
-        cheap = [matched(own, law)[0] for own in cheap]
-        cheap = [own.where(~outside(own, law).any(axis=1)) for own in cheap]
+        cheap = [within(matched(own, law)[0], law) for own in cheap]
         fit = TableFit(survey, law, cheap, aggregate=bool(aggregate), rng=rng)
         result = fit.result(estimated, tol, seed)
     if doubts:
@@ -110,7 +109,7 @@ def fit_hdmr(
     return result
 
 
-def _within(rows: Rows, law: Inputs) -> tuple[Rows, list[str]]:
+def _without_strays(rows: Rows, law: Inputs) -> tuple[Rows, list[str]]:
     """Without the rows that the inputs cannot give: polynomials would swing wildly out there."""
     if not (beyond := outside(rows, law)).any():
         return rows, []
@@ -119,11 +118,13 @@ def _within(rows: Rows, law: Inputs) -> tuple[Rows, list[str]]:
         for i, x in enumerate(rows.points.T)
         if beyond[:, i].any()
     ]
-    kept = ~beyond.any(axis=1)
-    found = f"{np.sum(~kept)} of {len(rows)} rows lie outside the inputs in {listed(columns)}"
-    if kept.sum() <= len(law):
+    kept = within(rows, law)
+    found = (
+        f"{len(rows) - len(kept)} of {len(rows)} rows lie outside the inputs in {listed(columns)}"
+    )
+    if len(kept) <= len(law):
         raise ValueError(f"{found}. Check the units and the order of the columns.")
-    return rows.where(kept), [f"{found}, and were left out."]
+    return kept, [f"{found}, and were left out."]
 
 
 def _estimated(survey: Survey, cheap: list[Rows], rng: np.random.Generator) -> EstimatedLaw:

@@ -34,7 +34,7 @@ def verdict(result: SurrogateResult, survey: Survey, tol: float, checks: int) ->
     reason = f"above tol={tol:g}" if error > tol else "but too few rows have confirmed it"
     return [
         f"Not converged: from {rows} {estimate}, {reason}.",
-        *(standing.describe(result, tol) if tol else ()),
+        *(standing.describe(result, tol) if tol and not survey.design.ties else ()),
         "To add runs where they help most, give the table to cut_hdmr as known_runs.",
     ]
 

@@ -7,17 +7,15 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.isk import diagnostics
-from hdmr_plugin.isk.estimates import Estimate, by_sampling, in_closed_form
-from hdmr_plugin.isk.from_rows import affordable, from_rows, straight_fit
+from hdmr_plugin.isk.forms import reblend
 from hdmr_plugin.isk.paper import paper_indices
 from hdmr_plugin.isk.report import Report
-from hdmr_plugin.isk.result import IndependentIskResult, IskResult
-from hdmr_plugin.isk.smoother import Smoother, smooth
+from hdmr_plugin.isk.result import FittedOutputs, IndependentIskResult, IskResult
+from hdmr_plugin.isk.routes import find
 from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.results.wording import listed
 from hdmr_plugin.tables.laws import EstimatedLaw, disagreements, importance_weights
 from hdmr_plugin.tables.survey import Survey
-from hdmr_plugin.tables.table import Table
 
 
 class Analysis(NamedTuple):
@@ -44,10 +42,12 @@ def analyse(
     as_printed: bool,
     rng: np.random.Generator,
     drawn_here: bool = False,
+    thorough: bool = True,
 ) -> Analysis:
     """The indices under `target`, or without one under the `law` that the rows follow.
 
-    Rows that were `drawn_here` can disagree with that law only by being too few.
+    Rows that were `drawn_here` can disagree with that law only by being too few. Only a
+    `thorough` analysis tries the slower blend where the kernel leaves much unexplained.
     """
     estimated = isinstance(law, EstimatedLaw)
     sampled = law.inputs if isinstance(law, EstimatedLaw) else law
@@ -56,29 +56,43 @@ def analyse(
     source = "target" if target else "the law estimated from X" if estimated else "inputs"
     warnings = survey.faults + ([] if estimated else _misfits(survey, sampled, drawn_here))
     report, sizes = Report(survey, inputs), []
+    blended: list[int] = []
+    fits: list[FittedOutputs] = []
     for outputs, table, region in survey.blocks:
         shares, unseen = (
             importance_weights(table, sampled, target) if target else (table.shares, None)
         )
         sizes.append(table.effective_size(shares))
         warnings += diagnostics.size_warnings(table, sizes[-1], unseen)
-        if (finding := _find(table, law, target, shares, rng, partial=bool(region))) is None:
+        if (finding := find(table, law, target, shares, rng, partial=bool(region))) is None:
             continue
+        if thorough and not (as_printed or target or region or finding.through_law):
+            second = reblend(finding.smoother, finding.missed, table, law, survey.rows.labels, rng)
+            finding = finding.improved(second) if second else finding
         smoother, estimate, missed = finding.smoother, finding.estimate, finding.missed
-        warnings += finding.warnings
-        source = "the law of the rows" if finding.from_rows else source
+        own = outputs.start + smoother.outputs
+        blended += [] if finding.blend is None else own[finding.blend.columns].tolist()
+        fits += [] if closed and not as_printed else finding.fits(own)
+        warnings += diagnostics.fit_warnings(smoother, table, missed) + finding.law_warnings
+        source = "the law of the rows" if finding.through_law else source
         room = diagnostics.headroom(smoother, table, inputs, missed)
         # Beyond the runs nothing is known; the share that any sample leaves there is allowed for.
         blind = max((unseen or 0) - 2 * len(table.varying) / len(shares), 0)
-        report.enter(outputs.start + smoother.outputs, smoother, estimate, room, missed, blind)
+        report.enter(own, smoother, estimate, room, missed, blind)
         if as_printed:
             printed = paper_indices(table, smoother.targets, sampled, not estimated, shares)
-            report.overrule(outputs.start + smoother.outputs, printed)
+            report.overrule(own, printed)
 
     warnings = list(dict.fromkeys(warnings))
     notes = _notes(
         survey, inputs, source, estimated and target is None, report.constant, min(sizes)
     )
+    if blended:
+        names = [survey.rows.output_names[k] for k in sorted(blended)]
+        notes.append(
+            f"The kernel left much of {listed(names)} unexplained, so the forms of fit_hdmr took "
+            "its place."
+        )
     if as_printed:
         normal = " and takes the copula to be Gaussian" if sampled.dependent else ""
         notes.append(
@@ -90,6 +104,7 @@ def analyse(
         "converged": not (warnings or as_printed),
         "message": " ".join([notes[0], *warnings, *notes[1:]]),
         "effective_sample_size": min(sizes),
+        "_fits": tuple(fits),
     }
     if closed and not as_printed:
         pairs = user_shaped(report.second_order, survey.rows.output_shape)
@@ -111,71 +126,10 @@ def _misfits(survey: Survey, inputs: Inputs, drawn_here: bool) -> list[str]:
     ]
 
 
-class _Finding(NamedTuple):
-    """A fit, its statistics, the share of each variance that it misses, and the failed checks."""
-
-    smoother: Smoother
-    estimate: Estimate
-    missed: Array
-    warnings: list[str]
-    from_rows: bool = False
-
-    @classmethod
-    def checked(
-        cls, smoother: Smoother, table: Table, shares: Array, estimate: Estimate
-    ) -> "_Finding":
-        estimate = diagnostics.with_tail_doubt(smoother, table, shares, estimate)
-        missed = diagnostics.missed_shares(smoother, table, shares, estimate)
-        return cls(smoother, estimate, missed, diagnostics.fit_warnings(smoother, table, missed))
-
-
-def _find(
-    table: Table,
-    law: Inputs | EstimatedLaw,
-    target: Inputs | None,
-    shares: Array,
-    rng: np.random.Generator,
-    partial: bool,
-) -> _Finding | None:
-    """By the route that suits the table; None if every output is constant.
-
-    A `partial` table lacks a region of its law, and so cannot be held against that law.
-    """
-    estimated = isinstance(law, EstimatedLaw)
-    sampled = law.inputs if isinstance(law, EstimatedLaw) else law
-    own_law = estimated and target is None
-    if own_law and table.ties:  # No copula keeps to a constraint.
-        whole = straight_fit(table, sampled)
-        return whole and _from_rows(whole, table, sampled, rng)
-    if (smoother := smooth(table, sampled.marginals)) is None:
-        return None
-    if target is None and not sampled.dependent:
-        estimate = in_closed_form(smoother, table, sampled, estimated, rng)
-    else:
-        estimate = by_sampling(smoother, table, target or law, shares, rng)
-    finding = _Finding.checked(smoother, table, shares, estimate)
-    if target is not None or partial or not (estimated or sampled.dependent):
-        return finding
-    law_failed = diagnostics.law_warnings(smoother, table, finding.estimate, estimated)
-    finding.warnings.extend(law_failed)
-    if finding.warnings and own_law and sampled.dependent and affordable(sampled):
-        # The law, or the shape of the cloud, may have been the trouble.
-        whole = straight_fit(table, sampled) or smoother
-        before, after = (table.shares @ fit.errors**2 for fit in (smoother, whole))
-        if law_failed or after.max() <= before.max() / 2:
-            return _from_rows(whole, table, sampled, rng)
-    return finding
-
-
-def _from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Generator) -> _Finding:
-    estimate = from_rows(whole, table, inputs, rng)
-    return _Finding.checked(whole, table, table.shares, estimate)._replace(from_rows=True)
-
-
 def _notes(
     survey: Survey, inputs: Inputs, source: str, estimated: bool, constant: Array, size: float
 ) -> list[str]:
-    table, rows = survey.design, int(survey.rows.usable.any(axis=1).sum())
+    table, rows = survey.design, int(survey.rows.finished.sum())
     worth = f", worth {size:.0f} independent ones," if size < 0.9 * rows else ""
     notes = [f"Indices from {rows} rows{worth} under {source}."]
     notes += survey.notes

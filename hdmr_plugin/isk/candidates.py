@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.isk.components import leading_component
 from hdmr_plugin.isk.factors import Factors
 from hdmr_plugin.isk.prior import Prior
 from hdmr_plugin.surrogates.expansion import term_labels
@@ -61,7 +62,7 @@ def _surprises(
     stem_terms = _new(np.vstack(stems), parents[:0])
     ends = singles[singles.max(axis=1) <= max(3, 400 // singles.shape[1])]
 
-    leading = residuals @ np.linalg.eigh(residuals.T @ residuals)[1][:, -1]
+    leading = leading_component(residuals)
     left, right = factors.products(stem_terms) * leading, factors.products(ends)
     # Studentised, so that a few wild rows cannot make a term look certain.
     scores = (left @ right.T) ** 2 / (left**2 @ right.T**2 + 1e-300)

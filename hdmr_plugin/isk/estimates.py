@@ -49,7 +49,7 @@ def in_closed_form(
         masks = _Masks(fit.terms, inputs)
         c = fit.coefficients
         squares = c**2 + np.outer((fit.root**2).sum(axis=1), spread)
-        values.append(_with_noise(masks.statistics(c[0], squares), noise))
+        values.append(with_noise(masks.statistics(c[0], squares), noise))
         pairs.append(masks.pairs(squares) / values[-1]["std"][:, None, None] ** 2)
 
         moves = _law_moves(fit, table, factors) if estimated else (0.0 for _ in factors)
@@ -57,7 +57,7 @@ def in_closed_form(
         steps = zip(moves, shifts, strict=True)
         draws = (c + move + np.outer(shift, np.sqrt(spread)) for move, shift in steps)
         replicates = (
-            _with_noise(masks.statistics(draw[0], draw**2), noise)
+            with_noise(masks.statistics(draw[0], draw**2), noise)
             for draw, noise in zip(draws, redrawn, strict=True)
         )
         errors.append(deviations(replicates, values[-1]))
@@ -71,8 +71,13 @@ def by_sampling(
     law: Inputs | EstimatedLaw,
     shares: Array,
     rng: np.random.Generator,
+    *,
+    rough: bool = False,
 ) -> Estimate:
-    """For any law, under which the rows have the probabilities `shares`."""
+    """For any law, under which the rows have the probabilities `shares`.
+
+    A `rough` estimate has only the errors of its integration, and takes a fifth of the time.
+    """
     inputs = law.inputs if isinstance(law, EstimatedLaw) else law
     misfit = shares @ smoother.misfits
     spread = np.maximum(misfit, table.shares @ smoother.misfits)
@@ -89,11 +94,13 @@ def by_sampling(
     found = joint_statistics(
         best, inputs, accuracy, seed=seed, effort=effort, loadings=best.loadings
     )
-    values = _with_noise(found.values, noise)
+    values = with_noise(found.values, noise)
+    if rough:
+        return Estimate(values, found.errors, _SAMPLED_REPLICATES)
 
     def quickly(function: Predictor, inputs: Inputs, noise: Array) -> Statistics:
         points = 512 if len(inputs) <= 4 else 256 if len(inputs) <= 8 else 128
-        return _with_noise(quick_statistics(function, inputs, points, function.loadings), noise)
+        return with_noise(quick_statistics(function, inputs, points, function.loadings), noise)
 
     # On common points, the differences between replicates are far more accurate than each.
     centre = quickly(best, inputs, noise)
@@ -134,7 +141,7 @@ class _Masks:
         return (pairs + pairs.transpose(1, 0, 2)).transpose(2, 0, 1)
 
 
-def _with_noise(statistics: Statistics, noise: Array) -> Statistics:
+def with_noise(statistics: Statistics, noise: Array) -> Statistics:
     """The statistics of a function plus noise, whose share of the variance belongs to no input."""
     variance = np.maximum(statistics["std"] ** 2 + noise, np.finfo(float).tiny)
     explained = (statistics["std"] ** 2 / variance)[:, None]

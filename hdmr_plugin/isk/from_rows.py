@@ -22,6 +22,7 @@ from hdmr_plugin.tables.table import Table
 
 _MOST_GROUPS = 16
 _REPLICATES = 200
+_HIDDEN_ROWS = 4  # An effect of two standard errors explains this many rows' share.
 
 
 def affordable(inputs: Inputs) -> bool:
@@ -84,6 +85,12 @@ def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Gene
     replicates = [{name: a[k] for name, a in statistics.items()} for k in range(1, len(factors))]
     errors = deviations(replicates, values)
     values |= {name: values[name].clip(0, 1) for name in FOUR_INDICES}
+    size = table.effective_size()
+    for name in FOUR_INDICES[::2]:
+        # A weak effect is shrunk to nothing, and resampling that fit shows no doubt at all. This
+        # is the standard error of a squared correlation that chance could have hidden.
+        least = 2 * (1 - values[name]) * np.sqrt((values[name] + _HIDDEN_ROWS / size) / size)
+        errors[name] = np.maximum(errors[name], least * (errors[name] > 0))
     return Estimate(values, errors, int(table.batches.max()))
 
 

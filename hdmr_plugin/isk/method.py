@@ -72,7 +72,7 @@ def isk_gsa(
         rows = read_rows(X, Y, skip=skip)
         size = rows.points.shape[1]
         given, doubts = read_law("inputs", inputs, rows.names, size)
-        wanted, more = read_law("target", target, rows.names or (given and given.names), size)
+        wanted, more = read_law("target", target, given.names if given else rows.names, size)
         for described in filter(None, (given, wanted)):
             refuse_seeds(described)
         doubts += [] if given else misspelt(rows)

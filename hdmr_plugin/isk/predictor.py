@@ -10,6 +10,7 @@ from hdmr_plugin.isk.factors import Factors
 from hdmr_plugin.isk.regression import Fit
 from hdmr_plugin.isk.smoother import Smoother
 from hdmr_plugin.surrogates.basis import Basis
+from hdmr_plugin.surrogates.expansion import Expansion
 
 _POINTS_AT_A_TIME = 1024
 
@@ -46,6 +47,12 @@ class _Part:
 
     def __call__(self, points: Array) -> Array:
         return Factors.at(self.bases, points).products(self.terms).T @ self.coefficients
+
+    @property
+    def expansion(self) -> Expansion:
+        """The `r` functions, as a record that can be saved."""
+        offset = np.zeros(self.coefficients.shape[1])
+        return Expansion(tuple(self.bases), self.terms.astype(int), self.coefficients, offset)
 
     def redrawn(self, rng: np.random.Generator) -> "_Part":
         error = self.root @ rng.standard_normal(self.root.shape[1])

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.isk.candidates import candidates
+from hdmr_plugin.isk.components import condensed
 from hdmr_plugin.isk.factors import Factors
 from hdmr_plugin.isk.prior import Prior
 from hdmr_plugin.surrogates.basis import Basis
@@ -165,6 +166,7 @@ def regress(
     rng = np.random.default_rng(0)
     train, test = (rng.permutation(np.flatnonzero(rows)) for rows in (~held_out, held_out))
     train, test = train[:_SEARCH_ROWS], test[:_SEARCH_ROWS]
+    outputs, targets = targets, condensed(targets)
     search, factors = _Search(levels), Factors.at(bases, points[train])
     for _ in range(_ROUNDS):
         search.step(factors, targets[train], len(train))
@@ -182,7 +184,7 @@ def regress(
     def chunks() -> Iterator[tuple[Array, Array]]:
         for start in range(0, n, _ROWS_AT_A_TIME):
             rows = slice(start, start + _ROWS_AT_A_TIME)
-            yield Factors.at(bases, points[rows]).products(search.terms), targets[rows]
+            yield Factors.at(bases, points[rows]).products(search.terms), outputs[rows]
 
     parts = (_Equations.of(*chunk) for chunk in chunks())
     posterior = search.posterior(sum(parts, next(parts)))

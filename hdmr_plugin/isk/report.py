@@ -1,5 +1,6 @@
 """Gathering the findings for all outputs into the fields of a result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from hdmr_plugin.isk.result import SkewedUncertainty
 from hdmr_plugin.isk.smoother import Smoother
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.results.result import user_shaped
+from hdmr_plugin.tables.matching import labelled
 from hdmr_plugin.tables.survey import Survey
 
 _STATISTICS = ("mean", "std", *FOUR_INDICES)
@@ -30,7 +32,7 @@ class Report:
         self._scales, self._below, self._above = (
             {name: np.zeros_like(value) for name, value in self._values.items()} for _ in range(3)
         )
-        self._unexplained = np.full(q, np.nan)
+        self._unexplained, self._noise = np.full((2, q), np.nan)
         self._freedom = np.inf
         self.constant = np.ones(q, dtype=bool)
         self.second_order = np.full((q, groups, groups), np.nan)
@@ -60,6 +62,7 @@ class Report:
             self._below[name][outputs], self._above[name][outputs] = below, above
         self._values["mean"][outputs] += smoother.centre
         self._unexplained[outputs] = np.maximum(values["unexplained"], missed)
+        self._noise[outputs] = values["unexplained"]
         self._freedom = min(self._freedom, estimate.degrees_of_freedom)
         self.constant[outputs] = False
         if estimate.second_order is not None:
@@ -75,6 +78,7 @@ class Report:
 
     def fields(self) -> dict[str, Any]:
         """All but the verdict."""
+        labels = map(self._rows.labels.get, range(len(self._inputs)))
         shape, names = self._rows.output_shape, self._inputs.names
 
         def shaped(arrays: dict[str, Array]) -> dict[str, Any]:
@@ -100,4 +104,8 @@ class Report:
             "cost": float(len(self._rows)),
             "error_estimate": max(float(np.max(width)) for width in widths),
             "_uncertainty": uncertainty,
+            "_inputs": replace(
+                self._inputs, marginals=tuple(map(labelled, self._inputs.marginals, labels))
+            ),
+            "_noise": self._noise,
         }

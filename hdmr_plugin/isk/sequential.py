@@ -107,10 +107,13 @@ class _Sequence(Study[IskResult]):
         rows, inputs = matched(read_rows(points, values, skip=True), self._inputs)
         rows = replace(rows, output_names=self._output_names or rows.output_names)
         # The study reports failures itself, and its design is as good as so many runs allow.
-        survey = Survey.of(rows.where(rows.usable.all(axis=1)), inputs, None, fewest_rows)
+        survey = Survey.of(rows.where(rows.complete), inputs, None, fewest_rows)
         survey = replace(survey, spots=[])
         rng = np.random.default_rng(self._seed)
-        now = analyse(survey, self._inputs, None, as_printed=False, rng=rng, drawn_here=True)
+        last = len(points) == self._max_runs
+        now = analyse(
+            survey, self._inputs, None, as_printed=False, rng=rng, drawn_here=True, thorough=last
+        )
         # Settling alone proves nothing, and the intervals alone trust the kernel: both must hold.
         change = _change(self._latest.result, now.result) if self._latest else np.inf
         self._latest, self._error = now, max(now.result.error_estimate, change)

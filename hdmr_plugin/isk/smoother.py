@@ -9,6 +9,7 @@ import numpy as np
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.isk.bases import basis_for
+from hdmr_plugin.isk.components import leading_component
 from hdmr_plugin.isk.regression import Fit, regress
 from hdmr_plugin.surrogates.basis import Basis
 from hdmr_plugin.tables.table import Table
@@ -129,7 +130,7 @@ def _likeliest_jump(table: Table, errors: Array) -> tuple[int, float] | None:
     """An input and a value of it at which the errors change abruptly, as they do at a jump."""
     if np.mean(errors**2) < 1e-3:
         return None
-    leading = errors @ np.linalg.eigh(errors.T @ errors)[1][:, -1]
+    leading = leading_component(errors)
     width = max(2, round(np.sqrt(len(errors)) / 4))
     ramp = np.arange(1, width + 1)
     window = np.append(ramp, -ramp[::-1]) / (np.sqrt(2 * ramp @ ramp) * leading.std())

@@ -9,17 +9,19 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
 
-_MOST_ROUNDS = 10  # Each costs a refit.
+MOST_ROUNDS = 10  # Each costs a refit.
 _ROUND_DIVISOR = 4  # A round is a quarter of the runs so far, so its forecasts speak for the fit.
 _SMALLEST_ROUND = 2
 _FIRST_EXTRA = 3  # Runs beyond the fewest that the first fit may have.
 
 
-def round_ends(runs: int, fewest: int) -> list[int]:
+def round_ends(runs: int, fewest: int, most: int = MOST_ROUNDS) -> list[int]:
     """Where to cut `runs` rows into growing rounds, of which the first has at least `fewest`."""
     ends = [runs]
-    while (extra := ends[0] - fewest) > _FIRST_EXTRA and len(ends) < _MOST_ROUNDS:
-        ends.insert(0, ends[0] - max(_SMALLEST_ROUND, extra // _ROUND_DIVISOR))
+    while (extra := ends[0] - fewest) > _FIRST_EXTRA and len(ends) < most:
+        # Where rounds are few, the early ones are larger, so that they start as small.
+        share = 1 if len(ends) == 1 else MOST_ROUNDS // most
+        ends.insert(0, ends[0] - max(_SMALLEST_ROUND, share * extra // _ROUND_DIVISOR))
     return ends
 
 

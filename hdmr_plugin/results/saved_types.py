@@ -21,6 +21,7 @@ TYPES = {
     "dependent fidelity result": "results.dependent_result:DependentFidelityResult",
     "isk result": "isk.result:IskResult",
     "independent isk result": "isk.result:IndependentIskResult",
+    "fitted outputs": "isk.result:FittedOutputs",
     "skewed uncertainty": "isk.result:SkewedUncertainty",
     "parts result": "parts.result:PartsResult",
     "sampling uncertainty": "parts.result:SamplingUncertainty",

@@ -1,6 +1,6 @@
 """The blend of forms that an adaptive study has, fitted to a table in an order of our own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
-from hdmr_plugin.learning.table import learn_in_rounds, round_ends
+from hdmr_plugin.learning.table import MOST_ROUNDS, learn_in_rounds, round_ends
 from hdmr_plugin.surrogates.form import Guidance
 from hdmr_plugin.tables.design import off_base
 from hdmr_plugin.tables.table import Table, families
@@ -16,6 +16,7 @@ from hdmr_plugin.tables.table import Table, families
 MOST_ROWS = 1000
 """The forms factorise n-by-n matrices hundreds of times, so further rows only test the fit."""
 
+_SMALL = 64  # Rows. More rounds would add only a few each, and such tables are fitted in loops.
 _FIRST_GUIDED = 3  # One more than a cheap model's scale and offset take.
 
 
@@ -34,22 +35,32 @@ def blend(
     rng: np.random.Generator,
     *,
     separately: bool = False,
+    aggregate: bool = False,
     guidance: Mapping[int, Guidance] | None = None,
+    quick: bool = False,
+    give_up: Callable[[Emulator, int], bool] | None = None,
 ) -> Blended:
-    """Fit a table. The same rows in any order give the same fit."""
+    """Fit a table. The same rows in any order give the same fit.
+
+    A `quick` fit has half the rounds. `give_up` is asked after each, with the rows so far.
+    """
     points, values, noise = _distinct(table)
     on_cuts = _on_cuts(points, inputs)
     order = _fitting_order(points, on_cuts, rng)
     fitted, spare = order[:MOST_ROWS], order[MOST_ROWS:]
-    emulator = Emulator(inputs, rng, separately=separately or bool(guidance))
+    emulator = Emulator(inputs, rng, separately=separately or bool(guidance), aggregate=aggregate)
     emulator.guidance = dict(guidance or {})
     size = len(inputs.varying)
     first = _FIRST_GUIDED if guidance else min(2 * size + 1, max(len(fitted) // 2, size + 1))
-    ends = round_ends(len(fitted), max(first, int(on_cuts.sum())))
-    rounds = learn_in_rounds(
+    rounds = MOST_ROUNDS // 2 if quick or len(fitted) <= _SMALL else MOST_ROUNDS
+    ends = round_ends(len(fitted), max(first, int(on_cuts.sum())), rounds)
+    history = []
+    for end in learn_in_rounds(
         emulator, points[fitted], values[fitted], ends, checks=~on_cuts[fitted], noise=noise
-    )
-    history = [(end, emulator.error) for end in rounds]
+    ):
+        history.append((end, emulator.error))
+        if give_up and give_up(emulator, end):
+            break
     return Blended(emulator, history, points[spare], values[spare])
 
 

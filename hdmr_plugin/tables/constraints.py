@@ -1,12 +1,14 @@
 """Columns that a linear relation ties together, such as fractions that sum to one."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.inputs import Discrete, Inputs
 
 _EXACT = 1e-12  # Of a column's variance: round-off in the Gram matrix.
 _PRINTED = 1e-6  # What a file with four significant digits leaves of a sum.
@@ -60,6 +62,16 @@ def untied(columns: Collection[int], ties: Iterable[Tie], given: Collection[int]
         if set(tie.members) <= {*columns, *given} and (own := kept.intersection(tie.members)):
             kept.remove(max(own))
     return sorted(kept)
+
+
+def untied_law(inputs: Inputs, ties: Iterable[Tie]) -> Inputs:
+    """With each input fixed that others determine, so that a fit leaves it out."""
+    free = untied(range(len(inputs)), ties)
+    marginals = (
+        law if i in free else Discrete.from_masses(law.quantile(0.5), 1)
+        for i, law in enumerate(inputs.marginals)
+    )
+    return replace(inputs, marginals=tuple(marginals))
 
 
 def determined(columns: Collection[int], ties: Iterable[Tie]) -> set[int]:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 from scipy.special import comb
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Continuous, Inputs, Marginal
 from hdmr_plugin.results.wording import listed
 from hdmr_plugin.tables.laws import snapped
-from hdmr_plugin.tables.table import families
+from hdmr_plugin.tables.table import families, lines
 
 _FALSE_ALARMS = 1e-4  # For each test, over all columns.
 _WIDEST_STEP = 0.09  # In probability. Thirteen even levels resolve what a smooth model does.
@@ -20,6 +21,7 @@ _ROWS_PER_CELL, _MOST_CELLS = 8, 6  # Of the grid on which two inputs are looked
 _LAW_POINTS = 4096
 _ON_PATHS = 0.9  # Of the rows. A few may have been lost.
 _MOST_PATH_LEVELS = 20
+_SAME_STEP = 1e-3  # Allows for a file's digits.
 
 
 class BlindSpot(NamedTuple):
@@ -70,26 +72,33 @@ def _never_together(points: Array, names: Sequence[str], law: Inputs | None) -> 
         apart &= (1 - np.outer(leaving, leaving)) ** len(points) < _FALSE_ALARMS / apart.size
     if not apart.any():
         return []
+    which = listed([name for name, row in zip(names, apart, strict=True) if row.any()])
     sentence = (
-        f"The runs move {listed([names[i] for i in np.flatnonzero(apart.any(axis=0))])} one at a "
-        "time, so they cannot show any interaction among them. Add runs in which all inputs vary "
-        "together, such as a Latin hypercube."
+        f"The runs move {which} one at a time, so they cannot show any interaction among them. "
+        "Add runs in which all inputs vary together, such as a Latin hypercube."
     )
     return [BlindSpot(sentence, 1.0)]
 
 
 def _morris_paths(points: Array) -> list[BlindSpot]:
     """Rows on a coarse grid that are each one step from another, far beyond chance."""
-    shares = [np.unique(column, return_counts=True)[1] / len(points) for column in points.T]
-    if (levels := max(map(len, shares))) > _MOST_PATH_LEVELS:
+    found = [np.unique(column, return_counts=True) for column in points.T]
+    if (levels := max(len(values) for values, _ in found)) > _MOST_PATH_LEVELS:
         return []
     sizes = np.bincount(families(points))
-    alike = np.array([p @ p for p in shares])
-    by_chance = -np.expm1(-len(points) * np.sum(alike.prod() / alike * (1 - alike)))
-    linked = sizes[sizes > 1].sum() / len(points)
-    if linked < _ON_PATHS or by_chance > _ON_PATHS / 2:
+    if sizes[sizes > 1].sum() < _ON_PATHS * len(points):
         return []
-    if (by_chance / _ON_PATHS) ** (len(points) / 2) > _FALSE_ALARMS:
+    alike = np.array([counts @ counts for _, counts in found]) / len(points) ** 2
+    seen, expected = np.zeros((2, 2))  # Steps of any length, and of each input's usual one.
+    for x, line, (values, counts), own in zip(points.T, lines(points).T, found, alike, strict=True):
+        order = np.lexsort([x, line])
+        if len(steps := np.diff(x[order])[np.diff(line[order]) == 0]):
+            same = np.isclose(steps, np.median(steps), rtol=_SAME_STEP)
+            apart = values - values[:, None]
+            seen += len(steps), same.sum()
+            pairs = apart > 0, np.isclose(apart, np.median(steps), rtol=_SAME_STEP)
+            expected += [counts @ which @ counts * alike.prod() / own for which in pairs]
+    if stats.poisson.sf(seen - 1, expected).min() > _FALSE_ALARMS:
         return []
     sentence = (
         f"The runs lie on paths that move one input at a time over at most {levels} levels, as in "
@@ -107,12 +116,14 @@ def _gap(name: str, law: Marginal, column: Array, level: float) -> BlindSpot | N
         steps = np.diff(law.cdf(values), prepend=0, append=1)
         if len(values) <= len(column) / 2 and steps.max() > _WIDEST_STEP:
             if len(values) < 2 / _WIDEST_STEP:
-                return BlindSpot(f"{name} takes only {len(values)} level(s)", steps.max())
+                return BlindSpot(
+                    f"{name} takes only {len(values)} level{'s' * (len(values) > 1)}", steps.max()
+                )
             by_chance = 0
     else:
         absent = ~np.isin(law.atoms, values)
         between = np.searchsorted(values, law.atoms[absent])
-        steps = np.bincount(between, law.probabilities[absent], len(values) + 1)
+        steps = np.bincount(between, law.probabilities[absent], len(values) + 1).astype(float)
     if (ends := steps[0] + steps[-1]) > max(by_chance, _LEAST_UNSEEN):
         reach = f"{name} runs only from {values[0]:.4g} to {values[-1]:.4g}"
         return BlindSpot(f"{reach} ({1 - ends:.0%} of its range by probability)", ends)

@@ -25,7 +25,7 @@ _CLEAR = 2.0  # Standard errors, for an input to be named once a region is certa
 def failures_of(rows: Rows) -> tuple[Failure, ...]:
     """Every row that lacks an input or an output."""
     found = []
-    for row in np.flatnonzero(~rows.usable.all(axis=1)):
+    for row in np.flatnonzero(~rows.complete):
         lost = [rows.output_names[k] for k in np.flatnonzero(np.isnan(rows.values[row]))]
         which = f" for {listed(lost)}" if len(lost) < len(rows.output_names) else ""
         reason = f"returned NaN or infinity{which}" if lost else "has NaN or infinity in its inputs"
@@ -36,7 +36,7 @@ def failures_of(rows: Rows) -> tuple[Failure, ...]:
 def output_blocks(usable: BoolArray) -> list[slice]:
     """Stretches of outputs that have the same rows. Past `MOST_BLOCKS`, the most alike join."""
     changes = np.count_nonzero(usable[:, 1:] != usable[:, :-1], axis=0)
-    complete = usable[usable.any(axis=1)].all(axis=0)
+    complete = np.asarray(usable[usable.any(axis=1)].all(axis=0))
     changes += len(usable) * (complete[1:] != complete[:-1])  # These keep all their rows.
     largest = np.argsort(-changes, kind="stable")[: MOST_BLOCKS - 1]
     starts = sorted((largest[changes[largest] > 0] + 1).tolist())
@@ -51,7 +51,8 @@ def failing_region(
     failed = failed[first]
     if failed.sum() < 2 or failed.all():
         return None
-    inside, sides = np.ones(len(points), dtype=bool), []
+    inside = np.ones(len(points), dtype=bool)
+    sides: list[str] = []
     while len(sides) < _MOST_SIDES and not failed[inside].all():
         ranges = [_densest_range(x, failed[inside]) for x in points[inside].T]
         i = int(np.argmin([one.chance for one in ranges]))

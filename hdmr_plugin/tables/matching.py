@@ -107,7 +107,7 @@ def misspelt(rows: Rows) -> list[str]:
 
 def labelled(law: Marginal, labels: dict[float, Any] | None) -> Marginal:
     """A law on the numbers of a column of categories, as one on their labels."""
-    if labels is None or not isinstance(law, Discrete) or not set(law.atoms) <= labels.keys():
+    if labels is None or type(law) is not Discrete or not set(law.atoms) <= labels.keys():
         return law
     return Unordered(law.atoms, law.probabilities, tuple(str(labels[a]) for a in law.atoms))
 
@@ -136,6 +136,11 @@ def _check_categories(rows: Rows) -> None:
             )
 
 
+def within(rows: Rows, law: Inputs) -> Rows:
+    """Without the rows that the inputs cannot give."""
+    return rows.where(outside(rows, law).sum(axis=1) == 0)
+
+
 def outside(rows: Rows, law: Inputs) -> BoolArray:
     """Which values, `(n, d)`, the inputs cannot take."""
     found = []
@@ -148,4 +153,4 @@ def outside(rows: Rows, law: Inputs) -> BoolArray:
         ends = support + _ROUNDING * bulk, reach + _BEYOND_TAIL * outwards
         low, high = np.where(np.isfinite(support), *ends)
         found.append((column < low) | (column > high))
-    return np.column_stack(found)
+    return np.column_stack(found) & ~np.isin(range(len(law)), law.seeds)

@@ -45,12 +45,22 @@ class Rows:
     @property
     def placed(self) -> BoolArray:
         """The rows that have all their inputs, `(n,)`."""
-        return ~np.isnan(self.points).any(axis=1)
+        return ~np.isnan(self.points.sum(axis=1))
 
     @property
     def usable(self) -> BoolArray:
         """For each output, the rows that have it and all their inputs, `(n, q)`."""
         return self.placed[:, None] & ~np.isnan(self.values)
+
+    @property
+    def complete(self) -> BoolArray:
+        """The rows that lack nothing, `(n,)`."""
+        return np.asarray(self.usable.all(axis=1))
+
+    @property
+    def finished(self) -> BoolArray:
+        """The rows that have all their inputs and some output, `(n,)`."""
+        return np.asarray(self.usable.any(axis=1))
 
     def where(self, kept: BoolArray) -> "Rows":
         """Only some rows."""
@@ -65,7 +75,7 @@ class Rows:
         names = self.output_names[outputs]
         shape = self.output_shape if names == self.output_names else (len(names),)
         rows = replace(self, values=self.values[:, outputs], output_names=names, output_shape=shape)
-        return rows.where(rows.usable.all(axis=1))
+        return rows.where(rows.complete)
 
 
 def read_rows(X: Any, Y: Any, *, skip: bool) -> Rows:

@@ -1,5 +1,6 @@
 """A table made ready for a method: its law, the rows of each output, and what it cannot show."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
@@ -20,6 +21,7 @@ from hdmr_plugin.tables.table import Table
 
 ResultT = TypeVar("ResultT", bound=Result)
 
+_BY_CHANCE = 1e-4  # A few rows are often in the same order in two columns.
 _MOST_HIDDEN = 0.99  # Keeps intervals finite: the spread may then be ten times what was found.
 
 
@@ -78,7 +80,10 @@ class Survey:
             blocks.append(Block(outputs, table, region))
         design = blocks[0].table
         if not usable.all():
-            design = Table.of(rows.where(rows.placed if law else usable.any(axis=1)))
+            design = Table.of(rows.where(rows.placed if law else rows.finished))
+        if law and law.seeds:  # Any seeds will do, and they hide no part of the model.
+            design = design.with_points(law.without_scatter(design.points), design.categorical)
+            law = law.without_seed()
         _check_columns(design, names, members)
         return cls(rows, names, members, design, blocks, blind_spots(design.points, names, law))
 
@@ -95,7 +100,7 @@ class Survey:
     def notes(self) -> list[str]:
         """What became of failed rows and of tied columns."""
         usable, notes = self.rows.usable, []
-        if bad := np.count_nonzero(~usable.all(axis=1)):
+        if bad := np.count_nonzero(~self.rows.complete):
             whose = " for the outputs that they lack" if len(self.blocks) > 1 else ""
             notes.append(
                 f"{bad} rows with NaN or infinity were dropped{whose} ({bad} of {len(usable)} "
@@ -170,7 +175,7 @@ def _region(
     rows: Rows, outputs: slice, names: tuple[str, ...], extrapolated: bool
 ) -> BlindSpot | None:
     placed = rows.where(rows.placed)
-    failed = np.isnan(placed.values[:, outputs]).any(axis=1)
+    failed = np.isnan(placed.values[:, outputs].sum(axis=1))
     if not failed.any() or not (where := failing_region(placed.points, failed, names, rows.labels)):
         return None
     own = rows.output_names[outputs]
@@ -192,7 +197,8 @@ def _check_columns(table: Table, names: tuple[str, ...], groups: Groups) -> None
     standard = stats.zscore(table.places[:, table.varying])
     alike = np.triu(np.abs(standard.T @ standard) / len(standard) > 1 - 1e-12, 1)
     order = "are in the same or the opposite order, so each is a function of the other"
-    faults += [(tuple(table.varying[pair].tolist()), order) for pair in np.argwhere(alike)]
+    if len(alike) ** 2 / math.factorial(min(len(standard), 20)) < _BY_CHANCE:
+        faults += [(tuple(table.varying[pair].tolist()), order) for pair in np.argwhere(alike)]
     for members, fault in faults:
         grouped = any(set(members) <= set(group) for group in groups.values())
         if members not in allowed and not (grouped and members in [t.members for t in table.ties]):

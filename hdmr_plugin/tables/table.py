@@ -156,16 +156,21 @@ class Table:
         return bool(((steps > 0).any(axis=0) != (steps < 0).any(axis=0)).any())
 
 
+def lines(points: Array) -> IntArray:
+    """Labels `(n, d)`, shared in column `i` by the rows that differ in input `i` at most."""
+    codes = np.column_stack([np.unique(x, return_inverse=True)[1] for x in points.T])
+    if np.count_nonzero(codes.max(axis=0) == len(points) - 1) > 1:
+        return np.arange(points.size).reshape(points.shape)
+    factors = factor_labels(codes + 1)
+    others = factors.sum(axis=1, keepdims=True) - factors
+    return np.unique(others, return_inverse=True)[1].reshape(points.shape)
+
+
 def families(points: Array) -> IntArray:
     """A label for each distinct row, shared by those that steps along single inputs connect."""
-    n, d = points.shape
-    codes = np.column_stack([np.unique(x, return_inverse=True)[1] for x in points.T])
-    if np.count_nonzero(codes.max(axis=0) == n - 1) > 1:
-        return np.arange(n)
-    factors = factor_labels(codes + 1)
-    lines = np.unique(factors.sum(axis=1, keepdims=True) - factors, return_inverse=True)[1].ravel()
-    links = (np.ones(n * d), (np.repeat(np.arange(n), d), n + lines))
-    graph = sparse.coo_array(links, (n + lines.max() + 1,) * 2)
+    (n, d), through = points.shape, lines(points).ravel()
+    links = (np.ones(n * d), (np.repeat(np.arange(n), d), n + through))
+    graph = sparse.coo_array(links, (n + through.max() + 1,) * 2)
     return connected_components(graph, directed=False)[1][:n]
 
 

@@ -16,7 +16,7 @@ from hdmr_plugin.tables.rows import Labels
 
 _KNOTS = 24  # Of a quantile function. More would only follow the sample's chance.
 _HEAVY_ATOM, _REPEATS_OF_AN_ATOM = 0.1, 8  # A value so common is no accident of resampling.
-_REPLICATES = 24
+REPLICATES = 24
 _POINTS_FOR_ALL_INPUTS, _FEWEST_POINTS = 2048, 64  # Of each replicate.
 
 
@@ -40,7 +40,7 @@ def sampling_errors(
     points = max(_POINTS_FOR_ALL_INPUTS >> len(law.inputs).bit_length(), _FEWEST_POINTS)
     # On common points, the differences between replicates are far more accurate than each.
     replicates = (
-        quick_statistics(surrogate, inputs, points) for inputs in law.replicates(_REPLICATES, rng)
+        quick_statistics(surrogate, inputs, points) for inputs in law.replicates(REPLICATES, rng)
     )
     errors = deviations(replicates, quick_statistics(surrogate, law.inputs, points))
     return {name: np.nan_to_num(error) for name, error in errors.items()}
