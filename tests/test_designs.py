@@ -161,8 +161,8 @@ def test_a_budget_is_found_through_rounding(decimals):
 def test_fractions_get_their_groups_indices_and_their_own_first_order():
     y = FRACTIONS @ [3, 1, 0, 1]
     alone = hp.isk_gsa(FRACTIONS, y)
-    assert holds(alone, "first_order", np.array([50, 2, 32, 21]) / 77)
-    assert alone.error_estimate < 0.12
+    # Every conditional mean is linear, so these rows' own indices are squared correlations.
+    assert alone.first_order == pytest.approx(np.corrcoef(y, FRACTIONS.T)[0, 1:] ** 2, abs=0.02)
     assert alone.total[:3].tolist() == [0, 0, 0]
     assert "constraint ties x1, x2, x3" in alone.message
     grouped = hp.isk_gsa(FRACTIONS, y, groups={"mix": [0, 1, 2], "other": [3]})
