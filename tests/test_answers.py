@@ -102,7 +102,9 @@ def test_a_doubtful_mean_widens_intervals_even_if_every_run_was_predicted(plane)
     values = plane.values[:, None]
     perfect = Validation(plane.points, values, values, np.zeros(len(values), dtype=bool))
     errors = Residuals.observed(perfect, np.array([0.5])).errors[:, 0]
-    low, high = Exceedance(plane._sample[0], plane.values, errors, 0.95).quantile(np.array([0.5]))
+    low, high = Exceedance(plane._distribution.sample[0], plane.values, errors, 0.95).quantile(
+        np.array([0.5])
+    )
     assert low < -1 < 1 < high
 
 
@@ -258,6 +260,7 @@ def test_a_released_result_answers_too():
 
 
 def test_the_validation_plot_shows_predictions_not_the_fit(plane):
+    assert plane._validation.forecast.any()
     values, first = plane.values[:, None], np.arange(plane.runs) < 5
     result = replace(plane, _validation=Validation(plane.points, values, values + 1, first))
     left_out, forecast, _ = result.plot("validation").axes[0].lines

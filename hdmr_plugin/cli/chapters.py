@@ -252,7 +252,10 @@ class Chapter:
         self, fit: SurrogateResult, output: int, percents: tuple[int, ...]
     ) -> list[Cell]:
         p, spread = np.array(percents) / 100, np.ravel(fit.std)[output]
-        numbers = quantiles(fit._sample[output], p), *fit._exceedance(output, 0.95).quantile(p)
+        numbers = (
+            quantiles(fit._distribution.sample[output], p),
+            *fit._distribution.of(output).quantile(p),
+        )
         return [estimate_and_range(x, low, high, spread) for x, low, high in np.transpose(numbers)]
 
     def _interactions(self) -> Iterator[str]:

@@ -11,8 +11,8 @@ import numpy as np
 from hdmr_plugin.cli.markup import tag
 from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.measures.distribution import quantiles
-from hdmr_plugin.measures.exceedance import is_rare, share_between
 from hdmr_plugin.results import Result, SurrogateResult
+from hdmr_plugin.results.distribution import open_ended
 from hdmr_plugin.results.effects import Curve
 from hdmr_plugin.results.quantities import Quantity
 from hdmr_plugin.results.wording import MOST_LISTED, listed, rounded
@@ -67,7 +67,7 @@ def size_of(result: Result, quantity: Quantity) -> str:
         )
     text = f"{name} is {mean} on average, with a standard deviation of {std}."
     if isinstance(result, SurrogateResult):
-        ends = quantiles(result._sample[output], np.array([0.05, 0.95]))
+        ends = quantiles(result._distribution.sample[output], np.array([0.05, 0.95]))
         low, high = (rounded([end], _SPOKEN * min(spread, abs(end) or spread))[0] for end in ends)
         text += f" Nine times in ten it lies between {low} and {high}."
     return text
@@ -75,16 +75,15 @@ def size_of(result: Result, quantity: Quantity) -> str:
 
 def chance(result: SurrogateResult, quantity: Quantity, asked: Questions) -> str:
     """The probability that was asked for; of a series or field, where it is highest."""
-    limits = [float(limit.flat[0]) for limit in result._read_limits(asked.above, asked.below)[1:]]
-    outputs = quantity.positions.ravel().tolist()
-    shares = {k: share_between(result._sample[k], *limits) for k in outputs}
-    output = max(outputs, key=lambda k: (shares[k], np.ravel(result.std)[k]))
-    ends = result._exceedance(output, 0.95).probability(*limits)
+    limits, distribution = open_ended(asked.above, asked.below), result._distribution
+    shares = np.ravel(distribution.probability(*limits))
+    output = max(quantity.positions.ravel().tolist(), key=lambda k: shares[k])
+    ends = distribution.of(output).probability(*limits)
     estimate, low, high = rounded(100 * np.array([shares[output], *ends]), 100 * np.ptp(ends) / 3)
     text = f"The probability that it is {asked.event} is "
     if not quantity.single:
         text += f"highest at {place(result, quantity, output)}, where it is "
-    if is_rare(np.array(shares[output]), len(result._residuals.points)):
+    if distribution.is_rare(shares[output]):
         return f"{text}between {low}% and {high}%. These runs cannot say more of a rare event."
     return f"{text}{estimate}% (95% interval: {low}% to {high}%)."
 

@@ -24,7 +24,7 @@ from hdmr_plugin.surrogates.blend import Surrogate, expansion_of, output_rows
 from hdmr_plugin.surrogates.expansion import Expansion
 
 _SECONDS = 8.0  # The limit on sampling. It takes twenty dependent inputs to within 0.005.
-_AIM = 1e-3  # The 95% bound at which sampling ends: no ranking turns on less.
+_AIM = 2e-3  # The 95% bound at which sampling ends: no ranking turns on less.
 _MOST_ENUMERATED = 12  # Groups. Their 4,096 subsets take about a second.
 _ORDERS = 16  # Of each scramble, where there are more. With its reverse, one is exact for pairs.
 _NUMBERS_AT_A_TIME, _MOST_AT_A_TIME = 2**21, 2**13

@@ -106,7 +106,7 @@ def draw_density(
     axes: Axes, result: "SurrogateResult", output: int, tail: float = _SHOWN_TAIL
 ) -> None:
     """A histogram, without a share `tail` of the draws at either end."""
-    values = result._sample[output]
+    values = result._distribution.sample[output]
     start, low, high, end = quantiles(values, np.array([tail, 0.05, 0.95, 1 - tail]))
     axes.hist(values, bins=100, range=(start, end), density=True, histtype="stepfilled")
     axes.axvline(np.ravel(result.mean)[output], color="black", label="mean")

@@ -1,6 +1,5 @@
 """The result of a method that builds a surrogate."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,17 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdmr_plugin._checks import probability, whole_number
+from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs, with_laws
 from hdmr_plugin.learning.table import fit_table
-from hdmr_plugin.measures import exceedance, main_effects, moment_independent, propagation
+from hdmr_plugin.measures import main_effects, moment_independent, propagation
 from hdmr_plugin.measures.distribution import quantiles, random_sample, sorted_sample
 from hdmr_plugin.measures.effort import integration_accuracy, points_within
 from hdmr_plugin.measures.increments import increments_at
 from hdmr_plugin.measures.shapley import Effects, effects_of
 from hdmr_plugin.measures.statistics import second_order_of
 from hdmr_plugin.measures.validation import Residuals, Validation
+from hdmr_plugin.results.distribution import Distribution
 from hdmr_plugin.results.increments import Increment, describe_increments, positions
 from hdmr_plugin.results.result import statistic_fields, user_shaped
 from hdmr_plugin.results.shapley_result import WithShapley
@@ -27,6 +27,7 @@ from hdmr_plugin.results.wording import listed
 from hdmr_plugin.surrogates.blend import Surrogate
 
 _SAMPLE_SECONDS = 2.0  # For quantiles and the density.
+_RARE_EVENT = "A probability so near 0 or 1"
 
 
 class Progress(NamedTuple):
@@ -187,7 +188,7 @@ class SurrogateResult(WithShapley):
         float or ndarray
             The shape of `p`, followed by that of the output.
         """
-        return self._shaped(quantiles(self._sample, _read_probabilities(p)))
+        return self._distribution.quantile(p)
 
     def quantile_interval(self, p: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
         """The ranges in which the model's true quantiles lie.
@@ -209,11 +210,9 @@ class SurrogateResult(WithShapley):
         UserWarning
             If a quantile lies too far out for the runs to support. Its outer end is then infinite.
         """
-        p, level = _read_probabilities(p), probability("level", level)
-        self._warn_if_rare(p, "A quantile so far out")
-        ends = [self._exceedance(k, level).quantile(p.ravel()) for k in range(len(self._sample))]
-        low, high = np.moveaxis(np.array(ends), 0, -1).reshape(2, *p.shape, -1)
-        return self._shaped(low), self._shaped(high)
+        ends = self._distribution.quantile_interval(p, level)
+        self._distribution.warn_if_rare(p, "A quantile so far out")
+        return ends
 
     def probability(self, above: ArrayLike | None = None, below: ArrayLike | None = None) -> Any:
         """The probability that the output lies above a limit, below one, or between the two.
@@ -232,9 +231,9 @@ class SurrogateResult(WithShapley):
         UserWarning
             If the event, or its opposite, is too rare for the runs to support.
         """
-        found = self._shares_between(*self._read_limits(above, below))
-        self._warn_if_rare(found, "A probability so near 0 or 1")
-        return found[()]
+        found = self._distribution.probability(above, below)
+        self._distribution.warn_if_rare(found, _RARE_EVENT)
+        return found
 
     def probability_interval(
         self, above: ArrayLike | None = None, below: ArrayLike | None = None, level: float = 0.95
@@ -257,13 +256,9 @@ class SurrogateResult(WithShapley):
             If the event is too rare for the runs to support. The interval then reaches from zero
             to the probability of a region that all of them could have missed.
         """
-        cases, level = self._read_limits(above, below), probability("level", level)
-        self._warn_if_rare(self._shares_between(*cases), "A probability so near 0 or 1")
-        low, high = np.vectorize(
-            lambda output, *limits: self._exceedance(output, level).probability(*limits),
-            otypes=[float, float],
-        )(*cases)
-        return low[()], high[()]
+        ends = self._distribution.probability_interval(above, below, level)
+        self._distribution.warn_if_rare(self._distribution.probability(above, below), _RARE_EVENT)
+        return ends
 
     def effect(self, name: str, x: ArrayLike) -> Any:
         """The mean of the output, given that one input has the value `x`.
@@ -287,7 +282,7 @@ class SurrogateResult(WithShapley):
         position = self._inputs.names.index(name)
         values = main_effects.read_values(self._inputs, position, x)
         means = self._effect(position, values.ravel())[0]
-        return self._shaped(means.reshape(*values.shape, len(self.output_names)))
+        return means.reshape(values.shape + np.shape(self.mean))[()]
 
     @cached_property
     def delta(self) -> Array:
@@ -324,54 +319,6 @@ class SurrogateResult(WithShapley):
         margins = main_effects.margins(self._residuals, self._inputs, position, values, errors)
         return means, margins
 
-    def _exceedance(self, output: int, level: float) -> exceedance.Exceedance:
-        _, predicted, errors = self._residuals
-        return exceedance.Exceedance(
-            self._sample[output], predicted[:, output], errors[:, output], level
-        )
-
-    def _read_limits(self, above: ArrayLike | None, below: ArrayLike | None) -> tuple[Array, ...]:
-        """The outputs' positions and the two limits, broadcast to one shape."""
-        if above is None and below is None:
-            raise ValueError("give a limit: above, below, or both")
-        low = np.asarray(-np.inf if above is None else above, dtype=float)
-        high = np.asarray(np.inf if below is None else below, dtype=float)
-        outputs = np.arange(len(self.output_names)).reshape(np.shape(self.mean))
-        try:
-            cases = np.broadcast_arrays(outputs, low, high)
-        except ValueError:
-            raise ValueError(
-                f"above and below, of shapes {low.shape} and {high.shape}, do not fit an output "
-                f"of shape {outputs.shape}"
-            ) from None
-        if np.isnan(low).any() or np.isnan(high).any():
-            raise ValueError("above and below must be numbers, got NaN")
-        if not np.all(low < high):
-            raise ValueError(f"the range is empty: no number is above {low} and below {high}")
-        return tuple(cases)
-
-    def _shares_between(self, *cases: Array) -> Array:
-        return np.vectorize(
-            lambda output, *limits: exceedance.share_between(self._sample[output], *limits),
-            otypes=[float],
-        )(*cases)
-
-    def _warn_if_rare(self, p: Array, subject: str) -> None:
-        runs = len(self._residuals.points)
-        if (rare := exceedance.is_rare(p, runs)).any():
-            some = f" ({rare.sum()} of {rare.size} here)" if rare.size > 1 else ""
-            warnings.warn(
-                f"{subject}{some} is beyond what {runs} runs support: they cannot vouch for an "
-                f"event rarer than {exceedance.FEWEST_EXPECTED_RUNS / runs:.2g}. The estimate is "
-                "an extrapolation, and its interval is wide. A rare event needs runs aimed at it, "
-                "as by subset simulation.",
-                stacklevel=3,
-            )
-
-    def _shaped(self, values: Array) -> Any:
-        """`(..., *s)` from `(..., q)`."""
-        return values.reshape(values.shape[:-1] + np.shape(self.mean))[()]
-
     def _predict(self, points: Array) -> Array:
         """Values `(n, q)` at points that need no reading."""
         return np.hstack([expansion(points) for expansion in (self._fitted or self)._expansions])
@@ -381,10 +328,10 @@ class SurrogateResult(WithShapley):
         return self._predict(self._inputs.without_scatter(points))
 
     @cached_property
-    def _sample(self) -> Array:
-        """Each output's draws in rising order, `(q, points)`."""
+    def _distribution(self) -> Distribution:
         most = points_within(_SAMPLE_SECONDS, self._expansions)
-        return sorted_sample(self._predict, self._inputs, len(self.output_names), most)
+        sample = sorted_sample(self._predict, self._inputs, len(self.output_names), most)
+        return Distribution(sample, self._residuals, np.shape(self.mean))
 
     @cached_property
     def _residuals(self) -> Residuals:
@@ -402,7 +349,7 @@ class SurrogateResult(WithShapley):
         return fit_table(laws, self.points[rows], self.values[rows]).validation
 
     def _spread(self) -> tuple[Array, Array, str]:
-        low, high = quantiles(self._sample, np.array([0.05, 0.95]))
+        low, high = quantiles(self._distribution.sample, np.array([0.05, 0.95]))
         return low, high, "5% to 95%"
 
     def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:
@@ -419,13 +366,6 @@ class SurrogateResult(WithShapley):
             "increments": plots.increments,
             "convergence": plots.convergence,
         }
-
-
-def _read_probabilities(p: ArrayLike) -> Array:
-    p = np.asarray(p, dtype=float)
-    if not np.all((p >= 0) & (p <= 1)):
-        raise ValueError(f"p must lie between 0 and 1, got {p}")
-    return p
 
 
 def _verdict(fitted: SurrogateResult, found: propagation.Propagated) -> tuple[bool, str]:
