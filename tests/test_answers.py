@@ -98,6 +98,15 @@ def test_intervals_cover_where_the_surrogate_lacks_a_term():
     assert np.all(high - low < [0.5, 0.5, 1])
 
 
+def test_draws_on_a_floor_that_the_model_only_nears_do_not_count_as_certain():
+    sample = np.maximum(np.linspace(-0.1, 0.9, 2**14), 0)
+    rng = np.random.default_rng(0)
+    actual = np.log1p(np.exp(30 * rng.uniform(-0.1, 0.9, 150))) / 30
+    predicted = actual + 0.1 * rng.standard_normal(150)
+    low, high = Exceedance(sample, predicted, actual - predicted, 0.95).probability(-np.inf, 1e-4)
+    assert low == 0 < 0.1 < high
+
+
 def test_a_doubtful_mean_widens_intervals_even_if_every_run_was_predicted(plane):
     values = plane.values[:, None]
     perfect = Validation(plane.points, values, values, np.zeros(len(values), dtype=bool))
@@ -181,6 +190,8 @@ def test_sampled_shapley_effects_of_ishigami_and_its_groups():
     found = sampled(lambda X: problem.model(X)[:, None], grouped, loadings=np.array([[2.0, 0.0]]))
     assert found.values[0] == pytest.approx([1 - truth[1], truth[1]], abs=0.005)
     assert np.isnan(found.values[1]).all()
+    alone = sampled(lambda X: problem.model(X)[:, None], as_inputs(problem.inputs, {"first": [0]}))
+    assert alone.values[0] == pytest.approx(truth[:1], abs=0.005)
 
 
 @pytest.mark.parametrize("count", [4, 14])

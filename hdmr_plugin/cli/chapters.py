@@ -268,7 +268,8 @@ class Chapter:
         explained = 1 - np.ravel(getattr(result, "unexplained", result.std * 0))[self._output]
         share = min(together, max(explained - first.sum(), 0)) if self.quantity.single else together
         if share < _LEAST_PAIR:
-            yield tag("p", "The inputs act almost separately: their effects add up.")
+            if findings.verdict(result).sound:
+                yield tag("p", "The inputs act almost separately: their effects add up.")
             return
         if not (self.quantity.single and hasattr(result, "second_order")):
             return

@@ -95,8 +95,9 @@ def _inputs(result: Result) -> Iterator[str]:
     if inputs := _inputs_of(result):
         everything = Quantity("", np.arange(len(result.output_names)))
         groups, rows = list(inputs.groups.items()), []
-        grouped = len(groups) < len(inputs) or result.names != inputs.names
-        for group, members in (groups[k] for k in result._ranking(everything)):
+        rest = tuple(sorted(set(range(len(inputs))).difference(*inputs.groups.values())))
+        grouped = result.names != inputs.names
+        for group, members in [*(groups[k] for k in result._ranking(everything)), ("none", rest)]:
             for i in members:
                 rows.append([inputs.names[i], describe_law(inputs, i), *[group] * grouped])
         yield folded_table(["Input", "Law", *["Group"] * grouped], rows, MOST_ROWS, "inputs")

@@ -27,7 +27,7 @@ class Paths:
         self._inputs, self._rng = inputs, rng
         self._points = sobol_engine(2 * len(inputs) + len(inputs.groups), rng)
         self._orders = sobol_engine(len(inputs.groups), rng)
-        self._group_of = np.empty(len(inputs), dtype=int)
+        self._group_of = np.zeros(len(inputs), dtype=int)  # Only fixed inputs may be in no group.
         for k, members in enumerate(inputs.groups.values()):
             self._group_of[list(members)] = k
 

@@ -96,11 +96,16 @@ class Exceedance:
 
     def _bounds(self, estimate: Array, moved: Array) -> tuple[Array, Array]:
         """With and without the correction: part of a residual is the fit's own scatter."""
-        correction, points = moved.sum(axis=-1), len(self._sample)
+        points = len(self._sample)
         sampling = (estimate * (1 - estimate) + 1 / points) / points
-        margin = self._factor * np.sqrt((moved**2).sum(axis=-1) + sampling)
-        low, high = np.minimum(correction, 0) - margin, np.maximum(correction, 0) + margin
-        return np.clip(estimate + low, 0, 1), np.clip(estimate + high, 0, 1)
+
+        def reach(part: Array) -> Array:
+            error = np.sqrt((part**2).sum(axis=-1) + sampling)
+            return np.maximum(part.sum(axis=-1), 0) + self._factor * error
+
+        # Beside a floor, what leaves and what enters need not cancel, so each also counts alone.
+        down, up = (np.maximum(reach(way), reach(np.maximum(way, 0))) for way in (-moved, moved))
+        return np.clip(estimate - down, 0, 1), np.clip(estimate + up, 0, 1)
 
 
 def _last_crossing(limits: Array, room: Array) -> Array:

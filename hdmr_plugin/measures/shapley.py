@@ -2,10 +2,12 @@
 
 Let the inputs become known one by one, in a random order. An input's effect is the variance that
 it then explains on top of those before it, averaged over the orders. Unlike Sobol' indices, the
-effects add up to one under any joint law.
+effects add up to one under any joint law. Inputs in no group take their turn together, and their
+share is not reported.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import combinations
 from math import comb
 from typing import NamedTuple
@@ -47,6 +49,12 @@ class Effects(NamedTuple):
     standard_errors: Array | float = 0.0
     bounds: Array | float = 0.0
 
+    def first(self, count: int) -> "Effects":
+        """Those of the first `count` groups."""
+        return Effects(
+            *(np.broadcast_to(part, self.values.shape)[:, :count].copy() for part in self)
+        )
+
 
 def effects_of(
     surrogates: Sequence[Surrogate], inputs: Inputs, accuracy: float, first: Array, total: Array
@@ -65,9 +73,11 @@ def effects_of(
                 seconds=_SECONDS / np.sqrt(len(surrogates)),
                 seconds_per_value=seconds_per_point(surrogate),
             )
-            found = found if inputs.dependent else _between(found, first[rows], total[rows])
+            if not inputs.dependent and _completed(inputs) is inputs:
+                found = _between(found, first[rows], total[rows])
         else:
-            found = _of_expansion(expansion_of(surrogate), list(inputs.groups.values()))
+            groups = list(_completed(inputs).groups.values())
+            found = _of_expansion(expansion_of(surrogate), groups).first(len(inputs.groups))
         values[rows], errors[rows] = found.values, found.standard_errors
     return Effects(np.where(np.isnan(total), np.nan, values), np.nan_to_num(errors))
 
@@ -83,9 +93,9 @@ def effects_from_indices(first: Array, total: Array, pairs: Array, explained: Ar
     left = np.maximum(explained - (first + in_pairs).sum(axis=1), 0)[:, None]
     claimed = most.sum(axis=1, keepdims=True)
     granted = np.divide(left, claimed, out=np.ones_like(left), where=claimed > left)
-    return Effects(
-        first + in_pairs + granted * most, 0.0, np.minimum(most, claimed * (1 - granted))
-    )
+    # Where more is left than claimed, some inputs are in no group, and a third may be a half.
+    bounds = np.minimum(most, claimed * (1 - granted)) + np.clip(left - claimed, 0, most / 2)
+    return Effects(first + in_pairs + granted * most, 0.0, bounds)
 
 
 def sampled_effects(
@@ -111,6 +121,7 @@ def sampled_effects(
     loadings : ndarray, shape (r, q), optional
         If given, `function` returns (n, r) and the outputs are `function(X) @ loadings`.
     """
+    reported, inputs = len(inputs.groups), _completed(inputs)
     rng, steps = np.random.default_rng(0), len(inputs.groups) + 1
     streams = [Paths(inputs, rng) for _ in range(SCRAMBLES)]
     affordable = seconds / (SCRAMBLES * steps * (seconds_per_value + streams[0].seconds_per_point))
@@ -126,7 +137,14 @@ def sampled_effects(
             continue  # Sobol' points are balanced only in powers of two.
         found = _shares(sums)
         if count >= most or not np.any(STANDARD_ERRORS * found.standard_errors > accuracy):
-            return found
+            return found.first(reported)
+
+
+def _completed(inputs: Inputs) -> Inputs:
+    """With one more group, if some inputs that vary are in none."""
+    rest = sorted(set(inputs.varying).difference(*inputs.groups.values()))
+    name = "".join(inputs.groups) + " rest"  # Unlike any other.
+    return replace(inputs, groups={**inputs.groups, name: tuple(rest)}) if rest else inputs
 
 
 def _of_expansion(expansion: Expansion, groups: Sequence[Members]) -> Effects:
