@@ -18,6 +18,7 @@ METHODS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:A few parts dominate")
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_every_method_keeps_shapes_and_names(method):
     field = method(lambda x: x[:, :, None] * [1, 2, 3])

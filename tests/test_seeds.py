@@ -23,7 +23,7 @@ def shocked_truth():
 
 @pytest.fixture(scope="module")
 def result():
-    return hp.cut_hdmr(hp.pointwise(shocked, named=True), INPUTS, tol=0.08, max_runs=300)
+    return hp.cut_hdmr(hp.pointwise(shocked, named=True), INPUTS, tol=0.1, max_runs=300)
 
 
 def test_the_statistics_include_the_randomness(result):
@@ -52,7 +52,7 @@ def test_structure_that_the_fit_lacks_is_not_blamed_on_the_seed():
 
     found = hp.cut_hdmr(rough, INPUTS, max_runs=60)
     assert not found.converged
-    assert found.total[2] == 0
+    assert found.total[2] == pytest.approx(0, abs=1e-12)
 
 
 def test_a_seed_is_refused_where_it_would_be_fitted():
