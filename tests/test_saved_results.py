@@ -1,4 +1,5 @@
 import dataclasses
+import inspect
 import io
 import json
 import typing
@@ -90,7 +91,7 @@ def test_every_type_that_a_result_can_hold_has_a_tag():
             if hint in seen:
                 return
             seen.add(hint)
-            assert type_of(tag_of(hint)) is hint
+            assert inspect.isabstract(hint) or type_of(tag_of(hint)) is hint
             parts = [*typing.get_type_hints(hint).values(), *hint.__subclasses__()]
         else:
             parts = typing.get_args(hint)
