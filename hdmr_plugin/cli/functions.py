@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from pathlib import Path
@@ -82,13 +82,24 @@ def _run_file(path: Path) -> Any:
 def process_pool(workers: int) -> Iterator[Executor]:
     """Workers that neither hold up Ctrl-C nor outlive the command."""
     context = multiprocessing.get_context("spawn")  # Forking is unsafe once BLAS has threads.
-    with ProcessPoolExecutor(workers, context, initializer=_follow_parent) as pool:
+    with _stop_signals_held():  # Its resource tracker starts now, and stays deaf to them.
+        pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
+    with pool:
         try:
             yield pool
         except KeyboardInterrupt:
             for worker in multiprocessing.active_children():
                 worker.terminate()
             raise
+
+
+@contextmanager
+def _stop_signals_held() -> Iterator[None]:
+    with ExitStack() as restore:
+        if sys.platform != "win32":
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+            restore.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _follow_parent() -> None:
