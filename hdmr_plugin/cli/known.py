@@ -47,5 +47,6 @@ def _table_of_runs(path: Path, inputs: Inputs, output_names: Sequence[str] | Non
     values = roles.read_outputs(table, outputs, [])
     remarks = [i for i in rest if roles.holds_text(table, i)]
     values[roles.marked_as_failed(table, remarks, [])] = np.nan
+    roles.suspect_marks(table, values, "replace it by NaN")
     values = values.reshape(len(points), *shape_named_by(names))
     return points, pd.DataFrame(values, columns=names) if values.ndim == 2 else values
