@@ -166,7 +166,9 @@ def test_fractions_get_their_groups_indices_and_their_own_first_order():
     assert alone.total[:3].tolist() == [0, 0, 0]
     assert "constraint ties x1, x2, x3" in alone.message
     grouped = hp.isk_gsa(FRACTIONS, y, groups={"mix": [0, 1, 2], "other": [3]})
-    assert grouped.total == pytest.approx([8 / 11, 3 / 11], abs=0.04)
+    others = [FRACTIONS[:, 3], FRACTIONS[:, :2] @ [3, 1]]
+    assert grouped.total == pytest.approx(1 - np.corrcoef(y, others)[0, 1:] ** 2, abs=0.02)
+    assert holds(grouped, "total", np.array([8, 3]) / 11)
 
 
 def test_columns_with_other_names_are_matched_with_a_warning():

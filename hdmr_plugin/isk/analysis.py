@@ -53,6 +53,7 @@ def analyse(
     sampled = law.inputs if isinstance(law, EstimatedLaw) else law
     inputs = target or sampled
     closed = target is None and not inputs.dependent
+    ungrouped = set(inputs.varying).difference(*inputs.groups.values())
     source = "target" if target else "the law estimated from X" if estimated else "inputs"
     warnings = survey.faults + ([] if estimated else _misfits(survey, sampled, drawn_here))
     report, sizes = Report(survey, inputs), []
@@ -72,7 +73,7 @@ def analyse(
         smoother, estimate, missed = finding.smoother, finding.estimate, finding.missed
         own = outputs.start + smoother.outputs
         blended += [] if finding.blend is None else own[finding.blend.columns].tolist()
-        fits += [] if closed and not as_printed else finding.fits(own)
+        fits += [] if closed and not (as_printed or ungrouped) else finding.fits(own)
         warnings += diagnostics.fit_warnings(smoother, table, missed) + finding.law_warnings
         source = "the law of the rows" if finding.through_law else source
         room = diagnostics.headroom(smoother, table, inputs, missed)

@@ -5,6 +5,7 @@ takes up to four regressions for each group, so it serves only where the estimat
 """
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -49,6 +50,9 @@ def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Gene
         """The share for the rows as they are and then for each replicate, `(1 + replicates, k)`."""
         if fit is None:
             return np.zeros_like(spread)
+        if fit is not whole:
+            # The other columns are noise to this fit, so held-out rows differ mostly by luck.
+            fit = replace(fit, fits=tuple(replace(one, optimism=1.0) for one in fit.fits))
         left = table.batch_means(fit.misfits, factors)
         # Chosen terms fit chance too, each by about one row's worth; resampling cannot see that.
         chance = [np.full(f.errors.shape[1], f.leverages.mean() * table.memory) for f in fit.fits]

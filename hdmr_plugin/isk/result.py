@@ -134,6 +134,8 @@ class IndependentIskResult(IskResult):
         return True
 
     def _shapley_effects(self) -> Effects:
+        if self._fits:  # The indices do not show what is shared with inputs outside all groups.
+            return super()._shapley_effects()
         first, total, pairs = map(self._flat, (self.first_order, self.total, self.second_order))
         return effects_from_indices(first, total, pairs, self._explained)
 
