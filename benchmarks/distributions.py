@@ -24,7 +24,7 @@ P = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
 RARE = (1e-4, 1e-6)
 DRAWS = 2**21  # Two of them lie beyond the rarest level, which is so known to a factor of a few.
 EFFECT_DRAWS = 2**12
-GENERATED = 26
+GENERATED = 18
 
 
 def study(name, runs, seed, draws, folder):

@@ -11,7 +11,7 @@ For small residuals this is the error of their local mean; for large ones, that 
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.measures.distribution import quantiles
@@ -20,8 +20,8 @@ from hdmr_plugin.measures.validation import neighbourhoods
 FEWEST_EXPECTED_RUNS = 0.2
 """Of an event that is expected in fewer of the runs, they cannot say how well it is predicted."""
 
-# On either side. Few, because errors grow quickly towards the tails. On `TUNING` of
-# benchmarks/random_models.py, two give wider intervals, and eight cover less at the 1% level.
+# On either side. Few, because errors grow quickly towards the tails. Of two to eight, this many
+# gave the narrowest intervals on `TUNING` of benchmarks/random_models.py.
 _NEIGHBOURS = 4
 # Where to look for the end of a quantile's interval, as shares of the furthest that it can lie.
 _OFFSETS = np.append(0, np.geomspace(1e-5, 1, 48))
@@ -56,7 +56,7 @@ class Exceedance:
         low, high = self._share(predicted, "left"), self._share(predicted, "right")
         places = low + (high - low) * np.random.default_rng(0).random(self._runs)
         self._starts, self._ends = neighbourhoods(places, self._reach)
-        self._factor = stats.t.ppf((1 + level) / 2, 2 * max(self._reach, 1))
+        self._factor = ndtri((1 + level) / 2)
 
     def probability(self, above: float, below: float) -> tuple[float, float]:
         """The interval of the probability that the output lies strictly between two limits."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Discrete, Inputs, Unordered
@@ -18,7 +18,7 @@ from hdmr_plugin.surrogates.blend import Surrogate, expansion_of, output_rows
 _SECONDS_PER_VALUE = 0.008  # The limit on sampling: half a second for a curve.
 _FEWEST_POINTS, _MOST_POINTS = 2**7, 2**12
 _NUMBERS_AT_A_TIME = 2**21
-_FACTOR = stats.t.ppf(0.975, 5)  # Residuals have heavy tails.
+_FACTOR = ndtri(0.975)
 _NEIGHBOURS = 0.5  # On either side, times the root of the number of runs. Chosen on `TUNING`.
 
 
