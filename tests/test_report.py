@@ -104,6 +104,14 @@ def test_a_series_and_a_field_draw_their_overview_by_default():
     plt.close("all")
 
 
+def test_steps_keep_their_own_names():
+    names = tuple(f"<i>{hour:02}:30" for hour in range(6))
+    series = replace(shares_only((6,)), output_names=names)
+    assert series.plot().axes[1].get_xticklabels()[0].get_text() == names[0]
+    assert all(f"\n{name}: mean" in str(series) for name in names)
+    assert "least certain at &lt;i&gt;05:30" in findings.size_of(series, series._quantities[0])
+
+
 def test_outputs_are_gathered_by_name():
     names = ("peak", "u1", "u2", *(f"{c}[{k}]" for k in range(5) for c in "vw"))
     found = {one.name: one.positions.tolist() for one in quantities_of(names, (13,))}

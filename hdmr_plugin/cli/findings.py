@@ -4,6 +4,7 @@ The sentences about a quantity are HTML, with the user's names escaped and in bo
 """
 
 from collections.abc import Sequence
+from html import escape
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ def size_of(result: Result, quantity: Quantity) -> str:
     mean, std = rounded([centre, spread], _SPOKEN * spread)
     if not quantity.single:
         return (
-            f"{name} has {quantity.extent}. It is least certain at {place(result, quantity)}, "
+            f"{name} has {quantity.extent}. It is least certain at {_at(result, quantity, output)}, "
             f"where its mean is {mean} and its standard deviation {std}."
         )
     text = f"{name} is {mean} on average, with a standard deviation of {std}."
@@ -82,7 +83,7 @@ def chance(result: SurrogateResult, quantity: Quantity, asked: Questions) -> str
     estimate, low, high = rounded(100 * np.array([shares[output], *ends]), 100 * np.ptp(ends) / 3)
     text = f"The probability that it is {asked.event} is "
     if not quantity.single:
-        text += f"highest at {place(result, quantity, output)}, where it is "
+        text += f"highest at {_at(result, quantity, output)}, where it is "
     if distribution.is_rare(shares[output]):
         return f"{text}between {low}% and {high}%. These runs cannot say more of a rare event."
     return f"{text}{estimate}% (95% interval: {low}% to {high}%)."
@@ -124,7 +125,7 @@ def directions(result: Result, quantity: Quantity, curves: Sequence[Curve]) -> s
         slight = span < np.sqrt(_NOTABLE) * np.ravel(result.std)[curve.output]
         if slight or curve.low.max() <= curve.high.min():
             continue
-        where = "" if quantity.single else f" (at {place(result, quantity, curve.output)})"
+        where = "" if quantity.single else f" (at {_at(result, quantity, curve.output)})"
         if curve.labels:
             highest = _named(curve.labels[curve.mean.argmax()])
             ways[f"is highest where {name} is"] = [highest + where]
@@ -150,6 +151,8 @@ def place(result: Result, quantity: Quantity, output: int | None = None) -> str:
     index = np.argwhere(quantity.positions == output)[0].tolist()
     if quantity.is_field:
         return "row {}, column {}".format(*index)
+    if labels := quantity.labels(result.output_names):
+        return labels[index[0]]
     times, label = quantity.times(result.output_names)
     return f"{label} {times[index[0]]:.6g}"
 
@@ -159,6 +162,10 @@ def percent(share: float) -> str:
     if 0 < share < _LEAST_ERROR:
         return f"less than {100 * _LEAST_ERROR:g}%"
     return f"{100 * share:.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"
+
+
+def _at(result: Result, quantity: Quantity, output: int) -> str:
+    return escape(place(result, quantity, output))
 
 
 def _named(name: str) -> str:

@@ -65,11 +65,12 @@ def page(result: Result, title: str, questions: Questions | None = None) -> str:
 
 
 def _other_outputs(result: Result) -> Iterator[str]:
-    others = result._quantities[_MOST_CHAPTERS:]
+    shown, others = result._quantities[:_MOST_CHAPTERS], result._quantities[_MOST_CHAPTERS:]
+    others += [one for whole in shown for one in whole.members(result.output_names)]
     rows = [_in_brief(result, quantity) for quantity in others[:_MOST_OTHERS]]
     if rows:
         part = f" (first {len(rows)} of {len(others):,})" * (len(rows) < len(others))
-        yield tag("h3", f"The other outputs{part}")
+        yield tag("h3", f"Outputs in brief{part}")
         header = ["Output", "Mean", "Standard deviation", "Leading inputs, by total index"]
         yield folded_table(header, rows, MOST_ROWS, "outputs")
 

@@ -54,7 +54,8 @@ def as_html(result: "Result") -> str:
 
 def _sections(result: "Result") -> Iterator[Section]:
     yield Section(result.message)
-    quantities = result._quantities
+    names = result.output_names
+    quantities = [one for whole in result._quantities for one in (whole, *whole.members(names))]
     for quantity in quantities[:MOST_QUANTITIES]:
         yield Section(_moments(result, quantity), index_rows(result, quantity, result._INDICES))
     rest = {

@@ -9,6 +9,7 @@ import numpy as np
 from hdmr_plugin._types import Array, IntArray
 
 _SHORTEST_SERIES = 5  # Fewer outputs with like names are read as separate numbers.
+_LONGEST_LIST = 10
 _INDEXED = re.compile(r"(.*)\[(\d+(?:,\d+)*)\]", re.DOTALL)
 _NUMBER = re.compile(r"-?\d+(?:\.\d*)?(?:e[-+]?\d+)?")
 
@@ -54,6 +55,17 @@ class Quantity(NamedTuple):
         if (np.diff(times) > 0).all():
             return times, "time"
         return np.arange(len(times), dtype=float), "step"
+
+    def labels(self, names: tuple[str, ...]) -> list[str]:
+        """The names of a series' steps, such as "04:30"; none if they only count, or are times."""
+        own = [names[k] for k in self.positions]
+        counting = _INDEXED.fullmatch(own[0]) or own == [f"y{k + 1}" for k in self.positions]
+        return [] if counting or self.times(names)[1] == "time" else own
+
+    def members(self, names: tuple[str, ...]) -> list["Quantity"]:
+        """Each step of a series so short that it may well be a list of unlike outputs."""
+        short = self.positions.ndim == 1 and 1 < len(self.positions) <= _LONGEST_LIST
+        return [Quantity.of_one(k, names[k]) for k in self.positions.tolist()] if short else []
 
 
 def quantities_of(names: tuple[str, ...], shape: tuple[int, ...]) -> list[Quantity]:

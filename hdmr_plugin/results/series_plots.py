@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 8
 _MOST_MAPS = 4
+_MOST_TICKS, _TICK_LETTERS = 8, 44  # What fits along the narrowest axis that is drawn.
 _MOST_VECTOR_STEPS = 1000  # Longer bands are drawn as pixels, to keep SVG and PDF files small.
 _MOST_STRETCH = 4  # A field that is longer than this many times its width gets no square cells.
 
@@ -55,17 +56,16 @@ def through_time(result: "Result", output: int) -> Figure:
 
 def draw_spread(axes: Axes, result: "Result", series: Quantity) -> None:
     """The mean of a series, in a band of its spread."""
-    (times, label), steps = series.times(result.output_names), series.positions
+    times, steps = _lay_out_time(axes, result, series), series.positions
     low, high, meaning = result._spread()
     axes.plot(times, np.ravel(result.mean)[steps], color="black", label="mean")
     _draw_band(axes, times, low[steps], high[steps], color="C0", label=meaning)
-    axes.set(xlabel=label, ylabel=series.name)
-    axes.margins(x=0)
+    axes.set_ylabel(series.name)
 
 
 def draw_through_time(axes: Axes, result: "Result", series: Quantity, kind: str) -> None:
     """One kind of index, for the inputs that matter most at some step."""
-    (times, label), steps = series.times(result.output_names), series.positions
+    times, steps = _lay_out_time(axes, result, series), series.positions
     arrays = (getattr(result, kind), *result.interval(kind))
     values, low, high = (result._flat(array)[steps] for array in arrays)
     for i in np.sort(leading_anywhere(result, series)[:_MOST_LINES]):
@@ -76,8 +76,7 @@ def draw_through_time(axes: Axes, result: "Result", series: Quantity, kind: str)
         axes.plot(times, unexplained, ":", color="0.3", label="unexplained")
     if (constant := np.ravel(result.std)[steps] == 0).any():
         axes.plot(times[constant], np.zeros(constant.sum()), "kx", label="constant output")
-    axes.set(xlabel=label, ylabel=f"{INDEX_LABELS[kind]} index", ylim=(-0.03, 1.03))
-    axes.margins(x=0)
+    axes.set(ylabel=f"{INDEX_LABELS[kind]} index", ylim=(-0.03, 1.03))
 
 
 def draw_map(axes: Axes, result: "Result", field: Quantity, what: str | int) -> None:
@@ -117,6 +116,18 @@ def _maps(result: "Result", field: Quantity, moments: tuple[str, ...]) -> Figure
     for k, what in enumerate(shown, 1):
         draw_map(figure.add_subplot(rows, columns, k), result, field, what)
     return figure
+
+
+def _lay_out_time(axes: Axes, result: "Result", series: Quantity) -> Array:
+    """Label the horizontal axis, and return the steps' places on it."""
+    times, label = series.times(result.output_names)
+    if names := series.labels(result.output_names):
+        count = int(np.clip(_TICK_LETTERS // (max(map(len, names)) + 2), 2, _MOST_TICKS))
+        stride = -(-len(names) // count)
+        axes.set_xticks(times[::stride], names[::stride])
+    axes.set_xlabel("" if names else label)
+    axes.margins(x=0)
+    return times
 
 
 def _draw_band(
