@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.inputs import Discrete, Marginal, Quadrature
+from hdmr_plugin.inputs import NODE_TAIL, Discrete, Marginal, Quadrature
 from hdmr_plugin.surrogates.coordinates import Coordinate
 
 _TAIL = 1e-3
@@ -46,7 +46,9 @@ class Axis:
     @classmethod
     def of(cls, law: Marginal) -> "Axis":
         """The axis of an input. A fixed one has a single value."""
-        low, high = map(float, law.quantile([_TAIL, 1 - _TAIL]))
+        # A rare atom may be the event that matters, which no line through the others foretells.
+        tail = NODE_TAIL if isinstance(law, Discrete) else _TAIL
+        low, high = map(float, law.quantile([tail, 1 - tail]))
         width = high - low or 1.0
         even = np.linspace(low, high, _CANDIDATES)
         nodes, weights = law.quadrature(even[::_CANDIDATES_PER_PANEL])

@@ -12,7 +12,7 @@ from hdmr_plugin.thesis.grids import Grid, Space
 
 _MOST_NODES = 60  # On one axis. Beyond them a polynomial that diverges would overflow.
 _MOST_POINTS = 2500  # Of one grid. No budget limits those that a cheap model fills.
-_HIGHEST_DERIVATIVE = 3  # As for table 5.3.
+_HIGHEST_DERIVATIVE = 2  # As section 3.5 advises. A third crowds nodes where pieces meet.
 _SHIFT = 0.3  # eq. 5.3
 _HYPERCUBE_POINTS = 1024
 _NUMBERS_AT_A_TIME = 2**21

@@ -99,6 +99,10 @@ class Report:
                 moments = moments_of(terms.space, subset, correction.function)
                 corrections.append(self._record(subset, *moments, correction.interpolant))
         own = {field.name: getattr(result, field.name) for field in fields(result)}
+        if any(report.used for report in reports):
+            own["message"] += (
+                " The thesis also trusts a cheap model to share the main one's trends."
+            )
         return FidelityResult(**own, fidelities=tuple(reports), corrections=tuple(corrections))
 
     def _record(self, subset: Subset, mean: Array, variance: Array, interpolant: str) -> Increment:
