@@ -63,8 +63,9 @@ def size_of(result: Result, quantity: Quantity) -> str:
     mean, std = rounded([centre, spread], _SPOKEN * spread)
     if not quantity.single:
         return (
-            f"{name} has {quantity.extent}. It is least certain at {_at(result, quantity, output)}, "
-            f"where its mean is {mean} and its standard deviation {std}."
+            f"{name} has {quantity.extent}. It is least certain at "
+            f"{_at(result, quantity, output)}, where its mean is {mean} and its standard "
+            f"deviation {std}."
         )
     text = f"{name} is {mean} on average, with a standard deviation of {std}."
     if isinstance(result, SurrogateResult):

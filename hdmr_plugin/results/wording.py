@@ -6,6 +6,7 @@ import numpy as np
 
 MOST_LISTED = 6
 _FINEST = 1e-4  # Of the spread. Further digits of a statistic decide nothing.
+_COARSEST = 0.05  # However large its error, an estimate is shown to this share of the spread.
 _FIXED_POINT = (1e-3, 1e9)
 
 
@@ -41,7 +42,9 @@ def estimate_and_range(value: float, low: float, high: float, spread: float = 0)
     `spread` is the standard deviation of the output that it describes.
     """
     ends = [end for end in (low, value, high) if np.isfinite(end)] or [0]
-    unit = max(np.ptp(ends) / 3, _FINEST * min(spread, abs(value)))
+    unit = max(
+        min(np.ptp(ends) / 3, _COARSEST * spread or np.inf), _FINEST * min(spread, abs(value))
+    )
     estimate, start, end = rounded((value, low, high), unit)
     return estimate, f"{start} to {end}"
 
