@@ -9,14 +9,14 @@ from functools import cache
 import numpy as np
 from random_models import integrate, logistic, random_model
 
-import hdmr_plugin as hp
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.problems import Problem, Truth
 
 TUNING = range(2000, 2016)
 HELD_OUT = range(3000, 3024)
 
 _TIMES = np.linspace(0, 1, 49)[1:, None]
-_TRUTH_POINTS = 2**14
+_TRUTH_POINTS = 2**15
 
 
 def pulse(parts):
@@ -107,9 +107,25 @@ def kind_of(number):
     return KINDS[number % len(KINDS)]
 
 
+def brute_force(model, laws):
+    """By the pick-freeze estimators of Saltelli (2010) and Jansen, with indices averaged over the steps."""
+    unit = sobol_engine(2 * len(laws), np.random.default_rng(0)).random(_TRUTH_POINTS)
+    columns = [law.ppf(p) for law, p in zip(2 * laws, unit.T, strict=True)]
+    a, b = np.hsplit(np.column_stack(columns), 2)
+    ya, yb = model(a), model(b)
+    both, first, total = np.vstack([ya, yb]), [], []
+    for i in range(len(laws)):
+        mixed = model(np.where(np.arange(len(laws)) == i, b, a))
+        first.append(np.sum((yb - both.mean(axis=0)) * (mixed - ya)))
+        total.append(np.sum((mixed - ya) ** 2) / 2)
+    indices = np.array([first, total]) / (_TRUTH_POINTS * both.var(axis=0).sum())
+    return Truth(both.mean(axis=0), both.std(axis=0), *indices)
+
+
 @cache
 def generate(number):
-    """A model with its inputs and its statistics by brute force."""
+    """A model with its inputs and its true statistics."""
     model, laws = random_model(number, kind_of(number))
-    inputs = {f"x{i + 1}": law for i, law in enumerate(laws)}
-    return Problem(model, inputs, Truth.of(hp.reference_sobol(model, inputs, n=_TRUTH_POINTS)))
+    return Problem(
+        model, {f"x{i + 1}": law for i, law in enumerate(laws)}, brute_force(model, laws)
+    )
