@@ -221,13 +221,10 @@ class Emulator:
             bases = tuple(options[0].basis for options in self.plain)
             terms = np.zeros((1, len(bases)), dtype=int), np.zeros((1, len(block)))
             return Expansion(bases, *terms, offset).pruned(negligible)
-        inputs = self.inputs.independent()
-        random = learner.training.random
-        blend = (
-            with_scatter(learner, inputs, self._expansion)
-            if random
-            else within_sign(learner, inputs)
-        )
+        if learner.training.random:
+            blend = with_scatter(learner, self.inputs.independent(), self._expansion)
+        else:
+            blend = within_sign(learner, self.inputs.independent())
         fitted, coefficients = blend.expansion, np.zeros((len(blend.expansion.indices), len(block)))
         coefficients[:, varies], offset[varies] = fitted.coefficients, fitted.offset
         expansion = Expansion(fitted.bases, fitted.indices, coefficients, offset).pruned(negligible)

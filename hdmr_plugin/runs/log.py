@@ -10,7 +10,6 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs.earlier import Earlier
 from hdmr_plugin.runs.outputs import Names, Outputs
-from hdmr_plugin.runs.outputs import default_output_names as default_output_names
 
 SMALLEST, _LARGEST = 1e-140, 1e140
 """Beyond these, the squares of outputs leave the range of a float."""

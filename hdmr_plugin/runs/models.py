@@ -11,7 +11,6 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.libraries import comes_from
 from hdmr_plugin.runs.command import BoundCommand, Command
-from hdmr_plugin.runs.outputs import read_answer
 from hdmr_plugin.runs.signatures import signature_of
 
 
@@ -138,8 +137,3 @@ def as_model(model: Any, inputs: Inputs, *, cheap: bool = False) -> Model:
 def source_digest(model: Any) -> str | None:
     """The signature of a model, whether or not it is marked as pointwise."""
     return signature_of(model.function if isinstance(model, Pointwise) else model)
-
-
-def read_outputs(values: Any, count: int, shape: tuple[int, ...] | None) -> Array:
-    """`read_answer`, without the names."""
-    return read_answer(values, count).like(shape, None).values
