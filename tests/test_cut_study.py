@@ -11,7 +11,6 @@ from scipy import stats
 from scipy.interpolate import Akima1DInterpolator
 
 import hdmr_plugin as hp
-from hdmr_plugin.cut import analyse_design, fixed_design
 from hdmr_plugin.problems import PROBLEMS
 
 INPUTS = {"load": stats.uniform(), "span": stats.norm()}
@@ -120,14 +119,6 @@ def test_chosen_and_own_interpolants_shape_the_cuts():
     assert {term.interpolant for term in result.increments[:2]} <= {"ipi", "Akima1DInterpolator"}
 
 
-def test_a_fixed_design_survives_a_file_with_eight_decimals():
-    problem = PROBLEMS["borehole"]
-    points = np.round(fixed_design(problem.inputs, 64), 8)
-    result = analyse_design(problem.inputs, points, problem.model(points))
-    assert (result.runs, result.converged) == (64, True)
-    assert problem.truth.error(result) < 1e-2
-
-
 def test_importing_loads_no_optional_library():
     code = (
         "import sys, hdmr_plugin;"
@@ -150,12 +141,6 @@ def test_the_surrogate_matches_named_columns_by_name():
     sample.setDescription(["span", "load"])
     for table in (pd.DataFrame({"span": [2.0], "load": [0.25]}), sample, pd.DataFrame(point)):
         assert result.surrogate(table) == pytest.approx(model(np.array(point)), abs=1e-3)
-
-
-def test_a_fixed_design_matches_named_columns_by_name():
-    X = fixed_design(INPUTS, 30)
-    turned = pd.DataFrame(X, columns=list(INPUTS))[["span", "load"]]
-    np.testing.assert_array_equal(analyse_design(INPUTS, turned, model(X)).points, X)
 
 
 def test_an_index_error_in_the_first_run_suggests_pointwise():

@@ -7,9 +7,9 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 
 import numpy as np
 import pytest
-from sampling_study import Counted, Sampling, plane
+from sampling_study import SQUARE, Counted, Sampling, plane
 
-from hdmr_plugin import ModelError
+from hdmr_plugin import ModelError, cut_hdmr
 from hdmr_plugin.runs import drive, ledger_of, read_runs
 
 PATIENCE = 60
@@ -116,5 +116,7 @@ def test_a_dask_cluster_outlives_a_worker_killed_midway(tmp_path):
     ):
         result = drive(Sampling(batch_size=2), model, executor=client, store=tmp_path / "s")
         assert drive(Sampling(), model, executor=client.get_executor()).mean == expected.mean
+        refilled = cut_hdmr(model, SQUARE, tol=0, max_runs=9, executor=client, asynchronous=True)
+    assert (refilled.runs, refilled.mean) == (9, pytest.approx(1.5, abs=0.02))
     assert marker.exists()
     assert (result.mean, result.runs) == (expected.mean, len(read_runs(tmp_path / "s")))

@@ -117,6 +117,8 @@ def test_runs_of_another_model_are_found_out():
     assert not result.converged
     assert "do not seem to be this model's" in result.message
     assert runs < 15
+    low, high = result.interval("mean")
+    assert low < 1.5 + 4 / 3 < high
 
 
 def test_runs_from_part_of_the_range_do_not_hide_the_rest():
@@ -143,6 +145,8 @@ def test_only_a_design_that_fills_the_space_stands_in_for_cuts_and_checks():
     assert design_of(random * [1, 0.7, 1]).bare == [1]
     assert design_of(random * [1, 1, 0] + [0, 0, 0.3]).bare == [2]
     assert not design_of(one_at_a_time).checks.any()
+    twins = np.vstack([random, random + 1e-3]).clip(0, 1)
+    assert design_of(random).families < 3 < 55 < design_of(twins).families
     diagonal = np.column_stack([random[:, :2], 0.9 * random[:, 0] + 0.1 * random[:, 2]])
     for points in (random * [1, 0.7, 1], one_at_a_time, diagonal, 0.5 + random / 10, random[:3]):
         assert design_of(points).credit == 0

@@ -113,14 +113,18 @@ class Line:
         """Which of `(n, d)` points lie on it."""
         return np.delete(points == self.base, self.i, axis=1).all(axis=1)
 
-    def next_points(self, count: int, log: RunLog) -> Array:
-        """Up to `count` new runs, `(k, d)`. The clues come first, and are used up."""
+    def next_points(self, count: int, log: RunLog, parts: int = 2) -> Array:
+        """New runs `(k, d)` in up to `count` gaps; a jump's is split into so many `parts`.
+
+        The clues come first, and are used up.
+        """
         if not self.cut:
             return on_line(self.base, self.i, np.empty(0))
         nodes = np.setdiff1d(self.clues, self.cut.nodes)
         self.clues = ()
         if not len(nodes):
             nodes = self.cut.next_nodes(count, explore=not self.explored)
+            nodes = self.cut.across_jumps(nodes, parts) if parts > 2 else nodes
         points = on_line(self.base, self.i, nodes)
         for point in points:
             # A new node that is in the log has failed there: step aside, a few times at most.

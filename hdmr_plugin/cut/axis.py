@@ -113,6 +113,15 @@ class Cut:
         fresh = [x for x in dict.fromkeys(nodes.tolist()) if x not in self.nodes]
         return np.array(fresh[:count])
 
+    def across_jumps(self, nodes: Array, parts: int) -> Array:
+        """`nodes`, with one in a jump's bracket replaced by those that split it into `parts`."""
+        for jump in (bracket for bracket in self._brackets if bracket.derivative == 0):
+            t = self.coordinate(nodes)
+            if (inside := (jump.low < t) & (t < jump.high)).any():
+                finer = self.coordinate.inverse(np.linspace(jump.low, jump.high, parts + 1)[1:-1])
+                nodes = np.append(np.setdiff1d(self.law.nearest(finer), self.nodes), nodes[~inside])
+        return nodes
+
     def shape(self) -> Piecewise:
         """The interpolant as a piecewise polynomial, continued straight beyond its reach."""
         ends = self.coordinate(self.law.quantile([_REACH, 1 - _REACH]))

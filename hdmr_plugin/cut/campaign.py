@@ -8,7 +8,7 @@ import numpy as np
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cut.axes import Axes, Line
 from hdmr_plugin.cut.checks import FIRST_CHECKS, WELL_WITHIN, Checks
-from hdmr_plugin.cut.known_design import KnownDesign, on_cuts
+from hdmr_plugin.cut.known_design import KnownDesign, WaryEmulator, on_cuts
 from hdmr_plugin.cut.repeats import Repeats
 from hdmr_plugin.interpolation.members import Member
 from hdmr_plugin.learning.emulator import CHECKS_PER_DIGIT, Emulator, Refinement, finest_tol
@@ -22,6 +22,7 @@ _CHECKS_BEFORE_REPLICATES = 24
 _CHECKS_BEFORE_SECOND_REPLICATE = 36  # By then a smooth model's error has usually fallen.
 _CUTS_OPENED_AT_A_TIME = 2
 _STEPS_ON_CUTS = 12
+_PARTS_OF_A_JUMP = 6  # When asynchronous. Several runs pass during a step, even if it has one node.
 _OTHER_BASES = 32  # Checks to try as the base of a cut that shows little through the anchor.
 _LAST_ROUND_DIVISOR = 12  # Of the known runs, so that the fit before the last is nearly as good.
 
@@ -33,7 +34,7 @@ class Campaign:
     ----------
     log : RunLog
         What it holds already are known runs, of which the first `foreign` are not the study's own.
-    emulator : Emulator
+    emulator : WaryEmulator
     anchor : ndarray, shape (d,)
     members : sequence of Member or None
         The cuts pass through `anchor`, and are interpolated by `members`; see `Axes`.
@@ -51,18 +52,20 @@ class Campaign:
     def __init__(
         self,
         log: RunLog,
-        emulator: Emulator,
+        emulator: WaryEmulator,
         anchor: Array,
         members: Sequence[Member] | None,
         pace: Pace,
         rng: np.random.Generator,
         foreign: int,
     ) -> None:
-        self.log, self.emulator = log, emulator
+        self.log = log
+        self.emulator: Emulator = emulator
         self._inputs, self._pace = emulator.inputs, pace
         self._anchor, self._members = anchor, members
         self._axes: dict[tuple[int, ...], Axes] = {}
         self.known = KnownDesign.of(log, foreign, self._inputs)
+        emulator.families = self.known.families
         self.checks = Checks(log, emulator, self.known, pace, rng)
         self.repeats = Repeats(log, self._inputs, self.known)
         self._first_fit = 0
@@ -74,6 +77,11 @@ class Campaign:
     def can_fit(self) -> bool:
         """Whether the log holds as many runs as the opening had, or all that are coming."""
         return len(self.log) >= self._first_fit or not self._pace.pending
+
+    @property
+    def under_way(self) -> int:
+        """How many runs have begun that are not in the log."""
+        return self._pace.under_way
 
     @property
     def exploring(self) -> bool:
@@ -137,8 +145,10 @@ class Campaign:
         pending = np.reshape(self._pace.pending, (-1, len(self._inputs)))
         urgent = [x for x in np.vstack([pending[:0], *rounds]) if x not in self.log]
         urgent = [x for x in urgent if not (x == pending).all(axis=1).any()]
-        # A cut gains one step in a round, so rounds are brief while one is being refined.
-        size = max(1 if self._refining else self.checks.round_size(), self._pace.wanted)
+        # A refit now keeps no worker waiting, so rounds are half as long. A cut gains only one step
+        # in each, so they are briefer still while one is being refined.
+        usual = 1 if self._refining else max(self.checks.round_size() // 2, FIRST_CHECKS)
+        size = max(usual, self._pace.wanted)
         return np.vstack([*urgent, self.checks.next_round(max(size - len(urgent), 0))])
 
     def _first_steps(self, checks: BoolArray) -> list[int]:
@@ -214,8 +224,11 @@ class Campaign:
             (pace.wanted if pace.asynchronous else pace.batch_size) / (len(lines) or 1)
         )
         for line in [line for line in lines if line not in self._refining]:
-            count = max(share, line.lacking, 1) if pace.asynchronous else share
-            new = [point for point in line.next_points(count, self.log) if point not in self.log]
+            if pace.asynchronous:
+                points = line.next_points(max(line.lacking, share, 1), self.log, _PARTS_OF_A_JUMP)
+            else:
+                points = line.next_points(share, self.log)
+            new = [point for point in points if point not in self.log]
             self._refining += [line] * (pace.asynchronous and bool(new))
             nodes += new
         # Where known runs have replaced the first cuts, the anchor itself may not have been run.

@@ -20,15 +20,14 @@ Stop = Literal[
     "mismatch",
     "budget",
     "unfinished",
-    "fixed",
 ]
 
 _A_FEW = 4
 _FURTHEST_FORECAST = 50  # Times the runs so far. Beyond it their trend says nothing.
+_QUIET_GAP = 5  # An unpredictable output also raises the shared fit's error on the others.
 _BREAKS = ("a jump", "a kink")
 _OUT_OF_RUNS = {
     "budget": "Raise max_runs; with a store, the runs made so far are reused.",
-    "fixed": "Use a larger design.",
     "unfinished": "Go on with ask and tell.",
 }
 
@@ -78,8 +77,6 @@ def verdict(stop: Stop, emulator: Emulator, runs: int, known: int, tol: float) -
     if tol == 0:
         return f"Spent all of max_runs ({made}), as tol=0 asks; {estimate}."
     reason = f"above tol={tol:g}" if error > tol else "but too few runs have confirmed it"
-    if stop == "fixed":
-        return f"Not converged: from these {made} {estimate}, {reason}."
     return f"Not converged: max_runs was reached after {made}, and {estimate}, {reason}."
 
 
@@ -108,11 +105,11 @@ def advice(stop: Stop, result: SurrogateResult, tol: float, more: float) -> list
 
 
 def quiet_outputs(emulator: Emulator, tol: float) -> list[str]:
-    """For a study that would be within `tol` if its outputs were taken as a whole."""
-    if not emulator.series_error <= tol < emulator.error:
+    """For a study that would be much nearer to `tol` if its outputs were taken as a whole."""
+    if emulator.error <= tol or emulator.series_error > max(tol, emulator.error / _QUIET_GAP):
         return []
     return [
-        "Only outputs that vary little hold it back: for all as a whole, the error estimate is "
+        "Outputs that vary little hold it back most: for all as a whole, the error estimate is "
         f"{emulator.series_error:.2g}. If they are a series or a field, pass aggregate=True."
     ]
 

@@ -19,6 +19,8 @@ _SPREAD_MARGIN = 1.05  # For the error of that measurement.
 _FINEST_CHECKED = _PRECISION / 10  # A finer tol asks for no more checks, which could not help.
 _NEAR_TOL = 1.5  # The estimate wavers from round to round, so this many times tol counts as near.
 _PROGRESS = 1.1  # An error that falls by less in a round has stalled.
+_USUAL_POWER = 1.8  # Of the runs, by which an error falls.
+_SURE_SHARE = 0.7  # Of tol. A forecast that fails has left the workers idle, so it needs a margin.
 _PLAIN_MISMATCH = 0.01  # In standard deviations. It ends even a study that has no tol.
 
 History = Sequence[tuple[int, float]]
@@ -51,6 +53,10 @@ class Stopping:
         (_, before), (runs, error) = history[-2:]
         if error <= tol and before <= _NEAR_TOL * tol:
             return "converged"
+        if campaign.under_way and error <= _NEAR_TOL * tol:
+            expected = error * (runs / (runs + campaign.under_way)) ** _USUAL_POWER
+            if expected <= _SURE_SHARE * tol:
+                return "converged"
         if tol < error < _PRECISION and error > before / _PROGRESS:
             return "precision"
         for learner in () if self._inputs.seeds else emulator.learners:

@@ -14,11 +14,13 @@ from hdmr_plugin.cut.axes import first_cuts
 from hdmr_plugin.cut.campaign import Campaign
 from hdmr_plugin.cut.checks import FIRST_CHECKS
 from hdmr_plugin.cut.fidelities import CheapModels
+from hdmr_plugin.cut.known_design import WaryEmulator
 from hdmr_plugin.cut.stopping import Stopping
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.interpolation.members import read_members
 from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
 from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.dependent_result import under_joint_law
@@ -132,7 +134,7 @@ class CutHDMR(Study[SurrogateResult]):
         campaigns = []
         for log, selection in zip(ledger.logs, ledger.known, strict=True):
             own = rng.spawn(1)[0]
-            emulator = Emulator(
+            emulator = WaryEmulator(
                 self._inputs, own, separately=bool(self._low_fidelity), aggregate=self._aggregate
             )
             pace = ledger.pace if log is self._log else Pace(self._batch_size)
@@ -206,12 +208,12 @@ class CutHDMR(Study[SurrogateResult]):
         stop = self._stop or ("unfinished" if self._waiting else "budget")
         if not emulator.learners and stop not in ("constant", "exhausted"):
             error = np.inf  # Flat cuts and a few checks do not show that a model is constant.
-        verdict = report.verdict(stop, emulator, runs, known, self._tol)
+        verdict, bias = report.verdict(stop, emulator, runs, known, self._tol), 0.0
         if stop == "mismatch":
             repeats = self._main.repeats
-            size = repeats.mismatch or 0.0
-            verdict = report.mismatch(self._inputs.describe(repeats.audited), size)
-            error = max(error, size)
+            bias = repeats.mismatch or 0.0
+            verdict = report.mismatch(self._inputs.describe(repeats.audited), bias)
+            error = max(error, bias)
         negligible = np.maximum(misfit, max(_LISTED_SHARE * self._tol, _SMALLEST_LISTED) * std)
         axes = [self._main.axes_of(learner) for learner in emulator.learners]
         pruned = _PRUNED_SHARE * min(self._tol or 1, max(error, _SMALLEST_ERROR)) * std
@@ -221,10 +223,7 @@ class CutHDMR(Study[SurrogateResult]):
             anchor=self._cuts[0],
             log=self._log,
             output_names=self._output_names,
-            scales=lambda found: {
-                name: INTERVAL_SCALE * error
-                for name, error in emulator.standard_errors(found)._asdict().items()
-            },
+            scales=lambda found: _scales(emulator, found, bias),
             degrees_of_freedom=DEGREES_OF_FREEDOM,
             interpolant=lambda subset: report.interpolant(emulator, axes, subset),
             negligible=negligible,
@@ -249,6 +248,14 @@ class CutHDMR(Study[SurrogateResult]):
             advice += report.quiet_outputs(emulator, self._tol) if advice else []
         message = " ".join([result.message, *advice, *report.findings(emulator, axes)])
         return replace(result, message=message)
+
+
+def _scales(emulator: Emulator, statistics: Statistics, bias: float) -> dict[str, Array]:
+    """Of the intervals, if the runs may be off by `bias` standard deviations."""
+    biases = (bias * statistics.std, bias * statistics.std, bias, bias)
+    errors = emulator.standard_errors(statistics)._asdict().items()
+    pairs = zip(errors, biases, strict=True)
+    return {name: INTERVAL_SCALE * np.hypot(error, more) for (name, error), more in pairs}
 
 
 def _usual_runs(inputs: Inputs) -> int:
