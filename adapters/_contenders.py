@@ -33,6 +33,10 @@ def _cut_hdmr(model: Model, inputs: Inputs, budget: int, seed: int) -> Any:
     return hp.cut_hdmr(model, inputs, tol=0, max_runs=budget, seed=seed)
 
 
+def _cut_hdmr_paper(model: Model, inputs: Inputs, budget: int, seed: int) -> Any:
+    return hp.cut_hdmr(model, inputs, estimator="paper", tol=0, max_runs=budget, seed=seed)
+
+
 def _compressed_hdmr(model: Model, inputs: Inputs, budget: int, seed: int) -> Any:
     return hp.compressed_hdmr(model, inputs, tol=0, max_runs=budget, seed=seed)
 
@@ -155,6 +159,7 @@ def _import_chaospy() -> Any:
 
 CONTENDERS: dict[str, Callable[[Model, Inputs, int, int], Any]] = {
     "cut_hdmr": _cut_hdmr,
+    "cut_hdmr_paper": _cut_hdmr_paper,
     "compressed_hdmr": _compressed_hdmr,
     "isk_gsa": _isk_gsa,
     "salib": _salib,

@@ -41,8 +41,8 @@ def compare(
     budgets : iterable of int
         The most runs that a method may make.
     methods : iterable of str, optional
-        Any of "cut_hdmr", "compressed_hdmr", "isk_gsa", "salib", "openturns" and "chaospy". By
-        default all that are installed.
+        Any of "cut_hdmr", "cut_hdmr_paper" (the thesis's algorithm), "compressed_hdmr", "isk_gsa",
+        "salib", "openturns" and "chaospy". By default all that are installed.
     seeds : iterable of int
 
     Returns

@@ -19,7 +19,8 @@ sys.modules.update(openturns=None, chaospy=None, numpoly=None)
 import hdmr_adapters.salib
 from hdmr_adapters.comparison import compare
 
-assert list(compare("ishigami", [1]).method) == ["cut_hdmr", "compressed_hdmr", "isk_gsa", "salib"]
+ours = ["cut_hdmr", "cut_hdmr_paper", "compressed_hdmr", "isk_gsa"]
+assert list(compare("ishigami", [1]).method) == [*ours, "salib"]
 for library in ("openturns", "chaospy"):
     command = rf'pip install "hdmr-plugin\\[{library}\\]"'
     with pytest.raises(ImportError, match=command):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 import hdmr_plugin as hp
@@ -91,7 +92,8 @@ def fit_design(
     Parameters
     ----------
     nodes : array_like, shape (d, n)
-        Those of `cut_hdmr_quadrature`, or any others: at least `d + 1`.
+        Those of `cut_hdmr_quadrature`, or any others: at least `d + 1`. Up to `2 * d` cannot show
+        a curve along each input, so the polynomial is then their least-squares plane.
     evals : array_like, shape (n, *s)
     dist, tol, retall, seed
         As for `fit_cut_hdmr`.
@@ -105,7 +107,24 @@ def fit_design(
         result = hp.fit_hdmr(
             *read_runs(nodes, evals, dist), dist, tol=tol, low_fidelity=cheap, seed=seed, **options
         )
-    return _export(result, dist, tol, retall)
+    if cheap or len(result.points) > 2 * len(dist) or np.isnan(result.values).any():
+        return _export(result, dist, tol, retall)
+    WORDING.warn_unless_converged(result)
+    return (_plane(result), result) if retall else _plane(result)
+
+
+def _plane(result: hp.SurrogateResult) -> Any:
+    """The least-squares plane through runs that are too few to show a curve along each input."""
+    import chaospy
+
+    centre, spread = result.points.mean(axis=0), np.ptp(result.points, axis=0)
+    spread[spread == 0] = 1
+    design = np.column_stack([np.ones(len(result.points)), (result.points - centre) / spread])
+    values = result.values.reshape(len(design), -1)
+    level, *slopes = np.linalg.lstsq(design, values, rcond=None)[0]
+    variables = (chaospy.variable(len(centre), asarray=True) - centre) / spread
+    terms = (slope * variable for slope, variable in zip(slopes, variables, strict=True))
+    return sum(terms, level).reshape(np.shape(result.mean))
 
 
 def _fit(

@@ -188,7 +188,7 @@ class CutAlgorithm(AdaptiveAlgorithm, WithEstimator):
 
     def setKnownRuns(self, X: Any, Y: Any = None) -> None:
         """Set `known_runs`: two samples of runs already made, or a result, or a store's path."""
-        self._set("known_runs", X if Y is None else (np.array(X), outputs(Y)))
+        self._set("known_runs", X if Y is None else (np.array(X), np.array(outputs(Y))))
 
     def getKnownRuns(self) -> Any:
         """The runs already made, as `hdmr_plugin.cut_hdmr` gets them; or None."""
