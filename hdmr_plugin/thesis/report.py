@@ -62,7 +62,7 @@ class Report:
             converged=self._stop == "converged" and bool(self._std.any()),
             error_estimate=residual,
             message=f"{self._verdict()} {_NO_CHECK}",
-            history=[*(step for step in self._scheme.history if step[0] < runs), (runs, residual)],
+            history=(self._scheme.history | {runs: residual}).items(),
             tol=self._tol,
             misfit=doubt * self._std,
         )

@@ -35,7 +35,8 @@ class Scheme:
     cheap : CheapModels
     neglected : float or None
         The spread that the probe puts on all increments left out, over the output's (eq. 4.38).
-    history : list of (runs, residual)
+    history : dict
+        The residual after each number of main-model runs.
     """
 
     def __init__(
@@ -49,7 +50,7 @@ class Scheme:
         self._space, self._moments = terms.space, terms.moments
         self._max_order, self._rng = min(max_order, len(terms.space.varying)), rng
         self.neglected: float | None = None
-        self.history: list[tuple[int, float]] = []
+        self.history: dict[int, float] = {}
         self._leniency = 1
         self._limits: dict[Subset, float] = {}
         """The set residuals that eq. 3.31 has lowered."""
@@ -200,7 +201,7 @@ class Scheme:
 
     def _grow(self, wishes: Mapping[Subset, Design]) -> Iterator[Batch]:
         yield from self.terms.grow(wishes)
-        self.history.append((len(self.terms.logs[MAIN]), self.residual))
+        self.history[len(self.terms.logs[MAIN])] = self.residual
 
     def _can_grow(self, subset: Subset) -> bool:
         return not (self.terms[subset].stalled or self.terms.complete(subset))
