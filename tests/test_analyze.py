@@ -101,6 +101,7 @@ def test_an_array_of_outputs_is_named_as_a_whole(analyze):
         ("ID", [50, 65, 80] * 8, None),
         ("run", RUNS.a, None),
         ("when", pd.date_range("2020", periods=24, freq="h"), "text"),
+        ("day", [f"{k}.01.2026" for k in COUNT], "text"),
         ("status", ["ok"] * 23 + ["failed"], "text"),
         ("steel", ["304", "316L"] * 12, "text"),
         ("load", [f"{k}.5 kN" for k in COUNT], None),

@@ -41,6 +41,8 @@ SAME = {
     "decimal commas and tabs": EUROPEAN.replace(";", "\t"),
     "decimal commas and spaces": EUROPEAN.replace(";", " "),
     "thousands and decimals": EUROPEAN.replace("1250,5", "1.250,5"),
+    "spaces between thousands": EUROPEAN.replace("1250,5", "1\u00a0250,5"),
+    "a code fence": f"```csv\n{CLEAN}```\n",
     "runs of spaces": "  " + CLEAN.replace(",", "   "),
     "Fortran": CLEAN.replace("1000", "1.0D+03").replace("2.5", "+.25d1"),
     "titles and comments": "Beam study 7,,\n,,\n# a, b\n\n" + CLEAN.replace("\n9", "\n! x\n\n9"),

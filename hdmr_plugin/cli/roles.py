@@ -23,6 +23,7 @@ _COUNTER = re.compile(
 _EXPORTED = ("fidelity", "seconds", "failure")  # What `export` writes beside `run_id`.
 _ROWS_OF_A_COUNT = 20  # So many values in steps of one are no sample of an input.
 _QUANTITY = re.compile(r"[$€£]?[-+]?[\d.,' \u00a0\u202f]+([eE][-+]?\d+)? ?[^\d:-]{0,8}")
+_DATE = re.compile(r"\d{1,2}\.\d{1,2}\.\d\d(\d\d)?\b")  # As 31.01.2026, it passes for a number.
 _FAILED = re.compile(r"fail(ed|ure)?|error|crash(ed)?|time_?d?_?out|abort(ed)?|diverged|killed")
 _ROUND_MARK = re.compile(r"-?(9\.9{2,}0*|1\.0+)e\+\d+")  # -999, 99999, 1e30
 _FAR = 5.0  # Times the range of all other values.
@@ -31,6 +32,8 @@ _FAR = 5.0  # Times the range of all other values.
 def holds_text(table: Table, column: int) -> bool:
     """Whether a column holds labels, dates or remarks, as against numbers with a slip."""
     cells = Counter(row.cells[column] for row in table.rows if row.cells[column])
+    if cells and all(map(_DATE.match, cells)):
+        return True
     words = {cell: count for cell, count in cells.items() if not looks_numeric(cell)}
     labels = {cell: count for cell, count in words.items() if not marks_no_value(cell)}
     if len(cells) <= len(table.rows) / 4:  # Grades such as 304 and 316L

@@ -23,6 +23,7 @@ _BOOKKEEPING = ("fidelity", "seconds", "failure")  # What `export` writes beside
 
 _NO_VALUE = re.compile(r"n/?a|null|none|fail(ed)?|error|\*+|#(n/a|nv|[a-z/0]+[!?])", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f]\d{3})+([.,]\d*)?")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]\d][^\[\]]*\]|\[1\S*/\S+\])$")
 _PLACE = re.compile(r"\[[\d,]+\]$")  # Of an entry in an array of outputs.
@@ -178,6 +179,9 @@ def read_table(
     rows, delimiter = read_cells(path, encoding, sheet, named)
     if delimiter == " ":
         rows = [_without_units(row) for row in rows]
+    else:
+        rows = [row._replace(cells=list(map(_closed_up, row.cells))) for row in rows]
+    rows = [row for row in rows if not row.cells[0].startswith("```")] or rows
     header, body = _header_and_body(path, rows, named)
     names = [] if header is None else [_unquoted(name) for name in header.cells]
     if not body:
@@ -245,6 +249,11 @@ def _are_units(row: Row, below: Sequence[Row]) -> bool:
         cell and not (looks_numeric(cell) or marks_no_value(cell)) and looks_numeric(under)
         for cell, under in pairs
     )
+
+
+def _closed_up(cell: str) -> str:
+    """Without the spaces between thousands, which mean the same in every country."""
+    return "".join(cell.split()) if _SPACED.fullmatch(cell) else cell
 
 
 def _without_units(row: Row) -> Row:

@@ -13,6 +13,7 @@ from hdmr_plugin.given.cheap import Guide
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
 from hdmr_plugin.learning.emulator import Emulator, finest_tol
+from hdmr_plugin.learning.placement import possible_points
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.joint_indices import JointStatistics
 from hdmr_plugin.measures.validation import Validation
@@ -75,7 +76,12 @@ class TableFit:
             result = _with_errors(result, errors, self._aggregate)
         result = self._survey.qualified(result)
         checks = min(one.checks for one in self._emulators if one.learners or self._constant)
-        proven = self._constant or finest_tol(checks) <= max(tol, report.FINEST_CHECKED)
+        everywhere = min(one.history[-1][0] for one in self._blends) >= possible_points(
+            self._inputs
+        )
+        proven = (
+            self._constant or everywhere or finest_tol(checks) <= max(tol, report.FINEST_CHECKED)
+        )
         converged = proven and result.error_estimate <= tol and not self._survey.faults
         rows = self._survey.rows
         rows = rows.where(rows.finished)
@@ -88,7 +94,7 @@ class TableFit:
         )
         sentences = [
             *report.verdict(result, self._survey, tol, checks),
-            *(report.of_the_law(result, self._inputs, fitted, tol) if estimated else ()),
+            *(report.of_the_law(result, self._survey, fitted, tol) if estimated else ()),
             *self._survey.notes,
             *report.of_spare_rows(max(len(one.spare_points) for one in self._blends)),
             *report.of_cheap_tables(self._cheap_runs, self._explained),

@@ -129,14 +129,11 @@ def _without_strays(rows: Rows, law: Inputs) -> tuple[Rows, list[str]]:
 
 def _estimated(survey: Survey, cheap: list[Rows], rng: np.random.Generator) -> EstimatedLaw:
     """From the largest table that the main one could be a sample of."""
-    tables = [
-        Table.of(rows.where(rows.placed))
-        for rows in cheap
+    main = survey.design.without_order()
+    larger = (
+        Table.of(rows.where(rows.placed)).without_order()
+        for rows in sorted(cheap, key=len, reverse=True)
         if len(rows) > len(survey.rows) and rows.labels == survey.rows.labels
-    ]
-    for table in sorted(tables, key=lambda table: -len(table.points)):
-        if same_marginals(survey.design, table):
-            break
-    else:
-        table = survey.design
-    return EstimatedLaw.of(table.without_order(), survey.names, survey.groups, rng)
+    )
+    table = next((table for table in larger if same_marginals(main, table)), main)
+    return EstimatedLaw.of(table, survey.names, survey.groups, rng)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results import SurrogateResult, standing
 from hdmr_plugin.results.wording import listed
 from hdmr_plugin.tables.blending import MOST_ROWS
@@ -12,6 +11,8 @@ from hdmr_plugin.tables.survey import Survey
 
 FINEST_CHECKED = 1e-6
 """A finer `tol` asks for no more checks: round-off is all that they could find."""
+
+_CHAIN = 2.0  # Rows to an independent one. Below it the intervals are not far off.
 
 
 def verdict(result: SurrogateResult, survey: Survey, tol: float, checks: int) -> list[str]:
@@ -39,15 +40,21 @@ def verdict(result: SurrogateResult, survey: Survey, tol: float, checks: int) ->
     ]
 
 
-def of_the_law(result: SurrogateResult, inputs: Inputs, fitted: float, tol: float) -> list[str]:
+def of_the_law(result: SurrogateResult, survey: Survey, fitted: float, tol: float) -> list[str]:
     """For inputs that were estimated. `fitted` is the error estimate if they were exact."""
+    inputs = result._inputs
     sets = "; ".join(listed([inputs.names[i] for i in c.members]) for c in inputs.copulas)
     how = f"with these as dependent: {sets}" if sets else "as independent"
     sentences = [f"The inputs' law was estimated from X, {how}."]
-    if result.error_estimate > max(tol, 2 * fitted):
+    if result.error_estimate > max(tol, 2 * fitted) and not survey.faults:
         sentences.append(
             f"That accounts for most of the error: the surrogate's own is {fitted:.2g}. "
             "Give inputs if you know their law."
+        )
+    if survey.design.memory > _CHAIN:
+        sentences.append(
+            "The intervals take the rows as independent draws. If they are a Markov chain, as "
+            "their order suggests, the law is less certain than that: isk_gsa allows for it."
         )
     return sentences
 

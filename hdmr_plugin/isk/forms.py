@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.isk.estimates import Estimate, with_noise
 from hdmr_plugin.isk.smoother import Smoother
@@ -18,6 +18,7 @@ from hdmr_plugin.measures.dependence import restate
 from hdmr_plugin.measures.effort import integration_accuracy, points_within
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.measures.statistics import second_order_of, statistics_of
+from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.surrogates.blend import Surrogate, output_rows
 from hdmr_plugin.tables.blending import MOST_ROWS, blend
 from hdmr_plugin.tables.laws import EstimatedLaw
@@ -30,6 +31,7 @@ _FEWEST_ROWS = 64  # Fewer cannot tell a direction from chance.
 _MOST_ROWS = 3 * MOST_ROWS  # The kernel fits all rows, and with many more it catches up.
 _ROWS_TO_TELL_NOISE = 100
 _MOSTLY_NOISE = 0.5  # Of what the kernel leaves.
+_CLEARLY = 0.85  # Of the kernel's errors. On noise the two fits err alike, at the same rows.
 _SEPARATE_OUTPUTS = 4  # Of more, the quiet ones alone are not worth the time.
 _FREEDOM = 100  # The share that is missed widens the intervals more than heavy tails would.
 _SECONDS = 4.0  # For integration under a dependent law.
@@ -83,6 +85,7 @@ def reblend(
     held_out, noise = emulator.validation, _noise(emulator)
     left = np.mean((held_out.values - held_out.predicted) ** 2, axis=0) + own.scatter
     better = (left < missed) & (noise <= _MOSTLY_NOISE * missed)
+    better &= _forecasts_better(held_out, table.points, smoother.errors[:, rough])
     if not better.any():
         return None
     surrogates = emulator.surrogates(np.zeros(len(rough)))
@@ -95,6 +98,18 @@ def reblend(
     covered = [rough[rows] for rows in output_rows(surrogates)]
     shares = np.minimum(left[better] / values["std"] ** 2, 1)
     return Reblended(rough[better], estimate, shares, list(zip(surrogates, covered, strict=True)))
+
+
+def _forecasts_better(held_out: Validation, points: Array, errors: Array) -> BoolArray:
+    """Whether the blend beat the kernel's `(n, k)` errors at rows that it had not seen at all.
+
+    Left-out errors flatter a process that has tuned itself to noise. Absolute errors are compared,
+    because a few rows on the wrong side of a front decide the squares.
+    """
+    row_of = {point.tobytes(): row for row, point in enumerate(points + 0.0)}
+    rows = [row_of[point.tobytes()] for point in held_out.points[held_out.forecast] + 0.0]
+    misses = np.abs(held_out.values - held_out.predicted)[held_out.forecast]
+    return misses.sum(axis=0) < _CLEARLY * np.abs(errors[rows]).sum(axis=0)
 
 
 def _noise(emulator: Emulator) -> Array:

@@ -52,8 +52,10 @@ def blend(
     emulator.guidance = dict(guidance or {})
     size = len(inputs.varying)
     first = _FIRST_GUIDED if guidance else min(2 * size + 1, max(len(fitted) // 2, size + 1))
-    rounds = MOST_ROUNDS // 2 if quick or len(fitted) <= _SMALL else MOST_ROUNDS
-    ends = round_ends(len(fitted), max(first, int(on_cuts.sum())), rounds)
+    first, small = max(first, int(on_cuts.sum())), len(fitted) <= _SMALL
+    ends = round_ends(len(fitted), first, MOST_ROUNDS // 2 if quick or small else MOST_ROUNDS)
+    if small and first < ends[0]:  # Every row that can be a check is needed as one.
+        ends.insert(0, first)
     history = []
     for end in learn_in_rounds(
         emulator, points[fitted], values[fitted], ends, checks=~on_cuts[fitted], noise=noise

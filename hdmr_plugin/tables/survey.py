@@ -101,11 +101,13 @@ class Survey:
         """What became of failed rows and of tied columns."""
         usable, notes = self.rows.usable, []
         if bad := np.count_nonzero(~self.rows.complete):
-            whose = " for the outputs that they lack" if len(self.blocks) > 1 else ""
-            notes.append(
-                f"{bad} rows with NaN or infinity were dropped{whose} ({bad} of {len(usable)} "
-                "runs; see failures)."
+            whose = " for the outputs concerned" if len(self.blocks) > 1 else ""
+            some = (
+                f"{bad} rows with NaN or infinity were"
+                if bad > 1
+                else "A row with NaN or infinity was"
             )
+            notes.append(f"{some} dropped{whose} ({bad} of {len(usable)} runs; see failures).")
         if any((usable[:, b.outputs] != usable[:, b.outputs][:, :1]).any() for b in self.blocks):
             notes.append(
                 f"The outputs lack different rows in over {MOST_BLOCKS} ways, so neighbouring "

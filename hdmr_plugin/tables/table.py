@@ -139,9 +139,7 @@ class Table:
         return table
 
     def without_order(self) -> "Table":
-        """The same runs in an order that does not depend on theirs, unless they are a chain."""
-        if self.memory > 1:
-            return self
+        """The same runs in an order that does not depend on theirs, and as independent draws."""
         order = np.lexsort(self.points.T)
         order = order[np.random.default_rng(0).permutation(len(order))]
         table = replace(
