@@ -1,4 +1,4 @@
-"""Finished work of an external program is not paid twice, and unfinished work is not trusted."""
+"""Finished work is not paid twice, and unfinished work is not trusted."""
 
 import os
 import signal
@@ -8,10 +8,11 @@ import time
 from pathlib import Path
 
 import pytest
-from sampling_study import Sampling, plane
+from sampling_study import Counted, Sampling, plane
 
 from hdmr_plugin import Command, ModelError, read_runs
 from hdmr_plugin.runs import drive
+from hdmr_plugin.runs.store import Store
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs sh, awk and fork")
 
@@ -119,3 +120,29 @@ def test_a_failed_program_is_reported_and_never_recovered(args, reason):
     for _ in range(2):
         with pytest.raises(ModelError, match=reason):
             drive(Sampling(1, 1), command, store="runs")
+
+
+def named_plane(X):
+    with Path("started").open("a") as journal:
+        print(X[0, 0], file=journal)
+    return {"y": plane(X)}
+
+
+@pytest.mark.parametrize("change", [None, "model", "store", "cut short"])
+def test_a_function_that_returned_just_before_a_kill_is_not_run_again(change):
+    if (child := os.fork()) == 0:
+        try:
+            Store.write = lambda *args: os.kill(os.getpid(), signal.SIGKILL)
+            drive(Sampling(1, 2), named_plane, store="runs")
+        finally:
+            os._exit(1)
+    os.waitpid(child, 0)
+    (spooled,) = Path("runs-spool").iterdir()
+    if change == "store":
+        Path("runs").unlink()
+    if change == "cut short":
+        spooled.write_bytes(spooled.read_bytes()[:-9])
+    model = Counted(named_plane) if change == "model" else named_plane
+    assert drive(Sampling(1, 2), model, store="runs").mean == pytest.approx(EXPECTED, rel=1e-15)
+    assert starts() == (3 if change else 2)
+    assert sorted(path.name for path in Path().glob("runs*")) == ["runs"]

@@ -1,5 +1,7 @@
 """Between a study's points and a store's cells, which outlast any edit to the inputs' laws."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -32,3 +34,8 @@ def point_of(inputs: Inputs, cells: Mapping[str, Cell]) -> Array | None:
             return None
         point.append(cell)
     return np.array(point, dtype=float)
+
+
+def key_of(cells: Mapping[str, Cell]) -> str:
+    """A name for a file about one point, whatever the order of its inputs."""
+    return hashlib.sha256(json.dumps(cells, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""Reading what external programs finished for an earlier call that could not record it."""
+"""Reading the runs that ended for an earlier call, which could not record them."""
 
 import hashlib
 import logging
@@ -15,6 +15,7 @@ from hdmr_plugin.runs.command import BoundCommand
 from hdmr_plugin.runs.log import Outcome, RunFailed
 from hdmr_plugin.runs.models import Model
 from hdmr_plugin.runs.register import Register, is_running
+from hdmr_plugin.runs.spool import spooling
 from hdmr_plugin.runs.store import Store
 
 _POLL_SECONDS = 0.1
@@ -23,22 +24,25 @@ _LOG = logging.getLogger("hdmr_plugin")
 
 @contextmanager
 def recovering(models: Sequence[Model], store: Store | None) -> Iterator[list[Model]]:
-    """The models, by fidelity, such that no finished work of a program is paid twice.
+    """The models, by fidelity, such that no finished work is paid twice.
 
     On entry, the folders of programs that ended well are read into the store, and programs that
     outlived a killed call are waited for. From then on, a folder stays until its run is committed.
+    The answers of a main model in Python go through a spool to the same end.
     """
+    kept = list(models)
     with ExitStack() as stack:
-        yield [
-            replace(model, function=stack.enter_context(_kept(model.function, store, fidelity)))
-            if store is not None and isinstance(model.function, BoundCommand)
-            else model
-            for fidelity, model in enumerate(models)
-        ]
+        for fidelity, model in enumerate(models):
+            if store is not None and isinstance(model.function, BoundCommand):
+                command = stack.enter_context(_registered(model.function, store, fidelity))
+                kept[fidelity] = replace(model, function=command)
+            elif store is not None and fidelity == 0:
+                kept[fidelity] = stack.enter_context(spooling(model, store))
+        yield kept
 
 
 @contextmanager
-def _kept(command: BoundCommand, store: Store, fidelity: int) -> Iterator[BoundCommand]:
+def _registered(command: BoundCommand, store: Store, fidelity: int) -> Iterator[BoundCommand]:
     register = Register(_register_path(command.workdir, store, fidelity), command.recipe())
     if not register.create():
         yield command
@@ -105,6 +109,4 @@ def _recover(
     except RunFailed:
         return False  # The record stays, for the call in which the reading has been mended.
     outcome = Outcome.of(values[0, ...], ending.seconds, names)
-    if outcome.value is not None:
-        store.restore(fidelity, point, outcome)
-    return outcome.value is not None
+    return outcome.value is not None and store.restore(fidelity, point, outcome)

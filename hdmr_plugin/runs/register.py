@@ -5,7 +5,6 @@ program has ended well. Nothing else shows that: an output file may look whole a
 """
 
 import ast
-import hashlib
 import json
 import os
 import shutil
@@ -18,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hdmr_plugin.runs import supervisor
-from hdmr_plugin.runs.columns import Cell
+from hdmr_plugin.runs.columns import Cell, key_of
 
 FOLDER_PREFIX = "hdmr-run-"
 _GRACE_SECONDS = 5.0  # After a time-out, for the study to end the program and say why.
@@ -54,7 +53,7 @@ class Register:
 
     def enter(self, cells: Mapping[str, Cell], folder: Path) -> Path | None:
         """A new record, or None on a worker that does not share the study's disk."""
-        record = self.path / f"{_key(cells)}.{folder.name}"
+        record = self.path / f"{key_of(cells)}.{folder.name}"
         try:
             record.write_text(json.dumps({"recipe": self.recipe, "cells": cells}) + "\n")
         except FileNotFoundError:
@@ -63,7 +62,7 @@ class Register:
 
     def records(self, cells: Mapping[str, Cell] | None = None) -> list[Path]:
         """All, or those for one point; the oldest first."""
-        found = self.path.glob(f"{'*' if cells is None else _key(cells)}.{FOLDER_PREFIX}*")
+        found = self.path.glob(f"{'*' if cells is None else key_of(cells)}.{FOLDER_PREFIX}*")
         return sorted(found, key=lambda record: record.stat().st_mtime)
 
     def ending(self, record: Path) -> Ending | None:
@@ -108,7 +107,3 @@ def is_running(record: Path) -> bool:
             except (BlockingIOError, PermissionError):
                 return True
     return False
-
-
-def _key(cells: Mapping[str, Cell]) -> str:
-    return hashlib.sha256(json.dumps(cells, sort_keys=True).encode()).hexdigest()[:16]

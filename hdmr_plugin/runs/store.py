@@ -196,10 +196,15 @@ class Store:
                 listener(fidelity, run.point)
         return [run.id for run in runs]
 
-    def restore(self, fidelity: int, point: Array, outcome: Outcome) -> None:
-        """Commit a run that an earlier call made and could not record. It joins `earlier`."""
-        self.write(fidelity, point[None], [outcome])
-        self._start_from_here()
+    def restore(self, fidelity: int, point: Array, outcome: Outcome) -> bool:
+        """Commit a run that an earlier call may have failed to record, and say whether it had.
+
+        It joins `earlier`.
+        """
+        if missing := not _has_outputs(self.outcome(fidelity, point)):
+            self.write(fidelity, point[None], [outcome])
+            self._start_from_here()
+        return missing
 
     def commit(self, rows: Sequence[Row] = ()) -> None:
         """Put the notes on the disk now."""
