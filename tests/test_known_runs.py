@@ -13,8 +13,10 @@ import hdmr_plugin as hp
 from hdmr_plugin.cut.known_design import KnownDesign
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.problems import PROBLEMS
-from hdmr_plugin.runs import RunLog, known
+from hdmr_plugin.runs import RunLog, known, ledger_of
 from hdmr_plugin.runs.log import Outcome
+from hdmr_plugin.runs.resuming import needs_runs
+from hdmr_plugin.runs.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore:The runs in .* are reused")
 
@@ -57,7 +59,7 @@ def test_a_table_saves_runs_whatever_the_order_of_its_rows_and_columns(cold):
     assert_right(result)
     assert (result.runs, result.known_runs, len(result.points)) == (runs, 16, 16 + runs)
     assert runs < cold[0].runs / 2
-    assert "All 16 known runs were reused" in result.message
+    assert " 16 known runs were reused" in result.message
     table = pd.DataFrame({"note": "x", "b": X[:, 1], "a": X[:, 0], "y": model(X)})[::-1]
     study = hp.CutHDMR(INPUTS, known_runs=(table, table[["y"]]))
     np.testing.assert_array_equal(study.ask().points[0], result.points[16])
@@ -178,12 +180,13 @@ def test_a_store_serves_inputs_that_were_narrowed_and_reordered(cold, store):
     assert f"{inside} of {cold[0].runs} known runs were reused" in result.message
 
 
-def test_a_store_of_the_first_release_is_reused(tmp_path):
-    problem = PROBLEMS["ishigami"]
-    store = shutil.copy(Path(__file__).parent / "fixtures" / "version-1.sqlite", tmp_path)
-    stored = hp.read_runs(store).query("failure == '' and fidelity == 0")
-    result, _ = counted(problem.model, problem.inputs, store=store, seed=5, max_runs=7)
-    assert result.known_runs == len(stored)
+@pytest.mark.parametrize(("seed", "own"), [(0, 57), (5, 0)])
+def test_a_store_of_the_first_release_is_reused_and_its_seed_recognised(tmp_path, seed, own):
+    path = shutil.copy(Path(__file__).parent / "fixtures" / "version-1.sqlite", tmp_path)
+    ledger = ledger_of(hp.CutHDMR(PROBLEMS["ishigami"].inputs, seed=seed))
+    with Store(path, ledger.inputs) as store:
+        needs_runs(ledger, store)
+    assert (len(ledger.log), ledger.runs(0)) == (57, own)
 
 
 def test_skipped_failures_are_tried_again_on_request(tmp_path):

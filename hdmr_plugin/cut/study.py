@@ -17,6 +17,7 @@ from hdmr_plugin.cut.fidelities import CheapModels
 from hdmr_plugin.cut.known_design import WaryEmulator
 from hdmr_plugin.cut.stopping import Stopping
 from hdmr_plugin.inputs import Inputs, as_inputs
+from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.interpolation.members import read_members
 from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
 from hdmr_plugin.learning.emulator import Emulator
@@ -26,7 +27,7 @@ from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.runs import Batch, Fidelity, Study
 from hdmr_plugin.runs.known import read_known_runs
-from hdmr_plugin.runs.ledger import Estimate, Pace
+from hdmr_plugin.runs.ledger import Estimate, Identity, Pace
 from hdmr_plugin.thesis import PaperCutHDMR
 
 _FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.
@@ -97,7 +98,7 @@ class CutHDMR(Study[SurrogateResult]):
             batch_size=batch_size,
             on_failure=on_failure,
             low_fidelity=low_fidelity,
-            identity=f"cut_hdmr, seed {self._seed}",
+            identity=_identity(described, self._seed),
             known_runs=read_known_runs(known_runs, described, skip=on_failure == "skip"),
         )
         self._members = None if interpolants is None else read_members(interpolants)
@@ -248,6 +249,14 @@ class CutHDMR(Study[SurrogateResult]):
             advice += report.quiet_outputs(emulator, self._tol) if advice else []
         message = " ".join([result.message, *advice, *report.findings(emulator, axes)])
         return replace(result, message=message)
+
+
+def _identity(inputs: Inputs, seed: int) -> Identity:
+    """The landmark is the first check, drawn as release 0.1.0 drew it."""
+    rng = np.random.default_rng(seed)
+    sobol_engine(len(inputs), rng)
+    unit = sobol_engine(len(inputs), rng.spawn(1)[0]).random(1)
+    return Identity(f"cut_hdmr, seed {seed}", np.clip(inputs.from_unit(unit)[0], *inputs.reach))
 
 
 def _scales(emulator: Emulator, statistics: Statistics, bias: float) -> dict[str, Array]:

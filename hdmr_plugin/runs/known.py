@@ -48,7 +48,8 @@ class Selection(NamedTuple):
         """A sentence for a result's message; empty if no run was known."""
         used = len(self.foreign) + len(self.own)
         if not (self.outside or self.surplus):
-            return f"All {used} known runs were reused." if used else ""
+            kind = "known" if self.foreign else "stored"
+            return f"{used} {kind} {'run was' if used == 1 else 'runs were'} reused." * bool(used)
         reasons = []
         if self.outside:
             reasons.append(f"{self.outside} lie outside the range of {' or '.join(self.blamed)}")

@@ -80,6 +80,15 @@ class Pace:
         return 0 if self.asynchronous else -count % self.batch_size
 
 
+class Identity(NamedTuple):
+    """What tells a study's own stored runs from those of others with the same inputs."""
+
+    name: str
+    """The method and its seed."""
+    landmark: Array
+    """A point `(d,)` that release 0.1.0 ran for this study, and for no other."""
+
+
 class Estimate(NamedTuple):
     """How far a study is from its end, as far as its method can tell."""
 
@@ -102,8 +111,8 @@ class Ledger:
         Starts the generator of rounds; see `Study`.
     inputs, max_runs, batch_size, on_failure, low_fidelity
         The study's settings. They are attributes too.
-    identity : str, optional
-        The method and its seed, if its plan can start from known runs and be asynchronous.
+    identity : Identity, optional
+        Of a study whose plan can start from known runs and be asynchronous.
     known_runs : sequence of KnownRun
         The user's.
 
@@ -142,7 +151,7 @@ class Ledger:
         batch_size: int,
         on_failure: str,
         low_fidelity: Sequence[Fidelity],
-        identity: str | None = None,
+        identity: Identity | None = None,
         known_runs: Sequence[KnownRun] = (),
     ) -> None:
         self.inputs = inputs

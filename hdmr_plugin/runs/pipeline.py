@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hdmr_plugin._types import Array
 from hdmr_plugin.runs.ledger import Batch, Ledger
 from hdmr_plugin.runs.log import Outcome, point_key
@@ -151,8 +149,6 @@ class Pipeline:
             if self.may_turn and not self.queue():
                 self.turn(0)
                 self.add(self._ledger.next_round())
-                if self._ledger.rounds == 1 and (first := self._open()):
-                    bookmark.recognise(first[0].fidelity, np.array([t.point for t in first]))
             elif bookmark.start_afresh(self._wanted()):
                 self._clear()
             else:

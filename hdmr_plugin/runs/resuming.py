@@ -34,8 +34,7 @@ def needs_runs(ledger: Ledger, store: Store | None) -> bool:
         points = ledger.unanswered()
         stored = {row: bookmark.answer(ledger.fidelity, point) for row, point in enumerate(points)}
         answers = {row: outcome for row, outcome in stored.items() if outcome is not None}
-        if ledger.rounds == 1:  # Even if max_runs cuts it down to the cuts, which all seeds share.
-            bookmark.recognise(ledger.fidelity, ledger.round)
+        # Even a first round that is answered, as max_runs may leave only cuts that all seeds share.
         in_doubt = len(answers) < len(points) or ledger.rounds == 1
         if in_doubt and bookmark.start_afresh([(ledger.fidelity, ledger.round)]):
             continue
@@ -69,7 +68,9 @@ class Bookmark:
         self._ledger, self._store = ledger, store
         inputs = ledger.inputs
         laws = [[f"{x:.11g}" for x in law.quantile(_PROBABILITIES)] for law in inputs.marginals]
-        self._study = _digest(ledger.identity, inputs.names, laws, inputs.labels)
+        self._study = _digest(
+            ledger.identity and ledger.identity.name, inputs.names, laws, inputs.labels
+        )
         given = b"".join(run.point.tobytes() for run in ledger.known_runs)
         self._course = _digest(self._study, ledger.batch_size, ledger.pace.asynchronous, given)
         self._note: dict[str, Any] = store.noted(_KEY) or {
@@ -92,6 +93,7 @@ class Bookmark:
 
     def rewind(self) -> None:
         """Put the study where this course began."""
+        self._claim_unsigned_runs()
         known = [run for run in self._store.runs.values() if run.id <= self._mark["known"]]
         owed = np.reshape(self._mark["owed"], (-1, len(self._ledger.inputs)))
         repaid = self._near(owed).rows(self._points(known)) >= 0
@@ -105,16 +107,6 @@ class Bookmark:
             self._ledger.start_from(stored, list(owed))
         for fidelity, log in enumerate(self._ledger.logs):
             log.earlier = self._store.earlier(fidelity)
-
-    def recognise(self, fidelity: int, first_round: Array) -> None:
-        """Claim the runs of a store that names no authors, if it has this study's first checks."""
-        authors = self._note["authors"]
-        if authors and authors[0][0] == 0:
-            return
-        checks = first_round[np.count_nonzero(first_round != first_round[0], axis=1) > 1]
-        new_here = all(study != self._study for _, study in authors)
-        if new_here and (self._store.earlier(fidelity).rows(checks) >= 0).any():
-            authors.insert(0, [0, self._study])
 
     def start_afresh(self, wanted: Sequence[tuple[int, Array]]) -> bool:
         """Restart the study from all stored runs, if it would else pay while some lie unused.
@@ -150,6 +142,14 @@ class Bookmark:
         self._mark["turns"] = list(turns)
         self._note["under way"][self._study] = [point.tolist() for point in under_way]
         self._save()
+
+    def _claim_unsigned_runs(self) -> None:
+        """Release 0.1.0 named no authors. Its runs are this study's if they hold its landmark."""
+        authors, identity = self._note["authors"], self._ledger.identity
+        if identity is None or any(after == 0 or who == self._study for after, who in authors):
+            return
+        if self._store.earlier(0).rows(identity.landmark[None])[0] >= 0:
+            authors.insert(0, [0, self._study])
 
     def _save(self) -> None:
         if any(self._mark.values()) or self._course in self._note["courses"]:

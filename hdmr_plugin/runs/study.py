@@ -14,7 +14,7 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs import failures
 from hdmr_plugin.runs.fidelity import Fidelity
 from hdmr_plugin.runs.known import KnownRun
-from hdmr_plugin.runs.ledger import Batch, Ledger, as_batches
+from hdmr_plugin.runs.ledger import Batch, Identity, Ledger, as_batches
 from hdmr_plugin.runs.log import SMALLEST, Failure, Outcome, RunLog
 from hdmr_plugin.runs.outputs import read_answer
 
@@ -64,7 +64,7 @@ class Study(ABC, Generic[ResultT]):
         batch_size: int,
         on_failure: str = "raise",
         low_fidelity: Sequence[Fidelity] = (),
-        identity: str | None = None,
+        identity: Identity | None = None,
         known_runs: Sequence[KnownRun] = (),
     ) -> None:
         self._ledger = Ledger(
