@@ -93,10 +93,15 @@ def test_a_failure_raises_with_every_finished_run():
     assert len(caught.value.runs.points) == np.sum(model.points[:, 0] <= 0.8)
 
 
-def test_a_region_of_skipped_failures_is_reported():
-    result = study(lambda X: np.where(X[:, 0] > 0.7, np.nan, plane(X)), on_failure="skip")
-    assert not result.converged
-    assert "fails in a region" in result.message
+def test_a_region_of_skipped_failures_is_reported_and_can_be_tried_again(tmp_path):
+    options = {"store": tmp_path / "s", "on_failure": "skip"}
+    broken = study(lambda X: np.where(X[:, 0] > 0.7, np.nan, plane(X)), **options)
+    assert not broken.converged
+    assert "fails in a region" in broken.message
+    model = Counted()
+    mended = study(model, retry_failed=True, **options)
+    assert (mended.converged, mended.failures) == (True, ())
+    assert model.runs == mended.runs - broken.runs + len(broken.failures)
 
 
 def test_it_works_on_processes():

@@ -133,6 +133,13 @@ def test_runs_from_part_of_the_range_do_not_hide_the_rest():
     assert result.mean == pytest.approx(1.5 + 4 / 3 + 20 * 0.4**3 / 3, abs=TOL * result.std)
 
 
+def test_the_first_new_runs_go_where_a_table_has_a_hole():
+    table = np.random.default_rng(2).random((300, 2)) * [1, 2]
+    table = table[np.abs(table[:, 0] - 0.4) > 0.05]
+    first = hp.CutHDMR(INPUTS, known_runs=(table, model(table)), batch_size=3).ask().points
+    assert (np.abs(first[:, 0] - 0.4) < 0.05).any()
+
+
 def design_of(points):
     log = RunLog(3)
     for point in points:

@@ -102,6 +102,8 @@ class Campaign:
             needed[:1] = needed.any()
             cuts = cuts[needed]
             checks = max(checks - int(np.sum(self.known.checks & ~self.log.failed)), 0)
+            if self.known.foreign.all() and not self._inputs.seeds:
+                cuts = np.vstack([cuts, self.checks.in_gaps(self.log.points, FIRST_CHECKS)])
         if owed is not None and len(owed):
             others = np.vstack([self.log.points, self._anchor, owed])
             self.checks.mark(owed[~on_cuts(others, self._inputs)[-len(owed) :]])

@@ -109,6 +109,10 @@ class Checks:
             pool = np.delete(pool, rows, axis=0)
         return np.vstack([drawn, self.mark(self._most_telling(drawn, pool, size - len(drawn)))])
 
+    def in_gaps(self, seen: Array, count: int) -> Array:
+        """Up to `count` new checks, in the widest gaps that the points `seen` leave."""
+        return self.mark(self._fresh(placement.gap_fillers(self._inputs, seen, count, self._rng)))
+
     def round_size(self) -> int:
         """Rounds grow with the runs made, so that the refits between them stay affordable."""
         size = max(len(self._keys), len(self._inputs.varying)) // _ROUND_DIVISOR
@@ -124,8 +128,7 @@ class Checks:
         emulator = self._emulator
         if emulator.error < finest_tol(self.passed(emulator) + CHECKS_PER_DIGIT) / WELL_WITHIN:
             # The fit has no questions left, so the checks look where no run has been.
-            fillers = placement.gap_fillers(self._inputs, self._seen(drawn), count, self._rng)
-            if len(fillers := self._fresh(fillers)):
+            if len(fillers := self.in_gaps(self._seen(drawn), count)):
                 return fillers
         goals = [goal for learner in emulator.learners for goal in learner.goals()]
         # Treating failed points as known keeps the runs from returning to them.

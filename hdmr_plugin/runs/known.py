@@ -120,8 +120,10 @@ def read_known_runs(known_runs: Any, inputs: Inputs, *, skip: bool) -> list[Know
     return runs
 
 
-def _precedence(run: KnownRun) -> tuple[bool, bool]:
-    return run.outcome.value is not None, run.own
+def _precedence(run: KnownRun) -> tuple[bool, bool, bytes]:
+    """Among runs at one point. The outputs break a tie, so that the rows' order does not."""
+    value = run.outcome.value
+    return value is not None, run.own, b"" if value is None else value.tobytes()
 
 
 def _nearest_allowed(law: Marginal, reach: Array, x: Array) -> Array:

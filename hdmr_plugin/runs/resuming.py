@@ -34,9 +34,11 @@ def needs_runs(ledger: Ledger, store: Store | None) -> bool:
         points = ledger.unanswered()
         stored = {row: bookmark.answer(ledger.fidelity, point) for row, point in enumerate(points)}
         answers = {row: outcome for row, outcome in stored.items() if outcome is not None}
-        # Even a first round that is answered, as max_runs may leave only cuts that all seeds share.
-        in_doubt = len(answers) < len(points) or ledger.rounds == 1
-        if in_doubt and bookmark.start_afresh([(ledger.fidelity, ledger.round)]):
+        # A first round counts whole, as max_runs may leave only the cuts, which all seeds share.
+        wanted = ledger.round if ledger.rounds == 1 else points
+        # A point that is stored without an answer is tried again, and may keep it on its course.
+        strayed = (store.earlier(ledger.fidelity).rows(wanted) < 0).any()
+        if strayed and bookmark.start_afresh([(ledger.fidelity, ledger.round)]):
             continue
         ledger.accept(points[list(answers)], list(answers.values()))
         if len(answers) < len(points):
@@ -113,9 +115,7 @@ class Bookmark:
 
         `wanted` holds the points `(n, d)` that it waits for, by fidelity. Returns whether it did.
         """
-        # Points that are stored without an answer are tried again, and may keep it on its course.
-        on_course = all((self._store.earlier(k).rows(points) >= 0).all() for k, points in wanted)
-        if on_course or self._ledger.identity is None or not self._has_spare_runs(wanted):
+        if self._ledger.identity is None or not self._has_spare_runs(wanted):
             return False
         runs = self._store.runs.values()
         owed = [

@@ -86,7 +86,7 @@ class Rounds(Schedule):
 
     def _has_round(self) -> bool:
         wanted = needs_runs(self._ledger, self._store)
-        if wanted or self._ledger.runs(0):
+        if not (wanted and self._ledger.fidelity):
             self._monitor.log_round(0, self._ledger.early_answers)
         return wanted
 
