@@ -60,7 +60,7 @@ class Paths:
             latent = np.empty((len(members) + 1, count, len(members)))
             for k, order in enumerate(distinct):
                 rows = np.flatnonzero(np.repeat(which == k, sharing))
-                cells = np.ix_(rows, members)
+                cells = np.ix_(rows, np.array(members))
                 latent[:, rows] = self._latent(copula, order, true[cells], guess[cells])
             places = copula.probabilities(latent.reshape(-1, len(members)))
             reached = known[..., members].sum(axis=2), np.arange(count)

@@ -30,7 +30,7 @@ _AIM = 2e-3  # The 95% bound at which sampling ends: no ranking turns on less.
 _MOST_ENUMERATED = 12  # Groups. Their 4,096 subsets take about a second.
 _ORDERS = 16  # Of each scramble, where there are more. With its reverse, one is exact for pairs.
 _NUMBERS_AT_A_TIME, _MOST_AT_A_TIME = 2**21, 2**13
-_FEWEST_POINTS, _FIRST_POINTS = 16, 1024  # Of each scramble. Fewer could end on a lucky error.
+_FEWEST_POINTS, _FIRST_POINTS = 16, 1024  # Of each scramble.
 
 
 class Effects(NamedTuple):
@@ -129,15 +129,20 @@ def sampled_effects(
     most = power_of_two(affordable, _FEWEST_POINTS, 2**30)
     at_a_time = power_of_two(_NUMBERS_AT_A_TIME / (steps * width), 2, _MOST_AT_A_TIME)
     sums, count, least = np.zeros(()), 0, min(most, _FIRST_POINTS)
+    before: Array | float | None = None
     while True:
         batch = min(max(count, least), at_a_time)
         sums = sums + np.array([_gains(function, loadings, *s.draw(batch)) for s in streams])
         count += batch
         if count.bit_count() > 1 or count < least:
             continue  # Sobol' points are balanced only in powers of two.
-        found = _shares(sums)
-        if count >= most or not np.any(STANDARD_ERRORS * found.standard_errors > accuracy):
+        values, errors, _ = _shares(sums)
+        # Ending on one small estimate of the error would favour those that are small by luck.
+        found = Effects(values, errors if before is None else np.fmax(errors, before / np.sqrt(2)))
+        reached = not np.any(STANDARD_ERRORS * found.standard_errors > accuracy)
+        if count >= most or (reached and before is not None):
             return found.first(reported)
+        before = errors
 
 
 def _completed(inputs: Inputs) -> Inputs:

@@ -18,10 +18,12 @@ class FidelityReport:
     cost : float
         Of all those runs, in main-model runs.
     scale : float or ndarray, shape s
-        The factor that brings it closest to the main model, apart from a constant.
+        The factor that brings it closest to the main model, apart from a constant. With
+        `estimator="paper"` it is 1.
     power_ratio : float or ndarray, shape s
         Accuracy over the cost of a run. Accuracy is the main model's spread over the spread that
-        the scaled cheap model leaves, less one: zero for a model that explains nothing.
+        the scaled cheap model leaves, less one: zero for a model that explains nothing. With
+        `estimator="paper"` it is the thesis's, and below one a model is dropped.
     used : bool
         Whether the surrogate builds on it.
     dropped : str
