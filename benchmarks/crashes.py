@@ -1,7 +1,13 @@
-"""Borehole with failing runs skipped: crashes must not spoil it, and a region must be reported."""
+"""What crashes cost.
+
+`models`: borehole with failing runs skipped. They must not spoil it, and a region must be reported.
+`kills`: the study itself is killed; see kills.py.
+"""
 
 import argparse
+import sys
 
+import kills
 import numpy as np
 
 import hdmr_plugin as hp
@@ -31,10 +37,8 @@ def study(fails, seed: int) -> hp.Result:
     return hp.cut_hdmr(hp.pointwise(model), PROBLEM.inputs, tol=TOL, on_failure="skip", seed=seed)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="2 seeds instead of 20")
-    seeds = range(2 if parser.parse_args().quick else 20)
+def failing_models(quick: bool) -> None:
+    seeds = range(2 if quick else 20)
     print(f"{len(seeds)} seeds, tol={TOL}")
     print("| Failing | Median runs | Met a failure | Converged | Region reported | Worst error |")
     print("|---|---|---|---|---|---|")
@@ -47,3 +51,13 @@ if __name__ == "__main__":
             f"| {max(map(PROBLEM.truth.error, results)):.2g} |",
             flush=True,
         )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=["models", "kills"], default="models")
+    parser.add_argument("--quick", action="store_true", help="2 seeds, or 8 kills")
+    options = parser.parse_args()
+    if options.part == "kills":
+        sys.exit(not kills.main(options.quick))
+    failing_models(options.quick)
