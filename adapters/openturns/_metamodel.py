@@ -238,9 +238,7 @@ class CutHDMRAlgorithm(_MetaModelAlgorithm, CutAlgorithm):
         return replace(result, message=f"{result.message} {note}")
 
     def _runs(self) -> Samples:
-        if self._samples is None or (self._result is not None and self._result.failures):
-            return super()._runs()
-        return self._samples
+        return self._samples or super()._runs()
 
 
 class CompressedHDMRAlgorithm(_MetaModelAlgorithm):

@@ -60,13 +60,15 @@ class Export:
 
     @property
     def unpredicted(self) -> Array:
-        """The mean square miss of runs that were held out, noise included, `(q,)`.
+        """The mean square miss of runs before they were fitted, noise included, `(q,)`.
 
         It is a share of those runs' variance: about 1 if the inputs say nothing of the output.
         """
         held_out = self.result._validation or self.result._refitted
-        misses = np.mean((held_out.values - held_out.predicted) ** 2, axis=0)
-        variances = held_out.values.var(axis=0)
+        # Runs that were only left out have helped to tune the fit, and flatter it.
+        rows = held_out.forecast if held_out.forecast.sum() > 1 else slice(None)
+        misses = np.mean((held_out.values - held_out.predicted)[rows] ** 2, axis=0)
+        variances = held_out.values[rows].var(axis=0)
         return np.divide(misses, variances, out=np.zeros_like(misses), where=variances > 0)
 
     @property
