@@ -83,6 +83,13 @@ def test_a_large_error_is_never_shown_as_converged(beam, converged, error, sound
     assert verdict.sound == sound == (verdict.label == "Converged.")
 
 
+def test_an_unchecked_result_is_not_green_and_its_intervals_warn(beam):
+    unchecked = replace(beam, _checked=False)
+    assert findings.verdict(unchecked)[:2] == (False, "Unchecked.")
+    with pytest.warns(UserWarning, match="too narrow"):
+        unchecked.probability_interval(above=1)
+
+
 def test_a_long_series_of_many_inputs_gets_one_overview():
     html = page(shares_only((2000,), inputs=100), "long")
     assert (html.count("<svg"), html.count("<details>")) == (4, 1)

@@ -40,6 +40,9 @@ def verdict(result: Result) -> Verdict:
     error, runs = result.error_estimate, f"{result.runs + result.known_runs:,} runs"
     if not np.any(result.std):
         return Verdict(False, "Constant.", f"The output was the same in all {runs}.")
+    if not getattr(result, "_checked", True):
+        label = "Unchecked." if result.converged else "Not converged."
+        return Verdict(False, label, f"None of the {runs} tested these numbers or their intervals.")
     if not error < 1:
         return Verdict(False, "Not reliable.", f"The {runs} do not bound these numbers' error.")
     whole = " of the outputs as a whole" * getattr(result, "_aggregate", False)

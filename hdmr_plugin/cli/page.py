@@ -112,16 +112,12 @@ def _inputs(result: Result) -> Iterator[str]:
 
 def _trust(result: Result) -> Iterator[str]:
     whole = ", averaged over the outputs" * getattr(result, "_aggregate", False)
-    facts = [
-        tag("p", result.message),
-        tag(
-            "p",
-            f"The error estimate is {result.error_estimate:.2g}. It bounds the error of any index, "
-            f"and those of the mean and the standard deviation as a share of the latter{whole}. No "
-            "interval allows for errors of the model itself, or of the inputs' laws.",
-            "note",
-        ),
-    ]
+    meaning = (
+        f"The error estimate is {result.error_estimate:.2g}. It bounds the error of any index, and "
+        f"those of the mean and the standard deviation as a share of the latter{whole}. "
+    ) * getattr(result, "_checked", True)
+    limits = "No interval allows for errors of the model itself, or of the inputs' laws."
+    facts = [tag("p", result.message), tag("p", meaning + limits, "note")]
     if not isinstance(result, SurrogateResult) or len(result.history) < 2:
         yield from facts
         return

@@ -105,7 +105,16 @@ class Exceedance:
 
         # Beside a floor, what leaves and what enters need not cancel, so each also counts alone.
         down, up = (np.maximum(reach(way), reach(np.maximum(way, 0))) for way in (-moved, moved))
-        return np.clip(estimate - down, 0, 1), np.clip(estimate + up, 0, 1)
+        return _left_of(estimate, down), 1 - _left_of(1 - estimate, up)
+
+
+def _left_of(probability: Array, loss: Array) -> Array:
+    """A few residuals cannot vouch for a small remainder, so a loss of most counts as that of all.
+
+    A tenth grows by 1%, and two thirds leave almost nothing.
+    """
+    share = np.minimum(loss, probability) / np.maximum(probability, np.finfo(float).tiny)
+    return np.maximum(probability - loss * (1 + share**2), 0)
 
 
 def _last_crossing(limits: Array, room: Array) -> Array:

@@ -1,5 +1,6 @@
 """The result of a method that builds a surrogate."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,6 +28,7 @@ from hdmr_plugin.results.wording import listed
 from hdmr_plugin.surrogates.blend import Surrogate
 
 _SAMPLE_SECONDS = 2.0  # For quantiles and the density.
+_UNCHECKED = 'No check stands behind the error, as it comes from estimator="paper".'
 _RARE_EVENT = "A probability so near 0 or 1"
 
 
@@ -66,6 +68,8 @@ class SurrogateResult(WithShapley):
     _tol: float
     _misfit: Array
     """The surrogate's root mean square error, `(q,)`."""
+    _checked: bool = True
+    """False if `error_estimate` is only a change between iterations, which bounds no error."""
     _aggregate: bool = False
     """Whether `tol` and `error_estimate` are of the outputs as a whole."""
     _validation: Validation | None = None
@@ -212,6 +216,7 @@ class SurrogateResult(WithShapley):
         """
         ends = self._distribution.quantile_interval(p, level)
         self._distribution.warn_if_rare(p, "A quantile so far out")
+        self._warn_if_unchecked()
         return ends
 
     def probability(self, above: ArrayLike | None = None, below: ArrayLike | None = None) -> Any:
@@ -258,6 +263,7 @@ class SurrogateResult(WithShapley):
         """
         ends = self._distribution.probability_interval(above, below, level)
         self._distribution.warn_if_rare(self._distribution.probability(above, below), _RARE_EVENT)
+        self._warn_if_unchecked()
         return ends
 
     def effect(self, name: str, x: ArrayLike) -> Any:
@@ -319,6 +325,10 @@ class SurrogateResult(WithShapley):
         margins = main_effects.margins(self._residuals, self._inputs, position, values, errors)
         return means, margins
 
+    def _warn_if_unchecked(self) -> None:
+        if not self._checked:
+            warnings.warn(f"This interval may be far too narrow. {_UNCHECKED}", stacklevel=3)
+
     def _predict(self, points: Array) -> Array:
         """Values `(n, q)` at points that need no reading."""
         return np.hstack([expansion(points) for expansion in (self._fitted or self)._expansions])
@@ -375,6 +385,8 @@ def _verdict(fitted: SurrogateResult, found: propagation.Propagated) -> tuple[bo
         f"Propagated through the surrogate from {fitted.runs} runs, with no new ones: the error "
         f"estimate is {estimate:.2g}, against {fitted.error_estimate:.2g} under the fitted inputs."
     )
+    if not fitted._checked:
+        message += f" {_UNCHECKED}"
     if fitted.converged and estimate <= max(fitted._tol, fitted.error_estimate * 1.001):
         return True, message
     cause = (
