@@ -20,7 +20,7 @@ _FINEST_CHECKED = _PRECISION / 10  # A finer tol asks for no more checks, which 
 _NEAR_TOL = 1.5  # The estimate wavers from round to round, so this many times tol counts as near.
 _PROGRESS = 1.1  # An error that falls by less in a round has stalled.
 _USUAL_POWER = 1.8  # Of the runs, by which an error falls.
-_SURE_SHARE = 0.7  # Of tol. A forecast that fails has left the workers idle, so it needs a margin.
+_SURE_SHARE = 0.85  # Of tol. A forecast that fails has left the workers idle, so it needs a margin.
 _PLAIN_MISMATCH = 0.01  # In standard deviations. It ends even a study that has no tol.
 
 History = Sequence[tuple[int, float]]

@@ -167,7 +167,7 @@ class Refilling(Schedule):
 
     def _step(self, workers: Workers, planner: Executor) -> None:
         pipeline = self._pipeline
-        for ticket in pipeline.queue():
+        for ticket in () if self._planning and self._may_be_enough() else pipeline.queue():
             if workers.has_room():
                 pipeline.start(ticket)
                 workers.start(ticket.fidelity, ticket.point)
@@ -186,6 +186,15 @@ class Refilling(Schedule):
         if self._planning is not None and self._planning.done():
             planned, self._planning = self._planning, None
             self._add(planned.result())
+
+    def _may_be_enough(self) -> bool:
+        """Whether the runs begun are all that the study expects to need.
+
+        Free workers then wait for the verdict of the fit in progress, but for no more.
+        """
+        estimate, pipeline = self._ledger.estimate, self._pipeline
+        begun = len(self._ledger.log) + len(pipeline.answers) + len(pipeline.under_way)
+        return estimate.runs_left is not None and begun >= estimate.made_at + estimate.runs_left
 
     def _plan(self) -> Array | Batch | None:
         start = time.perf_counter()
