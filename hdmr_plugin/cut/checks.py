@@ -126,10 +126,10 @@ class Checks:
 
     def _most_telling(self, drawn: Array, pool: Array, count: int) -> Array:
         emulator = self._emulator
-        if emulator.error < finest_tol(self.passed(emulator) + CHECKS_PER_DIGIT) / WELL_WITHIN:
-            # The fit has no questions left, so the checks look where no run has been.
-            if len(fillers := self.in_gaps(self._seen(drawn), count)):
-                return fillers
+        negligible = finest_tol(self.passed(emulator) + CHECKS_PER_DIGIT) / WELL_WITHIN
+        # If the fit has no questions left, the checks look where no run has been.
+        if emulator.error < negligible and len(fillers := self.in_gaps(self._seen(drawn), count)):
+            return fillers
         goals = [goal for learner in emulator.learners for goal in learner.goals()]
         # Treating failed points as known keeps the runs from returning to them.
         failed = self._log.points[list(self._log.reasons)[-_FAILURES_AVOIDED:]]
