@@ -82,6 +82,12 @@ def test_pickled_objects_are_not_loaded(tmp_path):
         read_table(tmp_path / "runs.npy")
 
 
+def test_columns_without_a_header_go_by_number(tmp_path):
+    np.save(tmp_path / "runs.npy", RUNS)
+    table = read_table(tmp_path / "runs.npy", ["3"])
+    assert table.numbers(table.columns(["3"]))[:, 0].tolist() == RUNS.y.tolist()
+
+
 def test_an_array_of_outputs_is_named_as_a_whole(analyze):
     np.savez("t.npz", X=RUNS[["a", "b"]], y=np.c_[RUNS.y, RUNS.a], times=[0.0, 1.0])
     result, err = analyze("t.npz")

@@ -45,7 +45,7 @@ def analyze(options: Namespace) -> int:
     if not inputs:
         # Where a file lists its inputs first, what follows an output may be another result.
         after = [] if named or min(taken, default=-1) < input_columns[0] else input_columns
-        X = _without_results(X, ran, [table.names[i] for i in after if i > min(taken)])
+        X = _without_results(X, ran, [names[k] for k, i in enumerate(after) if i > min(taken)])
     result = _fit(options, X, _named(values, outputs, output_columns), inputs)
     failures = tuple(replace(f, reason=_by_line(f.reason, outputs)) for f in result.failures)
     runs = result.runs - int(np.sum(~ran))
@@ -125,8 +125,7 @@ def _main_model_rows(table: Table, named: list[str]) -> Table:
 
 
 def _input_columns(table: Table, named: list[str], outputs: list[int]) -> list[int]:
-    # The columns of an array have places, but no names of their own.
-    labelled = any(n and "[" not in n for i, n in enumerate(table.names) if i not in outputs)
+    labelled = any(table.has_own_name(i) for i in range(len(table.names)) if i not in outputs)
     if named and (labelled or all(table.find(n) is not None for n in table.spelled_out(named))):
         columns = table.columns(table.spelled_out(named))
         if both := set(columns) & set(outputs):

@@ -18,7 +18,7 @@ _BOOKKEEPING = re.compile(
     r"run_id|time_?stamp|(wall|cpu|run)_?time|elapsed(_time)?|\.(chain|draw|iteration)"
 )
 _COUNTER = re.compile(
-    r"[#%]?(#|index|seed|chain|draw|iter(ation)?|(run|eval|case|job|sample|trial)_?(id|no\.?|number)?)"
+    r"[#%]?(#|index|unnamed:_0|seed|chain|draw|iter(ation)?|(run|eval|case|job|sample|trial)_?(id|no\.?|number)?)"
 )
 _EXPORTED = ("fidelity", "seconds", "failure")  # What `export` writes beside `run_id`.
 _ROWS_OF_A_COUNT = 20  # So many values in steps of one are no sample of an input.

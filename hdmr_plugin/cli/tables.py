@@ -41,7 +41,12 @@ class Table:
     decimal: str | None
 
     def find(self, name: str) -> int | None:
-        """The position of a column. Letter case and units matter only where names need them."""
+        """The position of a column. Letter case and units matter only where names need them.
+
+        Without a header, the columns are named 1, 2, ...
+        """
+        if not any(self.names) and name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
         for keys, wanted in zip(
             self._keys, (inert(name), loosely(name), loosely(name)), strict=True
         ):
@@ -61,6 +66,10 @@ class Table:
             own for name in names for own in (name not in self.names and entries[name]) or [name]
         ]
 
+    def has_own_name(self, column: int) -> bool:
+        """False without a header, and for an array's column, which has only a place."""
+        return bool(self.names[column]) and not _PLACE.search(self.names[column])
+
     def check_names(self) -> None:
         """Only the first column, of row labels, may lack a name."""
         if unnamed := [i for i, name in enumerate(self.names) if i and not name]:
@@ -71,7 +80,8 @@ class Table:
         positions: list[int] = []
         for name in names:
             if (position := self.find(name)) is None:
-                has = f"its columns are {self.names}" if any(self.names) else "it has no header"
+                numbered = f"it has no header, so its columns are 1 to {len(self.names)}"
+                has = f"its columns are {self.names}" if any(self.names) else numbered
                 raise ValueError(f"{self.path} has no column {name!r}; {has:.600}")
             if position in positions:
                 raise ValueError(f"{self.path}: the column {name!r} is asked for twice")

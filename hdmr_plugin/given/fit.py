@@ -13,6 +13,7 @@ from hdmr_plugin.given.cheap import Guide
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
 from hdmr_plugin.learning.emulator import Emulator, finest_tol
+from hdmr_plugin.learning.negligible import negligible_increment, negligible_terms
 from hdmr_plugin.learning.placement import possible_points
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.joint_indices import JointStatistics
@@ -30,10 +31,6 @@ from hdmr_plugin.tables.smoothing import REPLICATES, sampling_errors
 from hdmr_plugin.tables.survey import Survey
 
 _ROWS_OF_A_CONSTANT = 60  # A region of 5% probability escapes these one time in twenty.
-_PRUNED_SHARE = 0.03  # Of tol or the error: dropping terms that small does not show in either.
-_SMALLEST_ERROR = 1e-9  # Terms of mere round-off are dropped even from an exact fit.
-_LISTED_SHARE = 0.1  # Of tol. Smaller increments do not matter to the answer, and are not listed.
-_SMALLEST_LISTED = 1e-6  # Of the spread, for tol=0.
 _TESTED_VALUES = 2**22  # Of the rows that were not fitted: more would sharpen nothing.
 
 
@@ -120,7 +117,7 @@ class TableFit:
             error = float(np.sqrt(np.average(errors**2, weights=weights)))
         if self._constant and len(survey.rows) < _ROWS_OF_A_CONSTANT:
             error = np.inf
-        pruned = _PRUNED_SHARE * min(tol or 1, max(error, _SMALLEST_ERROR)) * std
+        pruned = negligible_terms(std, error, tol)
 
         def scales(found: Statistics) -> dict[str, Array]:
             errors = Statistics.joined(
@@ -139,7 +136,7 @@ class TableFit:
             scales=scales,
             degrees_of_freedom=DEGREES_OF_FREEDOM,
             interpolant=lambda subset: "blend" if blended else "regression",
-            negligible=np.maximum(misfit, max(_LISTED_SHARE * tol, _SMALLEST_LISTED) * std),
+            negligible=negligible_increment(std, misfit, tol),
             converged=error <= tol,
             error_estimate=error,
             message="",
@@ -168,12 +165,12 @@ def _optimism(fit: Blended) -> Array:
     points, values = fit.spare_points[:count], fit.spare_values[:count]
     if not len(points):
         return factors
-    surrogates = emulator.surrogates(_SMALLEST_ERROR * emulator.std)
+    surrogates = emulator.surrogates(negligible_terms(emulator.std, 0, 0))
     squares = (values - np.hstack([surrogate(points) for surrogate in surrogates])) ** 2
     surely = squares.mean(axis=0) - squares.std(axis=0) / np.sqrt(len(points))
     known = emulator.validation
     expected = np.mean((known.values - known.predicted) ** 2, axis=0)
-    least = np.maximum(emulator.misfit, _SMALLEST_LISTED * values.std(axis=0)) ** 2
+    least = negligible_increment(values.std(axis=0), emulator.misfit, 0) ** 2
     return np.sqrt(np.maximum(surely / np.maximum(expected, least + 1e-300), 1))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.emulator import FEWEST_CHECKS, Emulator
 from hdmr_plugin.learning.table import MOST_ROUNDS, learn_in_rounds, round_ends
 from hdmr_plugin.surrogates.form import Guidance
 from hdmr_plugin.tables.design import off_base
@@ -54,8 +54,8 @@ def blend(
     first = _FIRST_GUIDED if guidance else min(2 * size + 1, max(len(fitted) // 2, size + 1))
     first, small = max(first, int(on_cuts.sum())), len(fitted) <= _SMALL
     ends = round_ends(len(fitted), first, MOST_ROUNDS // 2 if quick or small else MOST_ROUNDS)
-    if small and first < ends[0]:  # Every row that can be a check is needed as one.
-        ends.insert(0, first)
+    if small and first < ends[0] and len(fitted) - first >= FEWEST_CHECKS:
+        ends.insert(0, first)  # To vouch for a tol, every row that can be a check must be one.
     history = []
     for end in learn_in_rounds(
         emulator, points[fitted], values[fitted], ends, checks=~on_cuts[fitted], noise=noise
