@@ -104,7 +104,8 @@ def test_the_members_of_a_surrogate_result_work(result):
     assert result.surrogate([[0.5, -0.5, 0.25]]) == pytest.approx([10.25])
     assert result.effect("c", [0.5]) == pytest.approx([11])
     assert result.shapley == pytest.approx(np.array([3.5, 3.5, 12]) / 19, abs=1e-3)
-    low, high = result.quantile_interval(0.5)
+    with pytest.warns(UserWarning, match="No check"):
+        low, high = result.quantile_interval(0.5)
     assert low < result.quantile(0.5) < high
     assert result.probability(above=result.quantile(0.9)) == pytest.approx(0.1, abs=1e-3)
     assert np.ptp(result.interval("mean")) == pytest.approx(2 * 0.01 * result.std)
@@ -166,3 +167,17 @@ def test_chaospy_takes_it():
     joint = chaospy.Iid(chaospy.Uniform(-1, 1), 3)
     polynomial = fit_cut_hdmr(model, joint, estimator="paper")
     assert polynomial(0.5, -0.5, 0.25) == pytest.approx(10.25)
+
+
+def test_compare_lists_it():
+    from hdmr_adapters.comparison import compare
+
+    (row,) = compare("borehole", [100], methods=["cut_hdmr_paper"]).itertuples()
+    assert 90 <= row.runs <= 100
+    assert np.isfinite(row.error)
+
+
+def test_propagating_and_saving_keep_the_warning_that_nothing_was_checked(result, tmp_path):
+    result.save(tmp_path / "r.hdmr")
+    moved = hp.load(tmp_path / "r.hdmr").propagate({"c": stats.uniform(0, 1)})
+    assert "No check stands behind" in moved.message

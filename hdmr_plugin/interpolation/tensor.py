@@ -53,7 +53,8 @@ class TensorSpline:
     def of_samples(cls, nodes: Sequence[Array], samples: Array) -> "TensorSpline":
         """From a function's values on `refined(nodes)`, by a higher-order SVD."""
         sizes = np.abs(samples).reshape(-1, samples.shape[-1]).max(axis=0)
-        core, factors = samples / np.where(sizes > 0, sizes, 1), []
+        core: Array = samples / np.where(sizes > 0, sizes, 1)
+        factors = []
         for axis, own in enumerate(nodes):
             lines = np.moveaxis(core, axis, 0).reshape(core.shape[axis], -1)
             left, singular, _ = np.linalg.svd(lines, full_matrices=False)
