@@ -15,7 +15,7 @@ from hdmr_plugin.learning.emulator import CHECKS_PER_DIGIT, Emulator, Refinement
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.table import learn_in_rounds, round_ends
 from hdmr_plugin.runs import RunLog
-from hdmr_plugin.runs.ledger import Pace
+from hdmr_plugin.runs.planning import Pace
 
 _CHECKS_BEFORE_CUTS = 12
 _CHECKS_BEFORE_REPLICATES = 24

@@ -10,8 +10,8 @@ from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.learning import placement
 from hdmr_plugin.learning.emulator import CHECKS_PER_DIGIT, FEWEST_CHECKS, Emulator, finest_tol
 from hdmr_plugin.runs import RunLog
-from hdmr_plugin.runs.ledger import Pace
 from hdmr_plugin.runs.log import point_key
+from hdmr_plugin.runs.planning import Pace
 
 FIRST_CHECKS = 2
 """Runs that join the first cuts, which alone can show no interaction."""

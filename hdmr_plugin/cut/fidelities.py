@@ -20,7 +20,7 @@ from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
 from hdmr_plugin.results.increments import describe_increments
 from hdmr_plugin.results.result import user_shaped
-from hdmr_plugin.runs.ledger import Batch, as_batches
+from hdmr_plugin.runs.planning import Batch, as_batches
 from hdmr_plugin.surrogates.form import Guidance
 
 _TRIAL_BUDGET = 3.0  # In main-model runs, shared by the cheap models that have yet to pay.

@@ -27,7 +27,7 @@ from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.runs import Batch, Fidelity, Study
 from hdmr_plugin.runs.known import read_known_runs
-from hdmr_plugin.runs.ledger import Estimate, Identity, Pace
+from hdmr_plugin.runs.planning import Estimate, Identity, Pace
 from hdmr_plugin.thesis import PaperCutHDMR
 
 _FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.

@@ -1,5 +1,6 @@
 """Runs that were made before a study began: from a table, a result or a store."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ from hdmr_plugin.inputs.description import default_names
 from hdmr_plugin.inputs.libraries import column_labels, comes_from
 from hdmr_plugin.runs import columns
 from hdmr_plugin.runs.log import Outcome, point_key
-from hdmr_plugin.runs.outputs import default_output_names, read_answer
+from hdmr_plugin.runs.outputs import Names, default_output_names, read_answer
 from hdmr_plugin.runs.store import Store
 
 MOST_KNOWN_RUNS = 1000
@@ -118,6 +119,35 @@ def read_known_runs(known_runs: Any, inputs: Inputs, *, skip: bool) -> list[Know
     if found.outside:
         warnings.warn(f"known_runs: {found.describe()}", RuntimeWarning, stacklevel=4)
     return runs
+
+
+def arranged(
+    value: Array, own: Names | None, names: Names | None, shape: tuple[int, ...] | None
+) -> Array:
+    """A known run's outputs, named `own`, in the order of the study's `names`.
+
+    A table may hold further columns. Unrelated names, such as a library's, are matched by position.
+    `shape` is that of the runs before it.
+    """
+    if names and own and names != own and set(names) & set(own):
+        position = {name: k for k, name in enumerate(own)}
+        if missing := [name for name in names if name not in position]:
+            raise ValueError(f"known_runs: they lack the output {missing[0]!r}")
+        ordered = value.ravel()[[position[name] for name in names]]
+        value = ordered.reshape(value.shape if len(names) == len(own) else -1)
+    size = len(names) if names else value.size if shape is None else math.prod(shape)
+    if value.size != size:
+        raise ValueError(f"known_runs: they have {value.size} output(s), and the model {size}")
+    return value
+
+
+def in_known_order(names: Names, known: Names | None) -> Names:
+    """A model's `names` for its outputs. Known runs were logged before, so their order stands."""
+    if not known or not set(known) & set(names):
+        return names
+    if odd := set(known) ^ set(names):
+        raise ValueError(f"known_runs: either they or the model lack the output {min(odd)!r}")
+    return known
 
 
 def _precedence(run: KnownRun) -> tuple[bool, bool, bytes]:

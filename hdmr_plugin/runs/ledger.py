@@ -2,9 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,90 +11,13 @@ from hdmr_plugin._threads import single_threaded
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs.fidelity import Fidelity, measured_cost, read_fidelities
-from hdmr_plugin.runs.known import KnownRun, placed, select
+from hdmr_plugin.runs.known import KnownRun, arranged, in_known_order, placed, select
 from hdmr_plugin.runs.log import ModelError, Outcome, RunLog, Runs, model_label, point_key
+from hdmr_plugin.runs.planning import Batch, Estimate, Identity, Pace
 
 # Failures in a row at which skipping stops: from the start, and once the model has worked.
 _NEVER_WORKED = 10
 _STOPPED_WORKING = 50
-
-_Verdict = TypeVar("_Verdict")
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Points that a study wants run.
-
-    Attributes
-    ----------
-    points : ndarray, shape (n, d)
-    fidelity : int
-        Which model to run: 0 is the main model, and k the k-th of `low_fidelity`.
-    """
-
-    points: Array
-    fidelity: int = 0
-
-
-def as_batches(
-    rounds: Generator[Array, None, _Verdict], fidelity: int
-) -> Generator[Batch, None, _Verdict]:
-    """`rounds` as batches for one model. It returns what they do."""
-    while True:
-        try:
-            points = next(rounds)
-        except StopIteration as end:
-            return end.value
-        yield Batch(points, fidelity)
-
-
-@dataclass(eq=False)
-class Pace:
-    """How fast the driver takes the main model's points. A plan reads it whenever it resumes.
-
-    Attributes
-    ----------
-    batch_size : int
-    asynchronous : bool
-        Whether the plan resumes while runs are pending. A bare array of points is then only an
-        offer. A `Batch` is still waited for, and one for the main model also waits for every run
-        under way, while no offered point starts.
-    wanted : int
-        How many more points would keep the workers busy.
-    pending : list of ndarray, shape (d,)
-        The points that were offered and are not in the log.
-    under_way : int
-        How many of those, from the first, have been started.
-    """
-
-    batch_size: int
-    asynchronous: bool = False
-    wanted: int = 0
-    pending: list[Array] = field(default_factory=list)
-    under_way: int = 0
-
-    def padding(self, count: int) -> int:
-        """How many points to add to a round of `count`, so that it makes up whole batches."""
-        return 0 if self.asynchronous else -count % self.batch_size
-
-
-class Identity(NamedTuple):
-    """What tells a study's own stored runs from those of others with the same inputs."""
-
-    name: str
-    """The method and its seed."""
-    landmark: Array
-    """A point `(d,)` that release 0.1.0 ran for this study, and for no other."""
-
-
-class Estimate(NamedTuple):
-    """How far a study is from its end, as far as its method can tell."""
-
-    error: float = math.nan
-    tol: float = math.nan
-    runs_left: int | None = None
-    """From when the log held `made_at` runs."""
-    made_at: int = 0
 
 
 class Ledger:
@@ -132,6 +53,8 @@ class Ledger:
         For the method to set.
     output_names : tuple of str or None
         For the driver to set, if it knows them.
+    known_names : tuple of str or None
+        Those of the known runs' outputs, as they are logged.
     given_up : bool
         Whether the main model failed so often in a row that skipping was stopped.
     worked : bool
@@ -168,7 +91,11 @@ class Ledger:
     def start_from(self, stored: Sequence[KnownRun], owed: Sequence[Array]) -> None:
         """Forget all rounds. The plan will begin anew, with these runs beside the user's."""
         runs = [*self.known_runs, *stored]
-        runs = [run for run in runs if run.outcome.value is not None or self._keeps_failure(run)]
+        runs = [
+            run
+            for run in runs
+            if run.outcome.value is not None or (self.skips(0) and not run.fidelity)
+        ]
         self.known = tuple(
             select([run for run in runs if run.fidelity == k], self.inputs)
             for k in range(1 + len(self.low_fidelity))
@@ -184,7 +111,7 @@ class Ledger:
         self._closed = False
         self._waiting: dict[bytes, Array] = {}
         self._answers: dict[bytes, Outcome] = {}
-        self._known_names: tuple[str, ...] | None = None
+        self.known_names: tuple[str, ...] | None = None
         self._streak = 0
         """Main-model failures in a row, at the end of the log."""
 
@@ -289,7 +216,7 @@ class Ledger:
         if outcome.value is None:
             return outcome
         if not self.output_names and outcome.names:
-            self.output_names = self._names_beside_known(outcome.names)
+            self.output_names = in_known_order(outcome.names, self.known_names)
         try:
             ordered = outcome.ordered_as(self.output_names)
         except ValueError as error:
@@ -342,44 +269,15 @@ class Ledger:
             self.finished(),
         )
 
-    def _keeps_failure(self, run: KnownRun) -> bool:
-        return run.fidelity == 0 and self.skips(0)
-
     def _log_known_runs(self) -> None:
         """It waits for the first round, because by then the driver has named the outputs."""
         for known, log in zip(self.known, self.logs, strict=True):
-            for run in (*known.foreign, *known.own):
-                value = self._known_outputs(run.outcome)
-                log.add(run.point, value, run.outcome.reason, run.outcome.seconds)
-                log.output_shape = log.output_shape if value is None else value.shape
-
-    def _known_outputs(self, outcome: Outcome) -> Array | None:
-        """In the order of the model's outputs. A table may hold further columns."""
-        if (value := outcome.value) is None:
-            return None
-        self._known_names = self.output_names or self._known_names or outcome.names
-        names, own = self._known_names, outcome.names
-        if names and own and names != own and set(names) & set(own):
-            position = {name: k for k, name in enumerate(own)}
-            if missing := [name for name in names if name not in position]:
-                raise ValueError(f"known_runs: they lack the output {missing[0]!r}")
-            ordered = value.ravel()[[position[name] for name in names]]
-            value = ordered.reshape(value.shape if len(names) == len(own) else -1)
-        shape = self.log.output_shape
-        size = len(names) if names else value.size if shape is None else math.prod(shape)
-        if value.size != size:
-            raise ValueError(f"known_runs: they have {value.size} output(s), and the model {size}")
-        return value
-
-    def _names_beside_known(self, names: tuple[str, ...]) -> tuple[str, ...]:
-        """Known runs have been fitted before a model names its outputs, so their order stands."""
-        known = self._known_names or ()
-        if not set(known) & set(names):
-            return names
-        if set(known) != set(names):
-            odd = min(set(known) ^ set(names))
-            raise ValueError(f"known_runs: either they or the model lack the output {odd!r}")
-        return known
+            for point, outcome, *_ in (*known.foreign, *known.own):
+                if (value := outcome.value) is not None:
+                    self.known_names = self.output_names or self.known_names or outcome.names
+                    value = arranged(value, outcome.names, self.known_names, self.log.output_shape)
+                    log.output_shape = value.shape
+                log.add(point, value, outcome.reason, outcome.seconds)
 
     def _check_shape(self, fidelity: int, shape: tuple[int, ...], points: Array) -> None:
         """Learn the shape of one output, or refuse one that disagrees with earlier runs."""

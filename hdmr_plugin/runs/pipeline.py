@@ -6,8 +6,9 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.runs.ledger import Batch, Ledger
+from hdmr_plugin.runs.ledger import Ledger
 from hdmr_plugin.runs.log import Outcome, point_key
+from hdmr_plugin.runs.planning import Batch
 from hdmr_plugin.runs.resuming import Bookmark
 
 

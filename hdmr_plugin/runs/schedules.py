@@ -12,11 +12,12 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.runs.execution import Report, Workers, call
-from hdmr_plugin.runs.ledger import Batch, Ledger
+from hdmr_plugin.runs.ledger import Ledger
 from hdmr_plugin.runs.log import ModelError, Outcome
 from hdmr_plugin.runs.models import Model
 from hdmr_plugin.runs.monitor import Monitor
 from hdmr_plugin.runs.pipeline import Pipeline
+from hdmr_plugin.runs.planning import Batch
 from hdmr_plugin.runs.resuming import Bookmark, needs_runs
 from hdmr_plugin.runs.store import Store
 

@@ -14,9 +14,10 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.runs import failures
 from hdmr_plugin.runs.fidelity import Fidelity
 from hdmr_plugin.runs.known import KnownRun
-from hdmr_plugin.runs.ledger import Batch, Identity, Ledger, as_batches
+from hdmr_plugin.runs.ledger import Ledger
 from hdmr_plugin.runs.log import SMALLEST, Failure, Outcome, RunLog
 from hdmr_plugin.runs.outputs import read_answer
+from hdmr_plugin.runs.planning import Batch, Identity, as_batches
 
 
 class Conclusion(Protocol):
@@ -172,7 +173,8 @@ class Study(ABC, Generic[ResultT]):
 
     @property
     def _output_names(self) -> tuple[str, ...] | None:
-        return self._ledger.output_names
+        ledger = self._ledger
+        return ledger.output_names if ledger.worked else ledger.output_names or ledger.known_names
 
     @property
     def _log(self) -> RunLog:
