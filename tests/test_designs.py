@@ -171,6 +171,11 @@ def test_fractions_get_their_groups_indices_and_their_own_first_order():
     assert holds(grouped, "total", np.array([8, 3]) / 11)
 
 
+def test_fractions_cannot_stand_for_independent_inputs():
+    with pytest.warns(UserWarning, match="constraint ties x1, x2, x3.*inputs=None"):
+        assert not hp.isk_gsa(FRACTIONS[:40], FRACTIONS[:40, 0], inputs=UNIT).converged
+
+
 def test_columns_with_other_names_are_matched_with_a_warning():
     X = pd.DataFrame(cube(30, 2), columns=["load", "span"])
     with pytest.warns(UserWarning, match="'force'.*matched by position"):

@@ -101,6 +101,12 @@ def test_names_categories_groups_and_a_matrix_of_outputs():
         fit_hdmr(X, y, inputs | {"wood": ["oak", "ash"]})
 
 
+def test_categories_that_are_numbers_keep_their_values():
+    X = pd.DataFrame({"bolts": pd.Categorical([3, 1, 2] * 4)})
+    result = fit_hdmr(X, X.bolts.map({1: 5.0, 2: -1.0, 3: 2.0}).astype(float))
+    assert result.surrogate([[1], [2], [3]]) == pytest.approx([5, -1, 2], abs=1e-3)
+
+
 def test_a_cheap_table_at_other_points_carries_the_shape():
     def cheap(X):
         return np.sin(4 * X[:, 0]) * np.exp(X[:, 1])

@@ -14,6 +14,7 @@ from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.guidance import agreement, guidance_from
 from hdmr_plugin.surrogates.form import Guidance
 from hdmr_plugin.tables.blending import blend
+from hdmr_plugin.tables.matching import as_themselves
 from hdmr_plugin.tables.rows import Rows, read_rows
 from hdmr_plugin.tables.table import Table
 
@@ -27,7 +28,7 @@ def read_cheap_tables(tables: Any, main: Rows, *, skip: bool) -> list[Rows]:
     found = []
     for k, (X, Y) in enumerate(tables):
         try:
-            found.append(_like(read_rows(X, Y, skip=skip), main))
+            found.append(_like(as_themselves(read_rows(X, Y, skip=skip)), main))
         except (TypeError, ValueError) as error:
             raise type(error)(f"low_fidelity[{k}]: {error}") from error
     return found

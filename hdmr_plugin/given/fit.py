@@ -31,6 +31,7 @@ from hdmr_plugin.tables.smoothing import REPLICATES, sampling_errors
 from hdmr_plugin.tables.survey import Survey
 
 _ROWS_OF_A_CONSTANT = 60  # A region of 5% probability escapes these one time in twenty.
+_FINEST_CHECKED = 1e-6  # A finer tol asks for no more checks: they could find only round-off.
 _TESTED_VALUES = 2**22  # Of the rows that were not fitted: more would sharpen nothing.
 
 
@@ -73,12 +74,8 @@ class TableFit:
             result = _with_errors(result, errors, self._aggregate)
         result = self._survey.qualified(result)
         checks = min(one.checks for one in self._emulators if one.learners or self._constant)
-        everywhere = min(one.history[-1][0] for one in self._blends) >= possible_points(
-            self._inputs
-        )
-        proven = (
-            self._constant or everywhere or finest_tol(checks) <= max(tol, report.FINEST_CHECKED)
-        )
+        checked = finest_tol(checks) <= max(tol, _FINEST_CHECKED)
+        proven = checked or self._constant or self._exhaustive
         converged = proven and result.error_estimate <= tol and not self._survey.faults
         rows = self._survey.rows
         rows = rows.where(rows.finished)
@@ -101,6 +98,11 @@ class TableFit:
     @property
     def _constant(self) -> bool:
         return not any(one.learners for one in self._emulators)
+
+    @property
+    def _exhaustive(self) -> bool:
+        """Whether every point that the inputs can give has been fitted."""
+        return min(one.history[-1][0] for one in self._blends) >= possible_points(self._inputs)
 
     def _of_the_surrogate(self, tol: float) -> SurrogateResult:
         """Under independent inputs, and without a verdict."""

@@ -16,7 +16,7 @@ from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.wording import listed
 from hdmr_plugin.runs.log import SMALLEST
 from hdmr_plugin.tables.laws import EstimatedLaw, same_marginals
-from hdmr_plugin.tables.matching import matched, misspelt, outside, read_law, within
+from hdmr_plugin.tables.matching import as_themselves, matched, misspelt, outside, read_law, within
 from hdmr_plugin.tables.rows import Rows, read_rows
 from hdmr_plugin.tables.smoothing import smoothed
 from hdmr_plugin.tables.survey import Survey
@@ -84,7 +84,7 @@ def fit_hdmr(
     skip = failure_policy(on_failure) == "skip"
     rng = np.random.default_rng(seed)
     with single_threaded():
-        rows = read_rows(X, Y, skip=skip)
+        rows = as_themselves(read_rows(X, Y, skip=skip))
         if (size := np.nanmax(np.abs(rows.values), initial=0)) > 1 / SMALLEST:
             raise ValueError(f"Y holds {size:.3g}, which is too large to square; scale it")
         given, doubts = read_law("inputs", inputs, rows.names, rows.points.shape[1])

@@ -9,9 +9,6 @@ from hdmr_plugin.results.wording import listed
 from hdmr_plugin.tables.blending import MOST_ROWS
 from hdmr_plugin.tables.survey import Survey
 
-FINEST_CHECKED = 1e-6
-"""A finer `tol` asks for no more checks: round-off is all that they could find."""
-
 _CHAIN = 2.0  # Rows to an independent one. Below it the intervals are not far off.
 
 

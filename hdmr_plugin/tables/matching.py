@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,16 @@ def matched(rows: Rows, law: Inputs | None) -> tuple[Rows, Inputs | None]:
     return replace(rows, points=points, labels=labels), replace(law, marginals=tuple(marginals))
 
 
+def as_themselves(rows: Rows) -> Rows:
+    """With categories that are numbers written as those numbers, as a `Categorical` has them."""
+    points, labels = rows.points.copy(), dict(rows.labels)
+    for i, own in rows.labels.items():
+        if all(isinstance(label, Real) for label in own.values()):
+            points[:, i] = [own.get(code, np.nan) for code in points[:, i]]
+            labels[i] = {float(label): label for label in sorted(own.values())}
+    return replace(rows, points=points, labels=labels)
+
+
 def misspelt(rows: Rows) -> list[str]:
     """A sentence for each set of labels that differ only in letter case or blanks."""
     names, sentences = rows.names or default_names(rows.points.shape[1]), []
@@ -109,7 +120,8 @@ def labelled(law: Marginal, labels: dict[float, Any] | None) -> Marginal:
     """A law on the numbers of a column of categories, as one on their labels."""
     if labels is None or type(law) is not Discrete or not set(law.atoms) <= labels.keys():
         return law
-    return Unordered(law.atoms, law.probabilities, tuple(str(labels[a]) for a in law.atoms))
+    own = (labels[atom] if labels[atom] == atom else str(labels[atom]) for atom in law.atoms)
+    return Unordered(law.atoms, law.probabilities, tuple(own))
 
 
 def coded_like(rows: Rows, law: Inputs, argument: str) -> Inputs:

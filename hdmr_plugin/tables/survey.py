@@ -14,6 +14,7 @@ from hdmr_plugin.inputs.groups import Groups, read_groups
 from hdmr_plugin.results import Result
 from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.results.wording import listed
+from hdmr_plugin.tables.constraints import Tie
 from hdmr_plugin.tables.design import BlindSpot, blind_spots
 from hdmr_plugin.tables.failed import MOST_BLOCKS, failing_region, failures_of, output_blocks
 from hdmr_plugin.tables.rows import Rows
@@ -85,7 +86,10 @@ class Survey:
             design = design.with_points(law.without_scatter(design.points), design.categorical)
             law = law.without_seed()
         _check_columns(design, names, members)
-        return cls(rows, names, members, design, blocks, blind_spots(design.points, names, law))
+        spots = blind_spots(design.points, names, law)
+        if described and design.ties:
+            spots = [*spots, _beyond_a_tie(design.ties[0], names)]
+        return cls(rows, names, members, design, blocks, spots)
 
     @property
     def faults(self) -> list[str]:
@@ -113,7 +117,7 @@ class Survey:
                 f"The outputs lack different rows in over {MOST_BLOCKS} ways, so neighbouring "
                 "outputs lost each other's rows too."
             )
-        for tie in self.design.ties:
+        for tie in () if self.spots else self.design.ties:
             notes.append(
                 f"A constraint ties {listed([self.names[i] for i in tie.members])}. None of them "
                 "can move alone, so each has a total index of 0; a group gives their joint share."
@@ -187,6 +191,15 @@ def _region(
         f"The model fails{which} in a region {where}, so the statistics are doubtful: they "
         f"{effect}. Repair the model, or narrow the inputs to where it works.",
         float(failed.mean()),
+    )
+
+
+def _beyond_a_tie(tie: Tie, names: tuple[str, ...]) -> BlindSpot:
+    """No law that can be given keeps to a constraint."""
+    return BlindSpot(
+        f"In all runs a constraint ties {listed([names[i] for i in tie.members])}, so they cannot "
+        "show the model under a law that does not. For the rows' own law, pass inputs=None.",
+        1.0,
     )
 
 
