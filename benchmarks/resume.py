@@ -68,11 +68,12 @@ def measure(folder: Path, workers: int, kills: int) -> bool:
         kept = now
     resumed = study(folder, workers)
     unbroken = hp.cut_hdmr(PROBLEM.model, PROBLEM.inputs, batch_size=workers, **BUDGET)
-    members = ("mean", "std", "first_order", "total", "runs", "message")
+    members = ("mean", "std", "first_order", "total", "runs")
     same = all(np.array_equal(getattr(resumed, m), getattr(unbroken, m)) for m in members)
+    same &= resumed.message.startswith(unbroken.message)  # It may add that workers were idle.
     print(
         f"{workers} worker(s), {resumed.runs} runs, {len(in_flight)} kills: "
-        f"{lost} stored runs lost or repeated; {sum(in_flight)} repeats, at most "
+        f"{lost} stored runs lost or repeated; {sum(in_flight)} runs in flight, at most "
         f"{max(in_flight)} a kill, {uncommitted} of them caught between return and commit; "
         f"identical result: {same}"
     )

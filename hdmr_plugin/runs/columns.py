@@ -22,7 +22,9 @@ def cells_of(inputs: Inputs, point: Array) -> dict[str, Cell]:
 
 
 def point_of(inputs: Inputs, cells: Mapping[str, Cell]) -> Array | None:
-    """The reverse of `cells_of`. None if a cell has a label that its input lacks."""
+    """The reverse of `cells_of`. None for other names, or a label that its input lacks."""
+    if cells.keys() != set(inputs.names):
+        return None
     point = []
     for name, law in zip(inputs.names, inputs.marginals, strict=True):
         cell = cells[name]

@@ -76,7 +76,7 @@ def _restore(path: Path, origin: str, store: Store) -> None:
         source, cells, value, seconds, names = json.loads(path.read_text())
     except (OSError, ValueError):  # The kill came while it was being written.
         return
-    if source != origin or set(cells) != set(store.inputs.names):
+    if source != origin:
         return
     point = point_of(store.inputs, cells)
     outcome = Outcome.of(np.array(value), seconds, names and tuple(names))
