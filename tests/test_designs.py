@@ -89,6 +89,7 @@ def test_intervals_hold_the_interaction_that_the_design_hides(method):
     with pytest.warns(UserWarning, match="one at a time"):
         result = method(X, X[:, 0] + X[:, 1] + 12 * (X[:, 2] - 0.5) * (X[:, 3] - 0.5), inputs=UNIT)
     assert not result.converged
+    assert result.total == pytest.approx([0.5, 0.5, 0, 0], abs=0.01)  # All that the runs show
     assert holds(result, "total", np.array([1, 1, 12, 12]) / 14)
     assert holds(result, "std", np.sqrt(14 / 12))
 

@@ -34,6 +34,7 @@ def isk_sequential(
     executor: Any = None,
     store: Any = None,
     on_failure: str = "raise",
+    retry_failed: bool = False,
     seed: int = 0,
 ) -> IskResult:
     """Run a model along a scrambled Sobol' sequence until the result of `isk_gsa` settles.
@@ -49,7 +50,7 @@ def isk_sequential(
         deviation, and the absolute error of any index. With 0, all of `max_runs` is spent.
     max_runs : int, optional
         Hard cap on calls to the model; 4096 if left out.
-    groups, batch_size, executor, store, on_failure, seed
+    groups, batch_size, executor, store, on_failure, retry_failed, seed
         As for `cut_hdmr`.
 
     Returns
@@ -64,7 +65,7 @@ def isk_sequential(
         on_failure=on_failure,
         seed=whole_number("seed", seed, 0),
     )
-    return drive(study, model, executor=executor, store=store)
+    return drive(study, model, executor=executor, store=store, retry_failed=retry_failed)
 
 
 class _Sequence(Study[IskResult]):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs import Discrete, Inputs
 from hdmr_plugin.learning.emulator import FEWEST_CHECKS, Emulator
 from hdmr_plugin.learning.table import MOST_ROUNDS, learn_in_rounds, round_ends
 from hdmr_plugin.surrogates.form import Guidance
@@ -89,8 +89,10 @@ def _on_cuts(points: Array, inputs: Inputs) -> BoolArray:
     """The rows that move one input from a common base. Predicting them proves little."""
     moved = off_base(points)[:, inputs.varying]
     on_cuts = moved.sum(axis=1) <= 1
-    by_chance = len(points) * np.sort(1 - moved.mean(axis=0))[1:].prod() * moved.shape[1]
-    return on_cuts & (on_cuts.sum() > 2 * by_chance + 1)
+    discrete = [isinstance(inputs.marginals[i], Discrete) for i in inputs.varying]
+    at_base = np.sort(discrete * (1 - moved.mean(axis=0)))
+    by_chance = len(points) * len(at_base) * at_base[1:].prod()
+    return on_cuts & (on_cuts.sum() > 2 * by_chance + len(at_base))
 
 
 def _fitting_order(points: Array, on_cuts: BoolArray, rng: np.random.Generator) -> IntArray:
