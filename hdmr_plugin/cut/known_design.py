@@ -93,7 +93,7 @@ class WaryEmulator(Emulator):
 
 def on_cuts(points: Array, inputs: Inputs) -> BoolArray:
     """Which of distinct `points` lie on a cut through another."""
-    return _share_a_cut(_moving(points, inputs)).any(axis=1)
+    return np.count_nonzero(_share_a_cut(_moving(points, inputs)), axis=1) > 0
 
 
 def _moving(points: Array, inputs: Inputs) -> Array:

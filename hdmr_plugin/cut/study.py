@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import wraps
+from functools import update_wrapper
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.interpolation.members import read_members
 from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
 from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.negligible import negligible_increment, negligible_terms
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
@@ -32,10 +33,6 @@ from hdmr_plugin.thesis import PaperCutHDMR
 
 _FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.
 _FIRST_SEEDED_CHECKS = 8  # At least, so that the first fit sees a run repeated with another seed.
-_PRUNED_SHARE = 0.03  # Of tol or the error: dropping terms that small does not show in either.
-_SMALLEST_ERROR = 1e-9  # Terms of mere round-off are dropped even from an exact fit.
-_LISTED_SHARE = 0.1  # Of tol. Smaller increments do not matter to the answer, and are not listed.
-_SMALLEST_LISTED = 1e-6  # Of the spread, for tol=0.
 
 
 class CutHDMR(Study[SurrogateResult]):
@@ -110,12 +107,13 @@ class CutHDMR(Study[SurrogateResult]):
                 f"{len(described.varying)} uncertain inputs the first round takes {needed} runs"
             )
 
-    @wraps(__init__, assigned=())  # So that `help` shows the arguments.
     def __new__(cls, *args: Any, **options: Any) -> Any:
         if options.get("estimator") != "paper":
             return super().__new__(cls)
         del options["estimator"]
         return PaperCutHDMR(*args, **options)
+
+    update_wrapper(__new__, __init__, assigned=())  # So that `help` shows the arguments.
 
     @property
     def _opening(self) -> tuple[Array, int]:
@@ -215,9 +213,9 @@ class CutHDMR(Study[SurrogateResult]):
             bias = repeats.mismatch or 0.0
             verdict = report.mismatch(self._inputs.describe(repeats.audited), bias)
             error = max(error, bias)
-        negligible = np.maximum(misfit, max(_LISTED_SHARE * self._tol, _SMALLEST_LISTED) * std)
+        negligible = negligible_increment(std, misfit, self._tol)
         axes = [self._main.axes_of(learner) for learner in emulator.learners]
-        pruned = _PRUNED_SHARE * min(self._tol or 1, max(error, _SMALLEST_ERROR)) * std
+        pruned = negligible_terms(std, error, self._tol)
         result = surrogate_result(
             inputs=self._inputs.independent(),
             expansions=emulator.surrogates(pruned),
@@ -261,7 +259,7 @@ def _identity(inputs: Inputs, seed: int) -> Identity:
 
 def _scales(emulator: Emulator, statistics: Statistics, bias: float) -> dict[str, Array]:
     """Of the intervals, if the runs may be off by `bias` standard deviations."""
-    biases = (bias * statistics.std, bias * statistics.std, bias, bias)
+    biases: list[Array | float] = [bias * statistics.std, bias * statistics.std, bias, bias]
     errors = emulator.standard_errors(statistics)._asdict().items()
     pairs = zip(errors, biases, strict=True)
     return {name: INTERVAL_SCALE * np.hypot(error, more) for (name, error), more in pairs}
