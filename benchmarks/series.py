@@ -2,7 +2,7 @@
 
 python benchmarks/series.py budgets   # the three series after 200 runs, with and without aggregate
 python benchmarks/series.py stop      # the same with aggregate=True, at tol=1e-2
-python benchmarks/series.py tuning    # the same on generated models; it derives SERIES_SHARE
+python benchmarks/series.py tuning    # the same on generated models
 python benchmarks/series.py held-out  # the same on generated models that set no constant
 python benchmarks/series.py size      # time and memory for 1,000 and 10,000 outputs
 """
@@ -17,7 +17,6 @@ import numpy as np
 import random_series
 
 import hdmr_plugin as hp
-from hdmr_plugin.learning.accuracy import SERIES_SHARE
 from hdmr_plugin.problems import SERIES
 
 TOL, BUDGET, MAX_RUNS, SIZE_RUNS = 1e-2, 200, 300, 300
@@ -53,7 +52,6 @@ def stopping(pool, groups, max_runs):
     worst, ratios = errors[converged > 0].max(initial=0), errors / estimates
     print(f"{converged.sum():.0f} of {len(errors)} converged, the worst at {worst / TOL:.2f} tol")
     print(f"Error over estimate: median {np.median(ratios):.2f}, largest {ratios.max():.2f}")
-    print(f"SERIES_SHARE is {SERIES_SHARE}, and must be at least {SERIES_SHARE * ratios.max():.2f}")
 
 
 def cost(job):

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import hdmr_plugin as hp
+from hdmr_plugin.learning.accuracy import SAFETY, series_share
 from hdmr_plugin.learning.representatives import Representatives
 from hdmr_plugin.problems import SERIES, Truth
 from hdmr_plugin.surrogates.form import Training
@@ -69,6 +70,12 @@ def test_a_quiet_output_holds_a_study_back_only_without_aggregate():
     each = hp.cut_hdmr(field, inputs, max_runs=45)
     assert not each.converged
     assert "aggregate=True" in each.message
+
+
+def test_only_outputs_that_err_independently_sharpen_the_bound_on_a_series():
+    misses = np.random.default_rng(0).normal(size=(4000, 16))
+    assert series_share(np.outer(misses[:, 0], range(16))) == pytest.approx(1)
+    assert series_share(misses) * SAFETY == pytest.approx(1 + (SAFETY - 1) / 4, abs=0.01)
 
 
 def test_an_odd_output_among_many_is_represented():

@@ -44,6 +44,7 @@ def compressed_hdmr(
     executor: Any = None,
     store: Any = None,
     on_failure: str = "raise",
+    retry_failed: bool = False,
     seed: int = 0,
 ) -> SurrogateResult:
     """Moments and Sobol' indices of a nearly additive model, by compressed sensing.
@@ -64,7 +65,7 @@ def compressed_hdmr(
     max_runs : int, optional
         Cap on calls to the model, validation included. By default 300, and 30 more for each
         input that is not fixed.
-    groups, batch_size, executor, store, on_failure
+    groups, batch_size, executor, store, on_failure, retry_failed
         As for `cut_hdmr`.
     seed : int
         The same seed gives the same points and the same result.
@@ -83,7 +84,7 @@ def compressed_hdmr(
         on_failure=on_failure,
         seed=seed,
     )
-    return drive(study, model, executor=executor, store=store)
+    return drive(study, model, executor=executor, store=store, retry_failed=retry_failed)
 
 
 class CompressedHDMR(Study[SurrogateResult]):

@@ -22,8 +22,6 @@ SAFETY = 2.9
 INTERVAL_SCALE = 0.85
 """The scale, in standard errors, of the Student law that the errors follow."""
 DEGREES_OF_FREEDOM = 5.0
-SERIES_SHARE = 1.0
-"""Of the outputs' root mean square bound. Their errors partly cancel in a series' statistics."""
 
 _MOST_OPTIMISM = 30.0  # More means that the fit has just found something that explains the misses.
 _MOST_DISSENT = 8.0  # More means only that the other forms do not suit the model.
@@ -126,3 +124,15 @@ class Accuracy:
         """No one knows which inputs the unexplained variance belongs to: any index may lack it."""
         bias = exposure * _BIAS_SHARE * self.unexplained
         return np.sqrt(scatter**2 + bias**2 + self.extra**2)
+
+
+def series_share(misses: Array) -> float:
+    """The part of the outputs' root mean square bound that bounds the error of them all.
+
+    One error may well be `SAFETY` standard errors. The root mean square of several independent
+    ones stays closer to one, by the root of their number. `misses`, `(n, q)`, show that number.
+    """
+    misses = misses / (np.abs(misses).max() or 1)
+    products = misses @ misses.T if len(misses) < misses.shape[1] else misses.T @ misses
+    independent = max(np.trace(products) ** 2 / (np.sum(products**2) or 1), 1)
+    return float((1 + (SAFETY - 1) / np.sqrt(independent)) / SAFETY)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.accuracy import SERIES_SHARE, Accuracy
+from hdmr_plugin.learning.accuracy import Accuracy, series_share
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.placement import possible_points
 from hdmr_plugin.learning.scatter import Repeats, scatter_error, with_scatter
@@ -111,7 +111,8 @@ class Emulator:
 
         A random model's `noise` is measured here, from runs that differ only in their seeds.
         """
-        self._points, self._values = points, values
+        self._points, self._values, self._checks = points, values, checks
+        self._series_share: float | None = None
         varies = np.ptp(values, axis=0) > _ROUND_OFF * (np.abs(values).max(axis=0) + SMALLEST)
         self.constants = np.where(varies, np.nan, values[0])
         if self.inputs.seeds:
@@ -157,7 +158,11 @@ class Emulator:
         if not self.learners:
             return 0.0
         variances = (self.std / self.std.max()) ** 2
-        return SERIES_SHARE * float(np.sqrt(np.average(self._error_bounds**2, weights=variances)))
+        if self._series_share is None:
+            misses = self._values - self.validation.predicted
+            self._series_share = series_share(misses[self._checks] if self.checks else misses)
+        squares = np.average(self._error_bounds**2, weights=variances)
+        return self._series_share * float(np.sqrt(squares))
 
     @property
     def _error_bounds(self) -> Array:
