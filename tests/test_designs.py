@@ -57,6 +57,7 @@ SOUND = {
     "few random runs": cube(8),
     "rounded": cube(500).round(2),
     "Saltelli": sobol.sample(dict(PROBLEM), 32, seed=1),
+    "small Saltelli": sobol.sample(dict(PROBLEM), 16, calc_second_order=False, seed=0),
     "cuts and checks": fixed_design(UNIT, 40),
     "with many cuts": np.vstack([one_at_a_time(30), cube(60)]),
     "another law": np.random.default_rng(0).beta(0.5, 0.5, (300, 4)),

@@ -11,7 +11,7 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Continuous, Inputs, Marginal
 from hdmr_plugin.results.wording import listed
 from hdmr_plugin.tables.laws import snapped
-from hdmr_plugin.tables.table import families, lines
+from hdmr_plugin.tables.table import clusters, families, lines
 
 _FALSE_ALARMS = 1e-4  # For each test, over all columns.
 _WIDEST_STEP = 0.09  # In probability. Thirteen even levels resolve what a smooth model does.
@@ -20,7 +20,7 @@ _TAIL_LEVERAGE = 3.0  # The last tenth of a range holds about this many tenths o
 _ROWS_PER_CELL, _MOST_CELLS = 8, 6  # Of the grid on which two inputs are looked at together.
 _LAW_POINTS = 4096
 _ON_PATHS = 0.9  # Of the rows. A few may have been lost.
-_MOST_PATH_LEVELS = 20
+_MOST_LEVELS = 20  # A column with more values is no grid.
 _SAME_STEP = 1e-3  # Allows for a file's digits.
 
 
@@ -38,9 +38,11 @@ def blind_spots(points: Array, names: Sequence[str], law: Inputs | None) -> list
     if law is None:
         return spots
     columns = zip(names, law.marginals, points.T, strict=True)
-    gaps = [gap for column in columns if (gap := _gap(*column, _FALSE_ALARMS / len(law)))]
+    draws = len(points) ** 2 / np.sum(np.bincount(clusters(points)) ** 2)
+    by_chance = 1 - (_FALSE_ALARMS / len(law) / draws) ** (1 / draws)
+    gaps = [gap for column in columns if (gap := _gap(*column, by_chance))]
     if not spots and not gaps:
-        gaps = _empty_corners(points, law)
+        gaps = _empty_corners(points, law, draws)
     if gaps:
         covered = np.prod([1 - gap.share for gap in gaps])
         sentence = (
@@ -83,7 +85,7 @@ def _never_together(points: Array, names: Sequence[str], law: Inputs | None) -> 
 def _morris_paths(points: Array) -> list[BlindSpot]:
     """Rows on a coarse grid that are each one step from another, far beyond chance."""
     found = [np.unique(column, return_counts=True) for column in points.T]
-    if (levels := max(len(values) for values, _ in found)) > _MOST_PATH_LEVELS:
+    if (levels := max(len(values) for values, _ in found)) > _MOST_LEVELS:
         return []
     sizes = np.bincount(families(points))
     if sizes[sizes > 1].sum() < _ON_PATHS * len(points):
@@ -108,18 +110,15 @@ def _morris_paths(points: Array) -> list[BlindSpot]:
     return [BlindSpot(sentence, min(_TAIL_LEVERAGE / levels, 1.0))]
 
 
-def _gap(name: str, law: Marginal, column: Array, level: float) -> BlindSpot | None:
-    """The part of an input's law that no run is near, if chance would not leave as much."""
+def _gap(name: str, law: Marginal, column: Array, by_chance: float) -> BlindSpot | None:
+    """The part of an input's law that no run is near, if it is more than is left `by_chance`."""
     values = np.unique(snapped(law, column))
-    by_chance = 1 - (level / len(column)) ** (1 / len(column))
     if isinstance(law, Continuous):
         steps = np.diff(law.cdf(values), prepend=0, append=1)
-        if len(values) <= len(column) / 2 and steps.max() > _WIDEST_STEP:
-            if len(values) < 2 / _WIDEST_STEP:
-                return BlindSpot(
-                    f"{name} takes only {len(values)} level{'s' * (len(values) > 1)}", steps.max()
-                )
-            by_chance = 0
+        few = len(values) <= min(len(column) / 2, _MOST_LEVELS)
+        if few and steps.max() > _WIDEST_STEP:
+            levels = f"{len(values)} level{'s' * (len(values) > 1)}"
+            return BlindSpot(f"{name} takes only {levels}", steps.max())
     else:
         absent = ~np.isin(law.atoms, values)
         between = np.searchsorted(values, law.atoms[absent])
@@ -132,7 +131,7 @@ def _gap(name: str, law: Marginal, column: Array, level: float) -> BlindSpot | N
     return None
 
 
-def _empty_corners(points: Array, law: Inputs) -> list[BlindSpot]:
+def _empty_corners(points: Array, law: Inputs, draws: float) -> list[BlindSpot]:
     """The pair of inputs with the most probability in the cells of a grid that hold no run."""
     n, d = points.shape
     size = int(np.clip(np.sqrt(n / _ROWS_PER_CELL), 2, _MOST_CELLS))
@@ -148,9 +147,6 @@ def _empty_corners(points: Array, law: Inputs) -> list[BlindSpot]:
     expected = shares(law.sobol_points(_LAW_POINTS, np.random.default_rng(0)))
     unseen = np.triu((expected * empty).sum(axis=(1, 3)), 1).astype(float)
     i, j = np.unravel_index(unseen.argmax(), unseen.shape)
-    # Runs that share values, as in a pick-freeze design, are fewer independent draws.
-    draws = max(len(np.unique(column)) for column in points.T)
-    draws = draws if any(isinstance(one, Continuous) for one in law.marginals) else n
     choices = d**2 * comb(size**2, empty[i, :, j].sum())
     if unseen[i, j] < _LEAST_UNSEEN or (1 - unseen[i, j]) ** draws * choices > _FALSE_ALARMS:
         return []

@@ -98,11 +98,8 @@ class Table:
 
     @cached_property
     def clusters(self) -> IntArray:
-        """A label for each row, shared by the rows that a pick-freeze design made of one draw."""
-        n, d = self.points.shape
-        labels = families(self.points)
-        apart = np.bincount(labels).max() <= 2 * d + 2 and labels.max() >= _FEWEST_BATCHES / 2
-        return labels if apart else np.arange(n)
+        """See `clusters`."""
+        return clusters(self.points)
 
     @property
     def draws(self) -> float:
@@ -170,6 +167,13 @@ def families(points: Array) -> IntArray:
     links = (np.ones(n * d), (np.repeat(np.arange(n), d), n + through))
     graph = sparse.coo_array(links, (n + through.max() + 1,) * 2)
     return connected_components(graph, directed=False)[1][:n]
+
+
+def clusters(points: Array) -> IntArray:
+    """A label for each row, shared by the rows that a pick-freeze design made of one draw."""
+    labels = families(points)
+    apart = np.bincount(labels).max() <= 2 * points.shape[1] + 2
+    return labels if apart and labels.max() >= _FEWEST_BATCHES / 2 else np.arange(len(points))
 
 
 def fewest_rows(columns: int) -> int:
