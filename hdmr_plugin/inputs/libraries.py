@@ -35,7 +35,8 @@ class Joint(NamedTuple):
 
 def comes_from(library: str, thing: Any) -> bool:
     """Whether the class of `thing`, or one of its bases, belongs to `library`."""
-    return any(base.__module__.split(".")[0] == library for base in type(thing).__mro__)
+    modules = (getattr(base, "__module__", "") for base in type(thing).__mro__)  # SWIG's lack one.
+    return any(module.split(".")[0] == library for module in modules)
 
 
 def column_labels(table: Any) -> list[Any]:

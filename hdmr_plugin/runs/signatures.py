@@ -63,7 +63,7 @@ def _parts(thing: Any) -> list[Any]:
         return [repr(thing.getEvaluation()), list(thing.getParameter()), *_python_parts(thing)]
     if not callable(thing) and not hasattr(thing, "__dataclass_fields__"):
         return []  # Loggers, locks, generators and the like change without changing the model.
-    own = [kind for kind in type(thing).__mro__ if kind.__module__ != "builtins"]
+    own = [kind for kind in type(thing).__mro__ if getattr(kind, "__module__", "") != "builtins"]
     methods = [m for kind in own for m in vars(kind).values() if inspect.isfunction(m)]
     changed = {name.partition(".")[2] for name in _changed_in_call(type(thing))}
     slots = [name for kind in own for name in getattr(kind, "__slots__", ())]
