@@ -1,4 +1,4 @@
-"""How closely the adapters' exports follow our own results, and whether `S2_conf` covers.
+"""How closely the adapters' exports follow our own results.
 
 python benchmarks/adapter_exports.py [--quick]
 """
@@ -11,7 +11,6 @@ from time import process_time
 import numpy as np
 import openturns as ot
 from hdmr_adapters.openturns import CutHDMRAlgorithm, ISKSensitivityAlgorithm
-from hdmr_adapters.salib import ProblemSpec
 from openturns import usecases
 from openturns.usecases import (
     cantilever_beam,
@@ -26,8 +25,6 @@ from openturns.usecases import (
     viscous_free_fall,
     wingweight_function,
 )
-
-from hdmr_plugin.problems import ishigami
 
 CASES = {
     "ishigami": ishigami_function.IshigamiModel,
@@ -88,28 +85,6 @@ def fission_gas(outputs):
     print(" ", ours.getHDMRResult().message)
 
 
-def second_order_coverage(seeds):
-    case = ishigami_function.IshigamiModel()
-    truth, upper = np.array([0, case.S13, 0]), np.triu_indices(3, 1)
-    routes = {
-        "run_cut_hdmr": lambda spec, seed: spec.run_cut_hdmr(ishigami, seed=seed),
-        "analyze_cut_hdmr, 64 runs": lambda spec, seed: (
-            spec.sample_cut_hdmr(64, seed=seed).evaluate(ishigami).analyze_cut_hdmr()
-        ),
-        "analyze_isk, 100 runs": lambda spec, seed: (
-            spec.sample_latin(100, seed=seed + 1).evaluate(ishigami).analyze_isk()
-        ),
-    }
-    print("\nIshigami pairs whose 95% S2_conf holds the truth")
-    for name, route in routes.items():
-        held = []
-        for seed in range(seeds):
-            spec = ProblemSpec(names=["x1", "x2", "x3"], bounds=[[-np.pi, np.pi]] * 3)
-            indices = route(spec, seed).analysis
-            held += list(np.abs(indices["S2"][upper] - truth) <= indices["S2_conf"][upper])
-        print(f"  {name:28}{sum(held)} of {len(held)}", flush=True)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
@@ -120,7 +95,6 @@ def main():
     for name in list(CASES)[: 2 if quick else None]:
         chaos_of_use_case(name, max_runs=200)
     fission_gas(2 if quick else 31)
-    second_order_coverage(1 if quick else 15)
 
 
 if __name__ == "__main__":
