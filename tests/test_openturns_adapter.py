@@ -90,6 +90,7 @@ def test_the_metamodel_validates_and_survives_pickling(ishigami):
     assert np.std(metamodel(X) - exact(X)) < TOL * algorithm.getHDMRResult().std
 
 
+@pytest.mark.skipif(not hasattr(ot, "FunctionalChaosValidation"), reason="an older OpenTURNS")
 def test_leave_one_out_validation_refuses_rather_than_reports_nonsense(ishigami):
     chaos = ishigami[1].getResult()
     assert not chaos.isLeastSquares()

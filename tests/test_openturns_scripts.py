@@ -86,7 +86,7 @@ def test_a_chaos_from_samples(count):
 def test_a_chaos_from_a_quadrature():
     def script(Algorithm):
         X, weights = ot.GaussProductExperiment(LAW, [5, 5]).generateWithWeights()
-        algorithm = Algorithm(X, weights, MODEL(X), LAW, quadratics(), ot.IntegrationStrategy())
+        algorithm = Algorithm(X, weights, MODEL(X), LAW, quadratics(), ot.LeastSquaresStrategy())
         return *read_chaos(algorithm), algorithm.getWeights()
 
     both(script, ot.FunctionalChaosAlgorithm, ours.CutHDMRAlgorithm, atol=0.01)
@@ -97,7 +97,8 @@ def test_bootstrap_and_cross_validation_loops():
     def script(Algorithm):
         X = LAW.getSample(24)
         Y = MODEL(X)
-        for train, test in ot.KFoldSplitter(24, 2):
+        folds = ot.KFoldSplitter(24, 2)  # OpenTURNS 1.25 crashes if nothing holds on to it.
+        for train, test in folds:
             algorithm = Algorithm(X[train], Y[train], LAW, quadratics())
             algorithm.run()
             yield algorithm.getResult().getMetaModel()(X[test])

@@ -63,6 +63,7 @@ def test_in_place_of_rbd_fast():
     assert_allclose(ours["S1"], theirs["S1"], atol=0.03)
 
 
+@pytest.mark.skipif(not hasattr(np, "trapezoid"), reason="SALib's own needs NumPy 2")
 def test_in_place_of_delta():
     def script(analyze, runs):
         X = latin.sample(dict(PROBLEM), runs, seed=1)
