@@ -50,7 +50,7 @@ def gaussian_shapley(slopes, covariance):
 
 def sampled(function, inputs, **options):
     return shapley.sampled_effects(
-        function, inputs, 3e-3, seconds_per_value=0, seconds=0.5, **options
+        function, inputs, 3e-3, seconds_per_value=0, seconds=0.02, **options
     )
 
 

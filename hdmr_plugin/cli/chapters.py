@@ -88,6 +88,8 @@ class Chapter:
             rows += [[f"{p}% quantile", cell] for p, cell in cells]
             parts = [self._density(fit)]
         yield around("div", [*parts, table(["Statistic", "Estimate (95% interval)"], rows)], "side")
+        if hasattr(result, "unexplained"):
+            yield tag("p", "For quantiles and effect curves, use hdmr analyze --surrogate.", "note")
 
     def drivers(self) -> Iterator[str]:
         """The indices, through time too, and the leading interactions."""

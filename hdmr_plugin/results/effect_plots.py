@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_EFFECTS = 9
 _MOST_VECTOR_RUNS = 1000  # More are drawn as pixels, to keep SVG and PDF files small.
-_LEVEL_LETTERS = 24  # Labels that have more in all are slanted.
+_LEVEL_LETTERS = 16  # Labels that have more in all are slanted.
 
 
 @literal_names
