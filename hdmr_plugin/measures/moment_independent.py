@@ -1,9 +1,11 @@
 """Indices of how far an input moves the output's whole distribution, by SALib's estimators."""
 
 from collections.abc import Callable
+from types import FunctionType, SimpleNamespace
 
 import numpy as np
 from scipy import stats
+from scipy.integrate import trapezoid
 
 from hdmr_plugin._types import Array, Function
 from hdmr_plugin.inputs import Inputs
@@ -42,6 +44,10 @@ def delta(ranks: Array, values: Array) -> Array:
     # `analyze` would reseed NumPy's global generator and change the warning filters.
     from SALib.analyze.delta import calc_delta
 
+    if not hasattr(np, "trapezoid"):
+        # SALib calls the function by the name that NumPy 2 gave it. It gets that, and no one else.
+        numpy = SimpleNamespace(**vars(np), trapezoid=trapezoid)
+        calc_delta = FunctionType(calc_delta.__code__, calc_delta.__globals__ | {"np": numpy})
     count = len(values)
     coarse = np.ptp(values) / _GRID_POINTS > stats.iqr(values) / _CELLS_IN_BULK
     if coarse or np.unique(values, return_counts=True)[1].max() > _HEAVY_ATOM * count:
