@@ -210,6 +210,13 @@ def test_a_design_from_a_file_is_recognised_or_speaks_for_itself():
     assert_allclose(algorithm.getTotalOrderIndices(), TOTAL, atol=1e-3)
 
 
+def test_discrete_laws_that_give_the_same_rows_are_not_mistaken_for_each_other():
+    laws = [ot.JointDistribution([ot.Binomial(2, p)] * 2) for p in (0.4, 0.5)]
+    design, _ = (ours.CutHDMRExperiment(law, 200).generate() for law in laws)
+    with pytest.raises(ValueError, match="setDistribution"):
+        ours.CutHDMRSensitivityAlgorithm(design, MODEL(design), 200).run()
+
+
 @pytest.mark.parametrize(
     ("theirs", "own"),
     [

@@ -140,10 +140,10 @@ def test_a_lambda_in_two_processes_with_named_outputs():
 def test_a_field_as_a_whole():
     with pytest.warns(RuntimeWarning, match="Not converged"):
         spec = ProblemSpec(PROBLEM).run_cut_hdmr(lambda x: x[:, None], aggregate=True, max_runs=9)
-    assert spec.results.shape[1] == len(spec.analysis) == 2
-    assert_allclose(spec.analysis["Y[0,1]"]["ST"], [0, 1], atol=0.01)
+    assert (spec.results.shape[1], list(spec.analysis)) == (2, ["Y1", "Y2"])
+    assert_allclose(spec.analysis["y[0,1]"]["ST"], [0, 1], atol=0.01)
     with pytest.warns(RuntimeWarning, match="Not converged"):
-        assert spec.analyze_cut_hdmr(aggregate=True).analysis["Y[0,0]"].result.mean.shape == (2,)
+        assert spec.analyze_cut_hdmr(aggregate=True).analysis["Y1"].result.mean.shape == (2,)
 
 
 def test_a_pair_has_an_interval_of_its_own():

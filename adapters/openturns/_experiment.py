@@ -10,7 +10,7 @@ from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import as_inputs
 
-from .._designs import draw, drawn, plain_weights
+from .._designs import draw, drawn, leading_cuts, plain_weights
 from ._base import Named, read_distribution
 
 _ROUNDING = 1e-4  # Of a column's range: what a text file may have done to a design.
@@ -124,6 +124,7 @@ def remembered_law(points: Array) -> Any:
 
     They may have been rounded or reordered, and some may have been left out.
     """
+    laws = []
     for design in drawn(points.shape[1]):
         if design.distribution is None or len(design.points) < len(points):
             continue
@@ -131,5 +132,28 @@ def remembered_law(points: Array) -> Any:
         units = np.where(ranges > 0, ranges, np.abs(design.points[0]) + 1)
         gaps, rows = KDTree(design.points / units).query(points / units, p=np.inf)
         if gaps.max() <= _ROUNDING and len(set(rows)) == len(rows):
-            return ot.Distribution(design.distribution)
-    return None
+            laws.append(design.distribution)
+    # Discrete laws with other probabilities may have given the very same rows.
+    if not laws or (_is_discrete(points) and any(law != laws[0] for law in laws)):
+        return None
+    return ot.Distribution(laws[0])
+
+
+def rows_before_draws(points: Array) -> int:
+    """How many rows to leave out, so that the rest of a fixed design shows the inputs' law."""
+    cuts, size = int(leading_cuts(points).sum()), points.shape[1]
+    if size == 1 or cuts < 3:
+        return 0
+    if _is_discrete(points) and len(np.unique(points, axis=0)) == len(points):
+        raise ValueError(
+            "this design of discrete inputs has each point only once, so it does not show their "
+            "probabilities: call setDistribution(distribution) first"
+        )
+    return cuts if cuts < len(points) - size else 0
+
+
+def _is_discrete(points: Array) -> bool:
+    """Whether values repeat in every column, beyond the cuts of a fixed design too."""
+    draws = points[~leading_cuts(points)]
+    draws = draws if len(draws) > 2 else points
+    return all(len(np.unique(column)) < len(draws) for column in draws.T)

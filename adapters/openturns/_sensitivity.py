@@ -11,7 +11,6 @@ from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.reference import from_pick_freeze
 
-from .._designs import leading_cuts
 from ._algorithm import AdaptiveAlgorithm, CutAlgorithm, WithEstimator
 from ._base import WORDING, read_distribution
 from ._experiment import (
@@ -20,6 +19,7 @@ from ._experiment import (
     is_pick_freeze,
     law_and_size,
     remembered_law,
+    rows_before_draws,
 )
 from ._indices import SobolIndices
 from ._samples import Samples, is_sample, names_of, table
@@ -125,7 +125,7 @@ class CutHDMRSensitivityAlgorithm(_AdaptiveSobolIndices, CutAlgorithm):
             self._pairs = None
             return super()._find()
         result = self._pairs = self._from_design(*self._samples)
-        if self._base is None or result.converged or result.failures:
+        if self._base is None or self._base < _FEWEST_FROZEN or result.converged or result.failures:
             return result
         return self._or_pick_freeze(result, np.array(self._samples.Y), self._base)
 
@@ -135,7 +135,7 @@ class CutHDMRSensitivityAlgorithm(_AdaptiveSobolIndices, CutAlgorithm):
         blocks = np.stack([first, *mixed[: len(fitted.names)], second], axis=1)
         plain = from_pick_freeze(blocks, fitted.names, fitted.output_names, self.getSeed())
         error, tol = _WORST_OF_MANY * plain.error_estimate, self.getTolerance()
-        if base < _FEWEST_FROZEN or not error < fitted.error_estimate:
+        if not error < fitted.error_estimate:
             return fitted
         message = (
             f"{'Converged' if error <= tol else 'Not converged'}: the error estimate is "
@@ -152,17 +152,11 @@ class CutHDMRSensitivityAlgorithm(_AdaptiveSobolIndices, CutAlgorithm):
             law.setDescription(names_of(X) or law.getDescription())
             if self._remembered:
                 note = "The distribution is that of the CutHDMRExperiment that made the design."
-        elif self._base is None and (cuts := self._count_cuts(X)):
+        elif self._base is None and (cuts := rows_before_draws(np.array(X))):
             X, Y = X[cuts:], Y[cuts:]
             note = f"The first {cuts} rows are no draws from it, and were left out."
         result = self._fit(table(X), Y, law)
         return replace(result, message=f"{result.message} {note}".strip())
-
-    @staticmethod
-    def _count_cuts(X: Any) -> int:
-        """The rows that open a fixed design, if enough others follow to show the inputs' law."""
-        cuts, size = int(leading_cuts(np.array(X)).sum()), X.getDimension()
-        return cuts if size > 1 and 2 < cuts < len(X) - size else 0
 
 
 class CompressedHDMRSensitivityAlgorithm(_AdaptiveSobolIndices):

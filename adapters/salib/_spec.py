@@ -120,7 +120,7 @@ class ProblemSpec(SALib.ProblemSpec):
         if "groups" in options:
             raise TypeError("give the groups in the problem, where SALib's plots look for them")
         result = find(*args, **{k: v for k, v in options.items() if k not in _WITHOUT_EFFECT})
-        outputs = self._name_outputs(result)
+        outputs = self._name_outputs(list(result.output_names))
         analyses = to_salib(
             result,
             self,
@@ -128,20 +128,27 @@ class ProblemSpec(SALib.ProblemSpec):
             conf_level=conf_level,
             print_to_console=print_to_console,
         )
-        self._analysis = (
-            dict(zip(outputs, analyses, strict=True)) if len(outputs) > 1 else analyses[0]
-        )
+        named = _Analyses(zip(outputs, analyses, strict=True))
+        named.aliases = dict(zip(result.output_names, outputs, strict=True))
+        self._analysis = named if len(outputs) > 1 else analyses[0]
         return self
 
-    def _name_outputs(self, result: hp.Result) -> list[str]:
-        """The problem's names if it has them, else the model's, else those that SALib gives."""
-        given, own = self.get("outputs"), list(result.output_names)
-        if result.output_names == default_output_names(np.shape(result.mean)):
-            own = ["Y"] if len(own) == 1 else [name.upper() for name in own]
-        elif given is not None and sorted(given) == sorted(own):
-            given = own  # The same names, in the order that the columns have.
-        if given is not None and len(given) != len(own):  # An error would throw away the runs.
-            warn(f"'outputs' is {given}, but the model has {len(own)}: using {own}")
-            given = None
-        self["outputs"] = own if given is None else given
+    def _name_outputs(self, own: list[str]) -> list[str]:
+        """The problem's names if it has them, else those that SALib gives."""
+        given, count = self.get("outputs"), len(own)
+        if given is None or len(given) != count:
+            self["outputs"] = ["Y"] if count == 1 else [f"Y{k + 1}" for k in range(count)]
+            if given is not None:  # An error here would throw away the runs.
+                warn(f"'outputs' is {given}, but the model has {count}: using {self['outputs']}")
+        elif set(given) == set(own) and own != list(default_output_names((count,))):
+            self["outputs"] = own  # The model's own names, in the order that its columns have.
         return self["outputs"]
+
+
+class _Analyses(dict[str, Any]):
+    """Each output's analysis. It can also be looked up by the name that the model gave it."""
+
+    aliases: dict[str, str]
+
+    def __missing__(self, name: str) -> Any:
+        return self[self.aliases[name]]
