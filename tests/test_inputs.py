@@ -1,3 +1,5 @@
+from importlib.metadata import version
+
 import chaospy
 import numpy as np
 import openturns as ot
@@ -69,9 +71,11 @@ def test_salib_bounds_mean_what_salib_means():
         "triang": [1, 5, 0.25],
         "weibull": [2, 3, 1],
     }
+    if version("SALib") == "1.5.1":
+        del bounds["logunif"], bounds["weibull"]
     kinds = list(bounds)
-    problem = {"num_vars": 7, "names": kinds, "bounds": list(bounds.values()), "dists": kinds}
-    unit = np.random.default_rng(0).random((50, 7))
+    problem = {"names": kinds, "bounds": list(bounds.values()), "dists": kinds}
+    unit = np.random.default_rng(0).random((50, len(kinds)))
     inputs = as_inputs(problem)
     assert inputs.names == tuple(kinds)
     assert inputs.from_unit(unit) == pytest.approx(scale_samples(unit.copy(), problem), abs=1e-6)

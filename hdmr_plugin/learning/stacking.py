@@ -19,7 +19,9 @@ def stacking_weights(*records: Array) -> Array:
     errors = _against_best(np.vstack([_against_best(errors) for errors in records]))
     # The least norm at any fixed sum is that at a sum of one, scaled: the last row only sets it.
     system = np.vstack([errors, np.ones(errors.shape[1])])
-    weights = nnls(system, np.append(np.zeros(len(errors)), 1))[0]
+    # SciPy 1.13's solver squares the condition number, and fails on columns of unlike sizes.
+    sizes = np.linalg.norm(system, axis=0)
+    weights = nnls(system / sizes, np.append(np.zeros(len(errors)), 1))[0] / sizes
     weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
     return weights / weights.sum()
 

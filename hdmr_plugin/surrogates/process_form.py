@@ -259,7 +259,8 @@ class ProcessFit:
         white = solve_triangular(process.root, moves, lower=True)
         try:
             distances = nnls(white[:, :-1], white[:, -1], maxiter=30 * len(censored))[0]
-        except RuntimeError:  # Round-off made it cycle. Fitting all runs is less sharp, but sound.
+        except (RuntimeError, np.linalg.LinAlgError):
+            # Round-off defeated it. Fitting all runs is less sharp, but sound.
             return fit
         binding = ~np.isin(range(len(values)), censored[distances > 0])
         return replace(fit, binding=binding) if np.ptp(values[binding]) else fit

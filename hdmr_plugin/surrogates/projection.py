@@ -116,7 +116,10 @@ class _LeastSquares:
         new = self._values(indices)
         seen = np.einsum("mn,mn->m", new, new) > _LEAST_SEEN
         new, start = new[seen], len(self.indices)
-        across = solve_triangular(self._triangle, self._columns[:start] @ new.T, lower=True)
+        across = self._columns[:start] @ new.T
+        if start:  # SciPy 1.13 refuses an empty system.
+            across = solve_triangular(self._triangle, across, lower=True)
+        across = across.astype(float)
         try:
             corner = np.linalg.cholesky(new @ new.T + _RIDGE * np.eye(len(new)) - across.T @ across)
         except np.linalg.LinAlgError:
