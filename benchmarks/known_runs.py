@@ -21,7 +21,8 @@ TOL, MAX_RUNS = 1e-2, 500
 KEPT = 0.8  # Of the narrowed input's probability, which for a uniform law is of its range.
 MOMENT_POINTS = 2**14
 TABLE_ROWS = 150
-SLOW = ("wide", "catchment_fit", "lake", "groundwater_head")  # The last three do not converge.
+SMALL_MODELS = (1005, 1006, 1011, 1012, 1020)  # The first held-out ones with at most four inputs.
+LEFT_OUT = ("wide", "catchment_fit", "lake", "groundwater_head")  # Slow, or seldom converged.
 
 
 def narrowed(problem):
@@ -120,7 +121,7 @@ def main():
     parser.add_argument("table", choices=["saving", "misleading"])
     parser.add_argument("--quick", action="store_true", help="one model")
     parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--models", type=int, nargs="+", default=random_models.HELD_OUT[:10])
+    parser.add_argument("--models", type=int, nargs="+", default=SMALL_MODELS)
     parser.add_argument("--only", nargs="+", help="the names of some problems or designs")
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "known_runs")
@@ -128,7 +129,7 @@ def main():
         misleading(options.models[: 1 if options.quick else None], options.only)
         return
     problems = PROBLEMS | SIMULATORS
-    names = options.only or [name for name in problems if name not in SLOW]
+    names = options.only or [name for name in problems if name not in LEFT_OUT]
     names = names[: 1 if options.quick else None]
     saving({name: problems[name] for name in names}, range(options.seeds))
 
