@@ -1,7 +1,6 @@
 """fit_hdmr and isk_gsa on tables of random runs.
 
 python benchmarks/given_tables.py simulators  # fit_hdmr on 256 runs of the ten simulators
-python benchmarks/given_tables.py generated   # the same on generated models that set no constant
 python benchmarks/given_tables.py rough       # isk_gsa on 500 runs of lake and resonance
 python benchmarks/given_tables.py cheap       # 30 fine runs, with and without 300 coarse ones
 python benchmarks/given_tables.py outputs     # isk_gsa on 1,000 and 10,000 outputs of 300 runs
@@ -13,7 +12,6 @@ import time
 import warnings
 
 import numpy as np
-import random_models
 from model_pairs import PAIRS
 from more_problems import true_statistics
 from scipy import stats
@@ -43,7 +41,7 @@ def accuracy(method, problems, runs, seeds):
         coverage = np.mean([one.covered for one in own])
         each = np.round([one.error for one in own], 4)
         print(
-            f"{name!s:18}{error:7.4f}{estimate:10.4f}{coverage:10.3f}{seconds:9.1f}  {each}",
+            f"{name:18}{error:7.4f}{estimate:10.4f}{coverage:10.3f}{seconds:9.1f}  {each}",
             flush=True,
         )
         errors.append(max(error, FLOOR))
@@ -98,7 +96,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("table", choices=["simulators", "generated", "rough", "cheap", "outputs"])
+    parser.add_argument("table", choices=["simulators", "rough", "cheap", "outputs"])
     parser.add_argument("--quick", action="store_true", help="two models, one seed, few runs")
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
@@ -107,15 +105,11 @@ def main():
     if options.table == "simulators":
         problems = dict(list(SIMULATORS.items())[: 2 if quick else None])
         accuracy(hp.fit_hdmr, problems, 40 if quick else 256, seeds)
-    elif options.table == "generated":
-        numbers = random_models.HELD_OUT[: 2 if quick else 12]
-        problems = {number: random_models.generate(number) for number in numbers}
-        accuracy(hp.fit_hdmr, problems, 40 if quick else 256, seeds[:1])
     elif options.table == "rough":
         problems = {name: SIMULATORS[name] for name in ("lake", "resonance")}
         accuracy(hp.isk_gsa, problems, 60 if quick else 500, seeds)
     elif options.table == "cheap":
-        cheap_tables(*((10, 30, 10) if quick else (30, 300, 16)), seeds)
+        cheap_tables(*((10, 30, 10) if quick else (30, 300, 15)), seeds)
     else:
         many_outputs((30, 300) if quick else (1000, 10_000), 300)
 
