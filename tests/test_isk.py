@@ -339,10 +339,11 @@ def test_a_joint_law_that_misses_a_curved_dependence_is_reported():
 
 def test_a_ridge_across_the_axes_is_left_to_the_blend():
     X = box(100, d=4)
-    result = isk_gsa(X, np.cos(np.pi * X.sum(axis=1)), inputs=[BOX[0]] * 4)
+    phases = np.linspace(0, 1, 20)
+    result = isk_gsa(X, np.cos(np.pi * X.sum(axis=1)[:, None] + phases), inputs=[BOX[0]] * 4)
     # Each input alone runs through a whole period, so it has no effect alone, and all in total.
     assert "forms of fit_hdmr" in result.message
-    assert result.total == pytest.approx(np.ones(4), abs=0.02)
+    assert result.total == pytest.approx(np.ones((20, 4)), abs=0.02)
     assert result.std == pytest.approx(np.sqrt(0.5), abs=0.02)
 
 

@@ -120,11 +120,9 @@ def _noise(emulator: Emulator) -> Array:
     noise = np.zeros(len(emulator.constants))
     for learner in emulator.learners:
         points, values = learner.training.points, learner.training.values
-        each = [
-            np.mean((values - fit.surrogate(points)) * fit.left_out, axis=0)
-            for fit, weight in zip(learner.fits, learner.weights, strict=True)
-            if weight
-        ]
+        whole = learner.surrogate
+        forms = [*whole.members, *[whole.expansion] * bool(whole.expansion_weight)]
+        each = [np.mean((values - form(points)) * learner.left_out, axis=0) for form in forms]
         noise[learner.outputs] = np.maximum(np.min(each, axis=0), 0)
     return noise
 
