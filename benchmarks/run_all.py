@@ -19,7 +19,7 @@ BENCHMARKS = [
     "yardstick.py noise",
     "overhead.py",
     "multi_fidelity.py",
-    *(f"given_tables.py {t}" for t in ("simulators", "generated", "rough", "cheap", "outputs")),
+    *(f"given_tables.py {t}" for t in ("simulators", "rough", "cheap", "outputs")),
     "known_runs.py saving",
     "known_runs.py misleading",
     "distributions.py simulators",
