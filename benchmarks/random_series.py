@@ -108,7 +108,7 @@ def kind_of(number):
 
 
 def brute_force(model, laws):
-    """By the pick-freeze estimators of Saltelli (2010) and Jansen, with indices averaged over the steps."""
+    """By the estimators of Saltelli (2010) and Jansen, with indices averaged over the steps."""
     unit = sobol_engine(2 * len(laws), np.random.default_rng(0)).random(_TRUTH_POINTS)
     columns = [law.ppf(p) for law, p in zip(2 * laws, unit.T, strict=True)]
     a, b = np.hsplit(np.column_stack(columns), 2)
