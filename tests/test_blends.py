@@ -323,8 +323,10 @@ def stepped():
 def test_a_chaos_keeps_the_statistics_of_what_it_cannot_follow(stepped):
     ot = pytest.importorskip("openturns")
     from hdmr_adapters.openturns._chaos import to_chaos
+    from hdmr_adapters.openturns._samples import Samples
 
-    chaos = to_chaos(stepped, ot.JointDistribution([ot.Uniform(0, 1)] * 2), TOL)
+    runs = Samples.read(stepped.points, stepped.values)
+    chaos = to_chaos(stepped, ot.JointDistribution([ot.Uniform(0, 1)] * 2), runs, TOL)
     sobol, vector = (
         ot.FunctionalChaosSobolIndices(chaos.result),
         ot.FunctionalChaosRandomVector(chaos.result),
@@ -355,9 +357,10 @@ def test_chaospy_gets_a_polynomial_and_a_warning(stepped):
 def test_a_chaos_under_dependent_inputs(joint):
     ot = pytest.importorskip("openturns")
     from hdmr_adapters.openturns._chaos import to_chaos
+    from hdmr_adapters.openturns._samples import Samples
 
     law = ot.Normal([0, 0], ot.CovarianceMatrix([[1, 0.5], [0.5, 1]]))
-    chaos = to_chaos(joint, law, 5 * TOL).result
+    chaos = to_chaos(joint, law, Samples.read(joint.points, joint.values), 5 * TOL).result
     assert ot.FunctionalChaosRandomVector(chaos).getCovariance()[0, 0] == pytest.approx(
         joint.std**2
     )

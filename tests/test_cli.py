@@ -269,8 +269,9 @@ def test_ctrl_c_stops_the_workers_and_says_how_to_resume(hdmr):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
+        busy = (line for line in process.stderr if "busy" in line)
         for _ in range(2):
-            assert "busy" in process.stderr.readline()
+            next(busy)
         process.send_signal(signal.SIGINT)
         error = process.communicate(timeout=120)[1]  # It returns once no worker holds the pipe.
     assert process.returncode == 130

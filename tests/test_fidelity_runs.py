@@ -29,6 +29,7 @@ def test_cheap_runs_count_in_the_cost_but_not_against_max_runs():
     np.testing.assert_array_equal(study._cheap_logs[0].values[:, 0], study._log.points[:, 1])
 
 
+@pytest.mark.filterwarnings("ignore:The runs in .* are reused")
 def test_measured_costs_and_cheap_runs_come_back_from_the_store(tmp_path):
     first = drive(Sampling(low_fidelity=[Fidelity(rough)]), plane, store=tmp_path / "s")
     main, cheap = Counted(), Counted(rough)

@@ -13,7 +13,7 @@ from hdmr_plugin.learning.accuracy import Accuracy, series_share
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.placement import possible_points
 from hdmr_plugin.learning.scatter import Repeats, scatter_error, with_scatter
-from hdmr_plugin.learning.signs import within_sign
+from hdmr_plugin.learning.signs import two_valued, within_sign
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.runs.log import SMALLEST
@@ -230,6 +230,7 @@ class Emulator:
             blend = with_scatter(learner, self.inputs.independent(), self._expansion)
         else:
             blend = within_sign(learner, self.inputs.independent())
+            blend = two_valued(blend, learner.training.values, self.sample)
         fitted, coefficients = blend.expansion, np.zeros((len(blend.expansion.indices), len(block)))
         coefficients[:, varies], offset[varies] = fitted.coefficients, fitted.offset
         expansion = Expansion(fitted.bases, fitted.indices, coefficients, offset).pruned(negligible)

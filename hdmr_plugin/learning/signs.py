@@ -1,18 +1,20 @@
-"""Keeping a surrogate on the side of zero where all its runs are."""
+"""Keeping a surrogate to what all its runs have in common: a sign, or just two values."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.measures.effort import power_of_two
 from hdmr_plugin.measures.tails import tail_sample
-from hdmr_plugin.surrogates.blend import Blend
+from hdmr_plugin.surrogates.blend import Blend, Rounded
 
 _POINTS = 1024  # They reach into the tails and corners, to probabilities of about 1e-5.
 _FEWEST_POINTS, _MOST_VALUES = 256, 2**22  # For the memory that thousands of outputs take.
 _OF_NEAREST = 1e-3  # Of the run nearest to zero: as good as zero, yet it has a logarithm.
+_MOST_BLUR = 0.25  # Of the variance. Rounding a vaguer fit could wipe out the rarer value.
 _CLEAR = 4.0  # Standard errors of a prediction. Further beyond zero, the runs point there.
 
 
@@ -42,3 +44,18 @@ def within_sign(learner: Learner, inputs: Inputs) -> Blend:
             held & (signs < 0), np.minimum(blend.ceiling, -nearly_zero), blend.ceiling
         ),
     )
+
+
+def two_valued(blend: Blend, values: Array, sample: Array) -> Blend:
+    """`blend`, rounded where the runs' `values` are all on its floor or ceiling, as pass or fail.
+
+    A smooth fit blurs the border between the two, and so would lack part of the variance.
+    """
+    chosen = ((values == blend.floor) | (values == blend.ceiling)).all(axis=0)
+    if not chosen.any():
+        return blend
+    fitted = blend(sample[:_POINTS])[:, chosen]
+    blur = np.mean((fitted - blend.floor[chosen]) * (blend.ceiling[chosen] - fitted), axis=0)
+    chosen[chosen] = blur < _MOST_BLUR * fitted.var(axis=0)
+    rounded = replace(blend, members=(Rounded(blend, chosen),), weights=np.ones(1))
+    return rounded if chosen.any() else blend

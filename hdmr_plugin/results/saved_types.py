@@ -35,6 +35,7 @@ TYPES = {
     "expansion": "surrogates.expansion:Expansion",
     "blend": "surrogates.blend:Blend",
     "padded": "surrogates.blend:Padded",
+    "rounded": "surrogates.blend:Rounded",
     "kriging": "surrogates.kriging:Kriging",
     "scattered": "surrogates.scattered:Scattered",
     "standardiser": "surrogates.embedding:Standardiser",

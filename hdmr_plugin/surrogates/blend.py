@@ -84,6 +84,24 @@ class Padded:
         return self.member.nanoseconds
 
 
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    """A `Member` that takes the `chosen` outputs, `(q,)`, to the nearer of a blend's two limits."""
+
+    blend: Blend
+    chosen: BoolArray
+
+    def __call__(self, points: Array) -> Array:
+        values = self.blend(points)
+        low, high = self.blend.floor[self.chosen], self.blend.ceiling[self.chosen]
+        values[:, self.chosen] = np.where(2 * values[:, self.chosen] > low + high, high, low)
+        return values
+
+    @property
+    def nanoseconds(self) -> float:
+        return self.blend.nanoseconds
+
+
 Surrogate = Expansion | Blend
 
 
