@@ -31,7 +31,9 @@ def test_a_jump_along_no_axis_matches_its_closed_form(seed):
         lambda x: 1.0 * (x.sum(axis=1) > 1), [UNIFORM()] * 2, tol=0.03, max_runs=140, seed=seed
     )
     assert Truth(0.5, 0.5, np.full(2, 1 / 3), np.full(2, 2 / 3)).error(result) < 0.03
-    assert set(result.sample(2000)) == {0, 1}
+    draws = result.sample(4000)
+    assert 0 <= draws.min() <= draws.max() <= 1
+    assert np.mean(draws * (1 - draws)) < 1e-3  # A blurred border would lack this much variance.
 
 
 @pytest.mark.parametrize("sign", [1, -1])

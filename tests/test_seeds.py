@@ -1,5 +1,7 @@
 """Random models, which get a new seed in each run."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -32,6 +34,12 @@ def test_the_statistics_include_the_randomness(result):
     low, high = result.interval("total")
     assert 0.05 < low[2] < shocked_truth().total[2] < high[2] < 0.22
     assert result.sample(4000).std() == pytest.approx(result.std, rel=0.05)
+
+
+def test_the_forecast_of_runs_allows_for_the_randomness():
+    short = hp.cut_hdmr(hp.pointwise(shocked, named=True), INPUTS, max_runs=30)
+    more = int(re.search(r"(\d[\d,]*) more runs", short.message)[1].replace(",", ""))
+    assert more > shocked_truth().total[2] / 0.01**2  # Even for one standard error of the mean.
 
 
 def test_every_run_gets_a_new_whole_seed(result):

@@ -69,7 +69,8 @@ class Stopping:
     def runs_left(self, campaign: Campaign, emulator: Emulator, history: History) -> float:
         """About how many more runs a `tol` above zero would take."""
         lacking = checks_for(self._tol) - campaign.checks.passed(emulator)
-        return max(runs_to_reach(self._tol, history), lacking)
+        random = any(learner.training.random for learner in emulator.learners)
+        return max(runs_to_reach(self._tol, history, random), lacking)
 
     def _amplification(self, emulator: Emulator) -> float:
         """By how much dependence between the inputs magnifies the errors, by cancelling spread."""

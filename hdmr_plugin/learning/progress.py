@@ -11,12 +11,15 @@ _RECENT = 0.4  # The trend is taken from where the runs were this share of today
 _SLOWEST, _USUAL, _FASTEST = 0.5, 1.8, 3.0
 
 
-def runs_to_reach(tol: float, history: Sequence[tuple[int, float]]) -> float:
-    """About how many runs beyond the last of `(runs, error estimate)` would bring that to `tol`."""
+def runs_to_reach(tol: float, history: Sequence[tuple[int, float]], random: bool = False) -> float:
+    """About how many runs beyond the last of `(runs, error estimate)` would bring that to `tol`.
+
+    The error of a `random` model soon falls no faster than by averaging, whatever the trend was.
+    """
     runs, errors = np.array(history, dtype=float).T
     recent = (runs >= _RECENT * runs[-1]) & (errors > 0) & np.isfinite(errors)
-    power = _USUAL
-    if len(np.unique(runs[recent])) > 2:
+    power = _SLOWEST if random else _USUAL
+    if not random and len(np.unique(runs[recent])) > 2:
         trend = -np.polyfit(np.log(runs[recent]), np.log(errors[recent]), 1)[0]
         power = float(np.clip((trend + _USUAL) / 2, _SLOWEST, _FASTEST))
     # An estimate within tol must still be confirmed by one more round.

@@ -14,7 +14,9 @@ from hdmr_plugin.surrogates.blend import Blend, Rounded
 _POINTS = 1024  # They reach into the tails and corners, to probabilities of about 1e-5.
 _FEWEST_POINTS, _MOST_VALUES = 256, 2**22  # For the memory that thousands of outputs take.
 _OF_NEAREST = 1e-3  # Of the run nearest to zero: as good as zero, yet it has a logarithm.
-_MOST_BLUR = 0.25  # Of the variance. Rounding a vaguer fit could wipe out the rarer value.
+# Of the variance. A sharper fit keeps its closed forms, and rounding a vaguer one could wipe out
+# the rarer value.
+_LEAST_BLUR, _MOST_BLUR = 1e-3, 0.25
 _CLEAR = 4.0  # Standard errors of a prediction. Further beyond zero, the runs point there.
 
 
@@ -56,6 +58,7 @@ def two_valued(blend: Blend, values: Array, sample: Array) -> Blend:
         return blend
     fitted = blend(sample[:_POINTS])[:, chosen]
     blur = np.mean((fitted - blend.floor[chosen]) * (blend.ceiling[chosen] - fitted), axis=0)
-    chosen[chosen] = blur < _MOST_BLUR * fitted.var(axis=0)
+    variance = fitted.var(axis=0)
+    chosen[chosen] = (_LEAST_BLUR * variance < blur) & (blur < _MOST_BLUR * variance)
     rounded = replace(blend, members=(Rounded(blend, chosen),), weights=np.ones(1))
     return rounded if chosen.any() else blend

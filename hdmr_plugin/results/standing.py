@@ -29,6 +29,9 @@ def describe(result: Result, tol: float) -> list[str]:
         name: np.nan_to_num(high - low) / (spread if name in names[:2] else 1)
         for name, (low, high) in ranges.items()
     }
+    if getattr(result, "_aggregate", False):  # Then a quiet output holds nothing back.
+        loudness = np.reshape(result.std / np.max(result.std), (-1, 1))
+        widths = {name: loudness * width for name, width in widths.items()}
     worst = max(names, key=lambda name: widths[name].max())
     output, column = np.unravel_index(widths[worst].argmax(), widths[worst].shape)
     # The error estimate bounds the least certain statistic. The others' bounds are in proportion.
