@@ -68,6 +68,7 @@ def test_a_discrete_input_is_run_only_at_integers():
     assert cp.E(fit_cut_hdmr(model, joint), joint) == pytest.approx(7.5, abs=TOL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariance", [0, 0.5])
 def test_a_multivariate_normal(covariance):
     joint = cp.MvNormal([1, 2], [[1, covariance], [covariance, 2]])
@@ -94,6 +95,7 @@ def test_a_law_whose_moments_chaospy_cannot_take():
         fit_compressed_hdmr(np.sum, joint)
 
 
+@pytest.mark.slow
 def test_options_reach_the_method():
     cheap = [hp.Fidelity(pair, cost=0.01)]
     with pytest.warns(RuntimeWarning, match="max_runs"):

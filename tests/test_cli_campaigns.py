@@ -82,6 +82,7 @@ def test_skipped_failures_are_tried_again_on_request(hdmr):
     assert printed(hdmr, "status s.sqlite")["failed"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs sh, awk and fork")
 @pytest.mark.parametrize(
     ("name", "flags"), [("SIGUSR1", []), ("SIGHUP", ["--asynchronous"]), ("SIGKILL", [])]

@@ -14,6 +14,7 @@ PRODUCT = Problem(
 )
 
 
+@pytest.mark.slow
 def test_every_method_keeps_to_the_budget_and_is_scored_rightly():
     table = compare(PRODUCT, [2, 40])
     small, large = (table[table.budget == budget].set_index("method") for budget in (2, 40))

@@ -35,6 +35,7 @@ def test_the_four_sparse_function_is_exact_in_35_runs(tol):
     assert [term.inputs for term in result.increments] == [("x1",), ("x2",), ("x1", "x2")]
 
 
+@pytest.mark.slow
 def test_twenty_sparse_inputs_of_degree_30_are_exact_in_350_runs():
     rng = np.random.default_rng(123)
     table = np.zeros((20, 31))

@@ -92,6 +92,7 @@ def test_kinks_that_the_anchor_hides_are_found():
         assert finding in result.message
 
 
+@pytest.mark.slow
 def test_a_region_that_no_cut_crosses_is_not_missed():
     def model(x):
         return x.sum(axis=1) + 3 * (x[:, 0] > 0.7) * (x[:, 1] > 0.7)
@@ -114,6 +115,7 @@ def test_noise_is_measured_and_smoothed_out():
     assert 0.4 < reported < 1.6  # 1% of a flow of about 80
 
 
+@pytest.mark.slow
 def test_a_tol_below_the_noise_stops_early():
     result = hp.cut_hdmr(noisy_borehole(0.03), PROBLEMS["borehole"].inputs, tol=1e-4)
     assert not result.converged
@@ -212,6 +214,7 @@ def plain():
     return hp.cut_hdmr(curved, [stats.uniform(), stats.norm(0, 0.5), stats.gumbel_r(0, 0.3)])
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(
     output=st.sampled_from([(1e9, 1.0), (0.0, 1e-6), (-5.0, -1e8)]),
@@ -247,6 +250,7 @@ def test_tables_and_intervals(plain):
         plain.interval("median")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_waves_along_a_long_tail_leave_no_variance_beyond_the_runs(seed):
     law = stats.lognorm(0.5)

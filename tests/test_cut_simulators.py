@@ -12,6 +12,7 @@ from hdmr_plugin.problems import PROBLEMS, SIMULATORS, Truth
 UNIFORM = stats.uniform
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["resonance", "project_value"])
 def test_a_simulator_converges_within_tol(name, tmp_path):
     problem = SIMULATORS[name]
@@ -24,6 +25,7 @@ def test_a_simulator_converges_within_tol(name, tmp_path):
     assert np.median(np.abs(predicted - result.values)) < 0.02 * result.std
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_jump_along_no_axis_matches_its_closed_form(seed):
     """A sharp step predicts every run wherever it lies between them, which must not fool us."""
@@ -36,6 +38,7 @@ def test_a_jump_along_no_axis_matches_its_closed_form(seed):
     assert np.mean(draws * (1 - draws)) < 1e-3  # A blurred border would lack this much variance.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_output_that_never_crossed_zero_is_not_drawn_across_it(sign):
     laws = [UNIFORM(0.5, 3), UNIFORM(0.5, 2), stats.norm(1, 0.1)]
@@ -51,6 +54,7 @@ def test_runs_that_point_across_zero_are_followed():
     assert result.surrogate(np.full((1, 4), -1.0)) == pytest.approx(-0.4, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("count", [stats.poisson(4), stats.nbinom(2, 0.1)])
 def test_a_count_with_a_long_tail_converges(count, seed):
@@ -68,6 +72,7 @@ def test_a_count_with_a_long_tail_converges(count, seed):
     assert Truth(1.5 * first, np.sqrt(variance), shares, 1 - shares[::-1]).error(result) < 1e-2
 
 
+@pytest.mark.slow
 def test_a_study_that_falls_short_says_why_what_is_settled_and_what_it_would_take():
     problem = PROBLEMS["piston"]
     short = hp.cut_hdmr(problem.model, problem.inputs, tol=5e-3, max_runs=50)

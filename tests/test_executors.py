@@ -91,6 +91,7 @@ def test_anything_else_is_refused_as_an_executor(executor):
         drive(Sampling(), plane, executor=executor)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_outlives_a_worker_killed_midway(tmp_path):
     distributed = pytest.importorskip("distributed")
     serial = Sampling()

@@ -337,6 +337,7 @@ def test_a_joint_law_that_misses_a_curved_dependence_is_reported():
         assert not isk_gsa(points, a + e, inputs=normal).converged
 
 
+@pytest.mark.slow
 def test_a_ridge_across_the_axes_is_left_to_the_blend():
     X = box(100, d=4)
     phases = np.linspace(0, 1, 20)

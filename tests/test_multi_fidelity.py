@@ -10,6 +10,7 @@ CHEAP = hp.Fidelity(borehole_low_fidelity, cost=0.003)
 USELESS = hp.Fidelity(lambda x: np.sin(x[:, 2] / 1e4), cost=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tol", "most_runs"), [(1e-2, 30), (1e-3, 45)])
 def test_a_cheap_borehole_saves_main_runs(tol, most_runs):
     result = hp.cut_hdmr(borehole, BOREHOLE.inputs, tol=tol, low_fidelity=[CHEAP])
