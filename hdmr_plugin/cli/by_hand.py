@@ -19,9 +19,10 @@ from hdmr_plugin.inputs import Inputs, Unordered
 from hdmr_plugin.results import Result
 from hdmr_plugin.runs import Ledger, Study, ledger_of
 from hdmr_plugin.runs.columns import cells_of
-from hdmr_plugin.runs.driver import needs_runs, resumable
+from hdmr_plugin.runs.driver import resumable
 from hdmr_plugin.runs.log import Outcome
 from hdmr_plugin.runs.outputs import default_output_names
+from hdmr_plugin.runs.resuming import needs_runs
 from hdmr_plugin.runs.store import Store, StoredRun
 
 

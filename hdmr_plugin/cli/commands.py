@@ -15,7 +15,7 @@ from hdmr_plugin.cli.study_file import StudyFile, store_of
 from hdmr_plugin.results import Result, load
 from hdmr_plugin.runs import drive, ledger_of, read_runs
 from hdmr_plugin.runs.database import is_database
-from hdmr_plugin.runs.driver import needs_runs
+from hdmr_plugin.runs.resuming import needs_runs
 from hdmr_plugin.runs.store import Store
 
 _FLAGS = ("tol", "max_runs", "workers", "asynchronous")

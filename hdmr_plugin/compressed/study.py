@@ -102,10 +102,10 @@ class CompressedHDMR(Study[SurrogateResult]):
     ) -> None:
         if not inputs.varying:
             raise ValueError("inputs: every input is fixed; give at least one distribution")
-        for i in inputs.seeds:
+        if seeds := inputs.seeds:
             raise ValueError(
-                f"inputs: {inputs.names[i]!r} is a Seed, and compressed_hdmr needs a model without "
-                "randomness: use cut_hdmr"
+                f"inputs: {inputs.names[seeds[0]]!r} is a Seed, and compressed_hdmr needs a model "
+                "without randomness: use cut_hdmr"
             )
         if max_runs is None:
             max_runs = _BASE_RUNS + _RUNS_PER_INPUT * len(inputs.varying)

@@ -9,7 +9,7 @@ from hdmr_plugin.cut.axes import Axes
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.results import SurrogateResult, standing
-from hdmr_plugin.results.standing import listed
+from hdmr_plugin.results.wording import listed
 
 Stop = Literal[
     "converged",

@@ -8,10 +8,9 @@ import numpy as np
 from hdmr_plugin.cut.campaign import Campaign
 from hdmr_plugin.cut.report import Stop
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.emulator import Emulator, checks_for, finest_tol
-from hdmr_plugin.learning.progress import runs_to_reach
+from hdmr_plugin.learning.emulator import CHECKS_OF_A_CONSTANT, Emulator, checks_for, finest_tol
+from hdmr_plugin.learning.progress import USUAL_POWER, runs_to_reach
 
-_CHECKS_OF_A_CONSTANT = 60  # A region of 5% probability escapes these one time in twenty.
 _PRECISION = 1e-5  # Below this, round-off in the regression is what is left of the error.
 _LEFT_FOR_INTEGRATION = 1.02  # Room for a fifth of tol, in quadrature: twice what it aims at.
 _SPREAD_POINTS = 512  # They measure the spread under a dependent law.
@@ -19,7 +18,6 @@ _SPREAD_MARGIN = 1.05  # For the error of that measurement.
 _FINEST_CHECKED = _PRECISION / 10  # A finer tol asks for no more checks, which could not help.
 _NEAR_TOL = 1.5  # The estimate wavers from round to round, so this many times tol counts as near.
 _PROGRESS = 1.1  # An error that falls by less in a round has stalled.
-_USUAL_POWER = 1.8  # Of the runs, by which an error falls.
 _SURE_SHARE = 0.85  # Of tol. A forecast that fails has left the workers idle, so it needs a margin.
 _PLAIN_MISMATCH = 0.01  # In standard deviations. It ends even a study that has no tol.
 
@@ -44,7 +42,7 @@ class Stopping:
         if self._tol == 0 or campaign.exploring:
             return None
         if not emulator.learners:
-            return "constant" if checks.worth(len(checks.own)) >= _CHECKS_OF_A_CONSTANT else None
+            return "constant" if checks.worth(len(checks.own)) >= CHECKS_OF_A_CONSTANT else None
         passed = checks.passed(emulator, under_way=True)
         if max(self._tol, _FINEST_CHECKED) < finest_tol(passed) or len(history) < 2:
             return None
@@ -54,7 +52,7 @@ class Stopping:
         if error <= tol and before <= _NEAR_TOL * tol:
             return "converged"
         if campaign.under_way and error <= _NEAR_TOL * tol:
-            expected = error * (runs / (runs + campaign.under_way)) ** _USUAL_POWER
+            expected = error * (runs / (runs + campaign.under_way)) ** USUAL_POWER
             if expected <= _SURE_SHARE * tol:
                 return "converged"
         if tol < error < _PRECISION and error > before / _PROGRESS:

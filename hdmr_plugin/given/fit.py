@@ -12,7 +12,7 @@ from hdmr_plugin.given import report
 from hdmr_plugin.given.cheap import Guide
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
-from hdmr_plugin.learning.emulator import Emulator, finest_tol
+from hdmr_plugin.learning.emulator import CHECKS_OF_A_CONSTANT, Emulator, finest_tol
 from hdmr_plugin.learning.negligible import negligible_increment, negligible_terms
 from hdmr_plugin.learning.placement import possible_points
 from hdmr_plugin.measures.decomposition import Statistics
@@ -30,7 +30,6 @@ from hdmr_plugin.tables.rows import Rows
 from hdmr_plugin.tables.smoothing import REPLICATES, sampling_errors
 from hdmr_plugin.tables.survey import Survey
 
-_ROWS_OF_A_CONSTANT = 60  # A region of 5% probability escapes these one time in twenty.
 _FINEST_CHECKED = 1e-6  # A finer tol asks for no more checks: they could find only round-off.
 _TESTED_VALUES = 2**22  # Of the rows that were not fitted: more would sharpen nothing.
 
@@ -117,7 +116,7 @@ class TableFit:
         if self._aggregate and std.any():
             weights = [np.sum((std[own] / std.max()) ** 2) for own, _ in blocks]
             error = float(np.sqrt(np.average(errors**2, weights=weights)))
-        if self._constant and len(survey.rows) < _ROWS_OF_A_CONSTANT:
+        if self._constant and len(survey.rows) < CHECKS_OF_A_CONSTANT:
             error = np.inf
         pruned = negligible_terms(std, error, tol)
 

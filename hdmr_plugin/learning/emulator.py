@@ -14,6 +14,7 @@ from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.placement import possible_points
 from hdmr_plugin.learning.scatter import Repeats, scatter_error, with_scatter
 from hdmr_plugin.learning.signs import two_valued, within_sign
+from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.runs.log import SMALLEST
@@ -29,6 +30,9 @@ CHECKS_PER_DIGIT = 20
 
 FEWEST_CHECKS = 10
 """Fewer say too little of the errors to vouch for any `tol`."""
+
+CHECKS_OF_A_CONSTANT = 60
+"""To call a model constant. A region of 5% probability escapes these one time in twenty."""
 
 _SAMPLE_POINTS = 4096  # Several for each run, so that the jackknife sees what each one stands for.
 _SEPARATE_OUTPUTS = 4  # More outputs than this share one learner, at not much more than its cost.
@@ -157,12 +161,10 @@ class Emulator:
         """A bound on the error of the outputs as a whole, in which each counts by its variance."""
         if not self.learners:
             return 0.0
-        variances = (self.std / self.std.max()) ** 2
         if self._series_share is None:
             misses = self._values - self.validation.predicted
             self._series_share = series_share(misses[self._checks] if self.checks else misses)
-        squares = np.average(self._error_bounds**2, weights=variances)
-        return self._series_share * float(np.sqrt(squares))
+        return self._series_share * judged(self._error_bounds[:, None], self.std, True).item()
 
     @property
     def _error_bounds(self) -> Array:

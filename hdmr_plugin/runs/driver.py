@@ -12,7 +12,6 @@ from hdmr_plugin.runs.models import Model, as_model
 from hdmr_plugin.runs.monitor import Monitor
 from hdmr_plugin.runs.recovery import recovering
 from hdmr_plugin.runs.resuming import forget_failures
-from hdmr_plugin.runs.resuming import needs_runs as needs_runs
 from hdmr_plugin.runs.schedules import Refilling, Rounds
 from hdmr_plugin.runs.store import Store
 from hdmr_plugin.runs.study import ResultT, Study, ledger_of
