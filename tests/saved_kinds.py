@@ -26,7 +26,7 @@ _STATISTICS = (
 _PLAIN = (
     *("names", "output_names", "runs", "converged", "error_estimate", "cost", "low_fidelity_runs"),
     *("second_order", "anchor", "history", "points", "values", "parts"),
-    *("unexplained", "constant", "effective_sample_size"),
+    *("unexplained", "constant", "effective_sample_size", "known_runs", "shapley"),
 )
 _INCREMENT = ("inputs", "mean", "variance", "runs", "interpolant")
 _RECORDS = {
@@ -53,13 +53,25 @@ def failing(X):
     return np.where(X[:, 1] > 0.8, np.nan, smooth(X))
 
 
+def kinked(X):
+    return np.abs(X[:, 0] + X[:, 1] - 1) * (1 + X[:, 2])
+
+
+def curve(X):
+    return np.abs(np.outer(X[:, 0] + X[:, 1], np.linspace(0, 2, 20)) - 1) * np.linspace(0, 1, 20)
+
+
+def random(X):
+    return X[:, 0] + X[:, 1] * np.array([np.random.default_rng(int(s)).normal() for s in X[:, 2]])
+
+
 def isk(inputs, X):
     return hp.isk_gsa(X, several(X)[:, :2], inputs=inputs)
 
 
-def rows():
+def rows(count=60):
     rng = np.random.default_rng(0)
-    return np.column_stack([law.rvs(60, random_state=rng) for law in INDEPENDENT.values()])
+    return np.column_stack([law.rvs(count, random_state=rng) for law in INDEPENDENT.values()])
 
 
 KINDS = {
@@ -78,6 +90,21 @@ KINDS = {
         lambda k, X: (k + 99) * smooth(X), 99, INDEPENDENT, sample_size=40
     ),
     "reference": lambda: hp.reference_sobol(smooth, INDEPENDENT, n=16),
+    "blend": lambda: hp.cut_hdmr(kinked, INDEPENDENT, max_runs=60),
+    "flag": lambda: hp.cut_hdmr(lambda X: 1.0 * (X[:, 0] + X[:, 1] > 1), INDEPENDENT, max_runs=60),
+    "series": lambda: hp.cut_hdmr(curve, INDEPENDENT, max_runs=40, aggregate=True),
+    "labels": lambda: hp.cut_hdmr(smooth, INDEPENDENT | {"c": ["x", "y", "z"]}, max_runs=30),
+    "seed": lambda: hp.cut_hdmr(random, INDEPENDENT | {"c": hp.Seed()}, max_runs=40),
+    "guided-blend": lambda: hp.cut_hdmr(
+        kinked, INDEPENDENT, max_runs=40, low_fidelity=[hp.Fidelity(lambda X: kinked(X) ** 2, 0.1)]
+    ),
+    "known": lambda: hp.cut_hdmr(
+        smooth, INDEPENDENT, max_runs=20, known_runs=(rows(), smooth(rows()))
+    ),
+    "table": lambda: hp.fit_hdmr(rows(), kinked(rows()), INDEPENDENT),
+    "table-without-law": lambda: hp.fit_hdmr(rows(), smooth(rows())),
+    "paper": lambda: hp.cut_hdmr(smooth, INDEPENDENT, estimator="paper"),
+    "isk-blend": lambda: hp.isk_gsa(rows(100), kinked(rows(100)), inputs=INDEPENDENT),
 }
 
 
@@ -94,10 +121,15 @@ def numbers(result, propagate=True):
         found["surrogate"] = result.surrogate(POINTS)
     if hasattr(result, "quantile"):
         found |= {"quantile": result.quantile([0.05, 0.5, 0.95]), "sample": result.sample(3)}
+    if hasattr(result, "effect"):
+        found["quantile interval"] = result.quantile_interval(0.5)
+        found["probability interval"] = result.probability_interval(above=result.mean)
+        found["effect"] = result.effect("x1" if "x1" in result.names else "a", [0.3, 0.6])
     if hasattr(result, "aggregated"):
         found["aggregated"] = [result.aggregated("total"), *result.aggregated_interval("total")]
     if propagate and hasattr(result, "propagate"):
-        moved = numbers(result.propagate(INDEPENDENT | NARROWER), propagate=False)
+        narrower = {"x1": NARROWER["a"]} if "x1" in result.names else NARROWER
+        moved = numbers(result.propagate(narrower), propagate=False)
         kept = (name for name in moved if name not in ("points", "values", "history"))
         found |= {f"propagated {name}": moved[name] for name in kept}
     return {name: np.asarray(value).tolist() for name, value in found.items()}
@@ -106,6 +138,7 @@ def numbers(result, propagate=True):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir()
+    hp.cut_hdmr(kinked, INDEPENDENT, max_runs=30, store=folder / "study.sqlite")
     for kind, make in KINDS.items():
         result = make()
         result.save(folder / f"{kind}.hdmr")
