@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.cut import fixed_design
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.methods.adaptive.fixed import fixed_design
 
 
 class Drawn(NamedTuple):

@@ -15,9 +15,9 @@ import hdmr_plugin as hp
 from hdmr_plugin._types import Array, BoolArray, Function, IntArray
 from hdmr_plugin.inputs import Marginal, Quadrature
 from hdmr_plugin.results.export import Export
-from hdmr_plugin.surrogates.basis import fine_rule
 from hdmr_plugin.surrogates.blend import output_rows
-from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.expansion.basis import fine_rule
+from hdmr_plugin.surrogates.expansion.terms import Expansion
 
 from ._matching import matched
 

@@ -11,8 +11,8 @@ import pandas as pd
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.models.kinds import as_model
 from hdmr_plugin.problems import PROBLEMS, Problem, Truth
-from hdmr_plugin.runs import as_model
 
 from ._common import installed, require
 from ._contenders import CONTENDERS, LIBRARIES

@@ -18,7 +18,7 @@ import hdmr_plugin as hp
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.measures.distribution import even_points
 from hdmr_plugin.problems import SIMULATORS
-from hdmr_plugin.results.effects import curves
+from hdmr_plugin.report.effect_curves import curves
 
 P = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
 RARE = (1e-4, 1e-6)

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import stats
 
 import hdmr_plugin as hp
-from hdmr_plugin.runs.status import read_status
+from hdmr_plugin.store.status import read_status
 
 INPUTS = {"a": stats.uniform(), "b": stats.uniform()}
 WORKERS = 4

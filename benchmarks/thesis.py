@@ -51,7 +51,7 @@ def tables():
     narrow = Problem(BOREHOLE.model, laws, hp.reference_sobol(BOREHOLE.model, laws, n=2**16))
     for tol in (1e-2, 1e-3):
         row("borehole, narrow r", narrow, tol=tol)
-    with patch("hdmr_plugin.thesis.axis._TAIL", 1e-5):
+    with patch("hdmr_plugin.methods.thesis.candidate_nodes._TAIL", 1e-5):
         for tol in (1e-2, 1e-3):
             row("borehole, bounds at 1e-5", BOREHOLE, tol=tol)
             row("borehole, narrow r, bounds at 1e-5", narrow, tol=tol)

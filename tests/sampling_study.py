@@ -5,7 +5,8 @@ from scipy import stats
 
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.results import Result, Uncertainty
-from hdmr_plugin.runs import Batch, Study
+from hdmr_plugin.study.ask_tell import Study
+from hdmr_plugin.study.planning import Batch
 
 SQUARE = as_inputs({"a": stats.uniform(0, 1), "b": stats.uniform(0, 1)})
 

@@ -81,7 +81,7 @@ def test_drivers_use_no_private_member_of_a_study():
     private = [
         ast.unparse(node)
         for module, tree in MODULES.items()
-        if part_of(module) == "cli" or module == "hdmr_plugin.runs.driver"
+        if part_of(module) == "cli" or module == "hdmr_plugin.study.driver"
         for node in ast.walk(tree)
         if isinstance(node, ast.Attribute)
         and node.attr.startswith("_")

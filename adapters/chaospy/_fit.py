@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hdmr_plugin as hp
-from hdmr_plugin.runs.models import Pointwise
+from hdmr_plugin.models.kinds import Pointwise
 
 from .._common import warn
 from .._projection import allowance

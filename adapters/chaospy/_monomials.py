@@ -11,8 +11,8 @@ import hdmr_plugin as hp
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Quadrature
 from hdmr_plugin.results.export import Export
-from hdmr_plugin.surrogates.basis import Polynomials, fine_rule
 from hdmr_plugin.surrogates.coordinates import own_units
+from hdmr_plugin.surrogates.expansion.basis import Polynomials, fine_rule
 
 from .._projection import (
     Projection,

@@ -8,10 +8,10 @@ import numpy as np
 
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
-from hdmr_plugin.cut import fixed_design
 from hdmr_plugin.inputs import Inputs, Marginal, as_inputs
-from hdmr_plugin.surrogates.basis import Polynomials
+from hdmr_plugin.methods.adaptive.fixed import fixed_design
 from hdmr_plugin.surrogates.coordinates import own_units
+from hdmr_plugin.surrogates.expansion.basis import Polynomials
 
 from .._common import warn
 from .._designs import plain_weights

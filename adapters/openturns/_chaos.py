@@ -13,7 +13,7 @@ import hdmr_plugin as hp
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Inputs, Quadrature
 from hdmr_plugin.results.export import Export
-from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.expansion.terms import Expansion
 
 from .._projection import project, sampled_gaps, tolerable_gaps, units, with_statistics
 from ._samples import Samples, names_of

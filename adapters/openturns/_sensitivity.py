@@ -9,7 +9,7 @@ import openturns as ot
 import hdmr_plugin as hp
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
-from hdmr_plugin.reference import from_pick_freeze
+from hdmr_plugin.methods.reference import from_pick_freeze
 
 from ._algorithm import AdaptiveAlgorithm, CutAlgorithm, WithEstimator
 from ._base import WORDING, read_distribution

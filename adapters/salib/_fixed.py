@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array
-from hdmr_plugin.cut import fixed_design
 from hdmr_plugin.inputs import Inputs, as_inputs
+from hdmr_plugin.methods.adaptive.fixed import fixed_design
 from hdmr_plugin.results.export import Export
 
 from .._common import warn

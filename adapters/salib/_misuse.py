@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.cut.axes import first_cuts
 from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.methods.adaptive.axes import first_cuts
 
 from .._common import warn
 from .._designs import leading_cuts

@@ -9,7 +9,7 @@ import SALib
 import hdmr_plugin as hp
 from hdmr_plugin._checks import probability
 from hdmr_plugin._types import Array
-from hdmr_plugin.runs.outputs import default_output_names
+from hdmr_plugin.models.outputs import default_output_names
 
 from .._common import warn
 from . import cut_hdmr, isk

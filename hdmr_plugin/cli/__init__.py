@@ -14,9 +14,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from hdmr_plugin.cli.arguments import parser
 from hdmr_plugin.cli.output import Exit, say
-from hdmr_plugin.runs import ModelError
-from hdmr_plugin.runs.log import RunFailed
-from hdmr_plugin.runs.signals import STOP_SIGNALS
+from hdmr_plugin.models.log import ModelError, RunFailed
+from hdmr_plugin.models.signals import STOP_SIGNALS
 
 _STOPPING_SECONDS = 5.0  # A signal that is repeated this soon must not cut the clean-up short.
 

@@ -13,13 +13,13 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.cli import roles
 from hdmr_plugin.cli.distributions import read_parameter_file
 from hdmr_plugin.cli.output import Exit, check_target, print_result, say
-from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.cli.study_file import StudyFile
-from hdmr_plugin.cli.tables import Table, read_table
-from hdmr_plugin.given import fit_hdmr
+from hdmr_plugin.cli.table_files import Table, read_table
 from hdmr_plugin.inputs import Inputs, as_inputs
-from hdmr_plugin.isk import isk_gsa
-from hdmr_plugin.isk.derived import derived_columns
+from hdmr_plugin.methods.fit.fit_hdmr import fit_hdmr
+from hdmr_plugin.methods.isk.derived import derived_columns
+from hdmr_plugin.methods.isk.isk_gsa import isk_gsa
+from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Result
 
 if TYPE_CHECKING:

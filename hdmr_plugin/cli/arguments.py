@@ -5,7 +5,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from hdmr_plugin.cli import analyze, by_hand, commands, questions, status
+from hdmr_plugin.cli import analyze, by_hand, commands, status_command
+from hdmr_plugin.report import questions
 
 _EXIT_CODES = """\
 exit codes:
@@ -67,7 +68,7 @@ def parser() -> ArgumentParser:
     ask = command(by_hand.ask, "Runs that have no answer yet are listed again, under the same id.")
     tell = command(by_hand.tell, "Leave outputs blank while a run is under way; NaN if it failed.")
     given = command(analyze.analyze, _ANALYZE)
-    watch = command(status.status)
+    watch = command(status_command.status)
     show, report, export = map(command, (commands.show, commands.report, commands.export))
 
     for sub in (run, ask, tell):

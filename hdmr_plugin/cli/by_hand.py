@@ -12,18 +12,19 @@ from hdmr_plugin.cli.columns import input_column, shape_named_by
 from hdmr_plugin.cli.commands import conclude
 from hdmr_plugin.cli.output import Exit, check_target, say, write_csv
 from hdmr_plugin.cli.printed import remember_flags, save_result
-from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.cli.study_file import StudyFile
-from hdmr_plugin.cli.tables import Table, read_table
+from hdmr_plugin.cli.table_files import Table, read_table
 from hdmr_plugin.inputs import Inputs, Unordered
+from hdmr_plugin.models.cells import cells_of
+from hdmr_plugin.models.log import Outcome
+from hdmr_plugin.models.outputs import default_output_names
+from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Result
-from hdmr_plugin.runs import Ledger, Study, ledger_of
-from hdmr_plugin.runs.columns import cells_of
-from hdmr_plugin.runs.driver import resumable
-from hdmr_plugin.runs.log import Outcome
-from hdmr_plugin.runs.outputs import default_output_names
-from hdmr_plugin.runs.resuming import needs_runs
-from hdmr_plugin.runs.store import Store, StoredRun
+from hdmr_plugin.store.run_store import Store, StoredRun
+from hdmr_plugin.study.ask_tell import Study, ledger_of
+from hdmr_plugin.study.driver import resumable
+from hdmr_plugin.study.ledger import Ledger
+from hdmr_plugin.study.resuming import needs_runs
 
 
 def ask(options: Namespace) -> int:

@@ -8,9 +8,9 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.cli.output import inert
-from hdmr_plugin.cli.tables import Table
+from hdmr_plugin.cli.table_files import Table
 from hdmr_plugin.inputs import Marginal, Unordered
-from hdmr_plugin.runs.outputs import default_output_names
+from hdmr_plugin.models.outputs import default_output_names
 
 
 def input_column(table: Table, column: int, law: Marginal, *, missing: bool = False) -> Array:

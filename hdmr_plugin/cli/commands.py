@@ -10,13 +10,14 @@ from typing import Any
 from hdmr_plugin.cli.functions import process_pool
 from hdmr_plugin.cli.output import Exit, check_target, print_result, say, write_csv
 from hdmr_plugin.cli.printed import as_last_run, remember_flags, save_result, saved_result
-from hdmr_plugin.cli.questions import Questions
 from hdmr_plugin.cli.study_file import StudyFile, store_of
+from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Result, load
-from hdmr_plugin.runs import drive, ledger_of, read_runs
-from hdmr_plugin.runs.database import is_database
-from hdmr_plugin.runs.resuming import needs_runs
-from hdmr_plugin.runs.store import Store
+from hdmr_plugin.store.database import is_database
+from hdmr_plugin.store.run_store import Store, read_runs
+from hdmr_plugin.study.ask_tell import ledger_of
+from hdmr_plugin.study.driver import drive
+from hdmr_plugin.study.resuming import needs_runs
 
 _FLAGS = ("tol", "max_runs", "workers", "asynchronous")
 
@@ -64,7 +65,7 @@ def show(options: Namespace) -> int:
 
 def report(options: Namespace) -> int:
     """Write one self-contained HTML page of tables and plots."""
-    from hdmr_plugin.cli.page import page
+    from hdmr_plugin.report.page import page
 
     asked = Questions.of(options)
     target = options.output or options.source.with_suffix(".html")

@@ -10,7 +10,7 @@ from typing import Any
 
 from scipy import stats
 
-from hdmr_plugin.cli.tables import Table
+from hdmr_plugin.cli.table_files import Table
 from hdmr_plugin.cli.text import looks_numeric, read_rows
 from hdmr_plugin.inputs import Categorical, Discrete, Seed
 

@@ -17,9 +17,8 @@ from typing import Any
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.runs import Model, as_model
-from hdmr_plugin.runs.models import Pointwise
-from hdmr_plugin.runs.signals import STOP_SIGNALS
+from hdmr_plugin.models.kinds import Model, Pointwise, as_model
+from hdmr_plugin.models.signals import STOP_SIGNALS
 
 
 @dataclass(frozen=True)

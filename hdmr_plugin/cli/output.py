@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hdmr_plugin.cli.questions import Questions
+from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Result
 
 _FORMULA_STARTS = ("=", "+", "-", "@")

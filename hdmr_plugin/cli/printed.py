@@ -5,7 +5,7 @@ from typing import Any
 
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.results import Result, load
-from hdmr_plugin.runs.store import Store
+from hdmr_plugin.store.run_store import Store
 
 
 def remember_flags(file: StudyFile, store: Store) -> None:

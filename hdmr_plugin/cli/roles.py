@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.cli.tables import Table, loosely, marks_no_value
+from hdmr_plugin._wording import listed
+from hdmr_plugin.cli.table_files import Table, loosely, marks_no_value
 from hdmr_plugin.cli.text import looks_numeric
-from hdmr_plugin.results.wording import listed
-from hdmr_plugin.runs.numbers import read_number
+from hdmr_plugin.models.numbers import read_number
 
 # Stan's end in two underscores, and R's posterior package starts its own with a dot.
 _BOOKKEEPING = re.compile(

@@ -13,13 +13,17 @@ from typing import Any
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin.cli.distributions import read_law, read_parameter_file
 from hdmr_plugin.cli.functions import NamedFunction
-from hdmr_plugin.cli.known import read_known_runs
+from hdmr_plugin.cli.known_file import read_known_runs
 from hdmr_plugin.cli.output import check_target
 from hdmr_plugin.cli.text import read_text
-from hdmr_plugin.compressed.study import CompressedHDMR, compressed_hdmr
-from hdmr_plugin.cut import CutHDMR, cut_hdmr
 from hdmr_plugin.inputs import Inputs, as_inputs
-from hdmr_plugin.runs import Command, Fidelity, Model, Study, as_model, ledger_of
+from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
+from hdmr_plugin.methods.adaptive.cut_hdmr import cut_hdmr
+from hdmr_plugin.methods.compressed.compressed_study import CompressedHDMR, compressed_hdmr
+from hdmr_plugin.models.command import Command
+from hdmr_plugin.models.fidelity import Fidelity
+from hdmr_plugin.models.kinds import Model, as_model
+from hdmr_plugin.study.ask_tell import Study, ledger_of
 
 # A study file's defaults are those of the function; ask and tell need the class.
 _METHODS: dict[str, tuple[Any, Any]] = {

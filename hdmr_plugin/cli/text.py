@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from hdmr_plugin.runs.numbers import read_number
+from hdmr_plugin.models.numbers import read_number
 
 MOST_BYTES = 100_000_000
 MOST_LINES = 1_000_000

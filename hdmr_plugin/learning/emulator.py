@@ -17,11 +17,11 @@ from hdmr_plugin.learning.signs import two_valued, within_sign
 from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.validation import Validation
-from hdmr_plugin.runs.log import SMALLEST
+from hdmr_plugin.models.log import SMALLEST
 from hdmr_plugin.surrogates.blend import Blend, Padded, Surrogate
-from hdmr_plugin.surrogates.expansion import Expansion
-from hdmr_plugin.surrogates.expansion_form import ExpansionForm
-from hdmr_plugin.surrogates.features import plain_features
+from hdmr_plugin.surrogates.expansion.expansion_form import ExpansionForm
+from hdmr_plugin.surrogates.expansion.features import plain_features
+from hdmr_plugin.surrogates.expansion.terms import Expansion
 from hdmr_plugin.surrogates.form import Guidance, Options, Training
 from hdmr_plugin.surrogates.forms import rival_forms
 

@@ -7,8 +7,8 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.learning.learner import Learner
+from hdmr_plugin.surrogates.expansion.guides import Guides
 from hdmr_plugin.surrogates.form import Guidance
-from hdmr_plugin.surrogates.guides import Guides
 
 _GUIDE_SHARE = 1e-4  # Of a cheap fit's own uncertainty: smaller terms are not worth carrying.
 

@@ -12,10 +12,10 @@ from hdmr_plugin.learning.representatives import Representatives
 from hdmr_plugin.learning.stacking import stacking_weights
 from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.surrogates.blend import Blend, Member
-from hdmr_plugin.surrogates.expansion import Expansion
-from hdmr_plugin.surrogates.expansion_form import ExpansionFit, ExpansionForm
+from hdmr_plugin.surrogates.expansion.expansion_form import ExpansionFit, ExpansionForm
+from hdmr_plugin.surrogates.expansion.regression import Regression
+from hdmr_plugin.surrogates.expansion.terms import Expansion
 from hdmr_plugin.surrogates.form import Fit, Form, Training
-from hdmr_plugin.surrogates.regression import Regression
 
 # Only the latest forecasts speak for today's fits: so many, or this share of all.
 _RECENT_CHECKS, _RECENT_SHARE = 14, 0.27

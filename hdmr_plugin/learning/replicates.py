@@ -4,7 +4,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Continuous, Inputs
-from hdmr_plugin.runs import RunLog
+from hdmr_plugin.models.log import RunLog
 
 REPLICATE_STEP = 1e-5  # Of the way towards the median.
 _SMALLEST = (

@@ -15,7 +15,7 @@ from hdmr_plugin.learning.accuracy import SAFETY
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.representatives import Representatives
 from hdmr_plugin.surrogates.blend import Blend
-from hdmr_plugin.surrogates.expansion_form import ExpansionForm
+from hdmr_plugin.surrogates.expansion.expansion_form import ExpansionForm
 from hdmr_plugin.surrogates.scattered import Scattered
 
 _FEWEST_REPEATS = 4  # Fewer say nothing of their own error.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.surrogates.expansion import Expansion, divisor, factor_labels
+from hdmr_plugin.surrogates.expansion.terms import Expansion, divisor, factor_labels
 
 Members = Sequence[int]
 

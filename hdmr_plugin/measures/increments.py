@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from hdmr_plugin._types import Array, Function
-from hdmr_plugin.surrogates.expansion import Expansion, divisor
+from hdmr_plugin.surrogates.expansion.terms import Expansion, divisor
 
 Subset = tuple[int, ...]
 

@@ -19,7 +19,7 @@ from hdmr_plugin.measures.effort import (
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.measures.tails import tail_sample
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
-from hdmr_plugin.surrogates.rebasing import rebased, rebased_surrogate
+from hdmr_plugin.surrogates.expansion.rebasing import rebased, rebased_surrogate
 
 _MOST_BEYOND_TAIL = 100 * NODE_TAIL
 """Enough to move a normal law by one standard deviation, or to widen it by a quarter."""

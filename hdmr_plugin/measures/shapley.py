@@ -23,7 +23,7 @@ from hdmr_plugin.measures.decomposition import Decomposition, Members
 from hdmr_plugin.measures.effort import power_of_two, seconds_per_point
 from hdmr_plugin.measures.joint_indices import SCRAMBLES, STANDARD_ERRORS
 from hdmr_plugin.surrogates.blend import Surrogate, expansion_of, output_rows
-from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.expansion.terms import Expansion
 
 _SECONDS = 8.0  # The limit on sampling. It takes twenty dependent inputs to within 0.005.
 _AIM = 2e-3  # The 95% bound at which sampling ends: no ranking turns on less.

@@ -7,8 +7,8 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.effort import seconds_per_point
 from hdmr_plugin.measures.tails import tail_sample
 from hdmr_plugin.surrogates.blend import Blend
-from hdmr_plugin.surrogates.expansion import Expansion
-from hdmr_plugin.surrogates.projection import fitted_expansion
+from hdmr_plugin.surrogates.expansion.projection import fitted_expansion
+from hdmr_plugin.surrogates.expansion.terms import Expansion
 
 _CHECK_POINTS = 2048
 _FIT_POINTS = np.array([2048, 4096, 8192, 16384])  # The most that the work allows are taken.

@@ -5,7 +5,7 @@ map a name to a `Problem`. The formulas are also importable on their own.
 """
 
 from hdmr_plugin.problems.catalogue import PROBLEMS, SERIES, SIMULATORS, Problem, Truth
-from hdmr_plugin.problems.models import (
+from hdmr_plugin.problems.formulas import (
     borehole,
     borehole_low_fidelity,
     friedman,

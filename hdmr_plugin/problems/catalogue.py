@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.problems import models, simulators
+from hdmr_plugin.problems import formulas, simulators
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,7 +233,7 @@ def _problems(
 
 
 # Means of four scrambled Sobol' pick-freeze estimates of 2**19 base points (2**17 for `wide`).
-PROBLEMS = _problems(models, _INPUTS, "answers.json")
+PROBLEMS = _problems(formulas, _INPUTS, "answers.json")
 # By the same estimator, to a standard error below 1e-3.
 SIMULATORS = _problems(simulators, _SIMULATOR_INPUTS, "simulator_answers.json")
 _SERIES_INPUTS = {

@@ -1,6 +1,6 @@
 """What methods return: statistics, their uncertainty, tables and plots."""
 
-from hdmr_plugin.results.increments import Increment
+from hdmr_plugin.results.increment_records import Increment
 from hdmr_plugin.results.result import Result, Uncertainty, load
 from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
 

@@ -17,11 +17,11 @@ from hdmr_plugin.measures.effort import (
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.measures.validation import Validation
-from hdmr_plugin.results.increments import describe_increments
+from hdmr_plugin.models.log import RunLog
+from hdmr_plugin.models.outputs import default_output_names
+from hdmr_plugin.results.increment_records import describe_increments
 from hdmr_plugin.results.result import statistic_fields
 from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
-from hdmr_plugin.runs import RunLog
-from hdmr_plugin.runs.outputs import default_output_names
 from hdmr_plugin.surrogates.blend import Surrogate
 
 _PROVISIONAL_EFFORT = 0.05  # Enough for the spread to within a few percent.

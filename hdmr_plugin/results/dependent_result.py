@@ -11,7 +11,7 @@ from hdmr_plugin.measures.dependence import linked_increments, restate
 from hdmr_plugin.measures.effort import points_within
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.results.fidelity_result import FidelityResult
-from hdmr_plugin.results.increments import Increment, positions
+from hdmr_plugin.results.increment_records import Increment, positions
 from hdmr_plugin.results.result import Uncertainty, user_shaped
 from hdmr_plugin.results.surrogate_result import SurrogateResult
 

@@ -12,9 +12,9 @@ from hdmr_plugin.measures.clipping import Split, split
 from hdmr_plugin.measures.effort import integration_accuracy
 from hdmr_plugin.measures.stand_in import stand_in
 from hdmr_plugin.results.surrogate_result import SurrogateResult
-from hdmr_plugin.surrogates.basis import Basis
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of, output_rows
-from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.expansion.basis import Basis
+from hdmr_plugin.surrogates.expansion.terms import Expansion
 
 _SECONDS = 3.5  # Enough for the largest fit of one blend. Several share it as they do integration.
 

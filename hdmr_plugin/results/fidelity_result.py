@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.results.increments import Increment
+from hdmr_plugin.results.increment_records import Increment
 from hdmr_plugin.results.surrogate_result import SurrogateResult
 
 
@@ -55,6 +55,6 @@ class FidelityResult(SurrogateResult):
     corrections: tuple[Increment, ...]
 
     def _plots(self) -> dict[str, Any]:
-        from hdmr_plugin.results import plots
+        from hdmr_plugin.report import plots
 
         return super()._plots() | {"corrections": plots.corrections}

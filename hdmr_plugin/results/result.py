@@ -12,13 +12,14 @@ from scipy import stats
 
 from hdmr_plugin._checks import probability
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._wording import listed
 from hdmr_plugin.measures.aggregation import weighted_by_variance
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
-from hdmr_plugin.results import printing, storage
+from hdmr_plugin.models.log import Failure
+from hdmr_plugin.report import printing
+from hdmr_plugin.results import storage
 from hdmr_plugin.results.quantities import Quantity, quantities_of
-from hdmr_plugin.results.wording import listed
-from hdmr_plugin.runs.log import Failure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -276,7 +277,7 @@ class Result:
         )
 
     def _plots(self) -> dict[str, Any]:
-        from hdmr_plugin.results import plots, series_plots
+        from hdmr_plugin.report import plots, series_plots
 
         return {
             "indices": plots.indices,

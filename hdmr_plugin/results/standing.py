@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdmr_plugin._types import Array
+from hdmr_plugin._wording import MOST_LISTED, listed
 from hdmr_plugin.results.result import Result
-from hdmr_plugin.results.wording import MOST_LISTED, listed
 
 _MINOR = 0.05  # A total index below it is commonly taken to mean that an input may be fixed.
 _LABELS = {

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
+from hdmr_plugin._wording import listed
 from hdmr_plugin.inputs import Inputs, with_laws
-from hdmr_plugin.learning.table import fit_table
+from hdmr_plugin.learning.rounds import fit_table
 from hdmr_plugin.measures import main_effects, moment_independent, propagation
 from hdmr_plugin.measures.distribution import quantiles, random_sample, sorted_sample
 from hdmr_plugin.measures.effort import integration_accuracy, points_within
@@ -20,11 +21,10 @@ from hdmr_plugin.measures.increments import increments_at
 from hdmr_plugin.measures.shapley import Effects, effects_of
 from hdmr_plugin.measures.statistics import second_order_of
 from hdmr_plugin.measures.validation import Residuals, Validation
-from hdmr_plugin.results.distribution import Distribution
-from hdmr_plugin.results.increments import Increment, describe_increments, positions
+from hdmr_plugin.results.increment_records import Increment, describe_increments, positions
+from hdmr_plugin.results.output_distribution import Distribution
 from hdmr_plugin.results.result import statistic_fields, user_shaped
 from hdmr_plugin.results.shapley_result import WithShapley
-from hdmr_plugin.results.wording import listed
 from hdmr_plugin.surrogates.blend import Surrogate
 
 _SAMPLE_SECONDS = 2.0  # For quantiles and the density.
@@ -367,7 +367,7 @@ class SurrogateResult(WithShapley):
         return increments_at(self._predict_mean, self.anchor, subsets, points)
 
     def _plots(self) -> dict[str, Any]:
-        from hdmr_plugin.results import effect_plots, plots
+        from hdmr_plugin.report import effect_plots, plots
 
         return super()._plots() | {
             "density": plots.density,

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.surrogates.expansion import Expansion
+from hdmr_plugin.surrogates.expansion.terms import Expansion
 
 
 class Member(Protocol):

@@ -9,9 +9,9 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.surrogates.blend import Member
-from hdmr_plugin.surrogates.features import Features
-from hdmr_plugin.surrogates.guides import Guides
-from hdmr_plugin.surrogates.regression import Regression
+from hdmr_plugin.surrogates.expansion.features import Features
+from hdmr_plugin.surrogates.expansion.guides import Guides
+from hdmr_plugin.surrogates.expansion.regression import Regression
 
 _TIES_OF_A_LIMIT = 3  # So many checks hardly share the same extreme value by chance.
 _CUT_REACH = 1.8  # An outer Gauss point's squared distance from the mean, in variances.

@@ -1,0 +1,36 @@
+"""`status`: how far a study has come, read without disturbing it."""
+
+import json
+import math
+from argparse import Namespace
+
+from hdmr_plugin.cli.output import Exit
+from hdmr_plugin.cli.study_file import store_of
+from hdmr_plugin.store.status import read_status
+
+_MEANINGS = {
+    "running": "Running",
+    "waiting": "Waiting for the answers to runs that were asked for",
+    "interrupted": "Stopped before its end; the same command resumes",
+    "ended": "Ended",
+}
+
+
+def status(options: Namespace) -> int:
+    """Say how far a study has come, also while it runs."""
+    state, progress = read_status(store_of(options.source))
+    if not options.json:
+        print(f"{_MEANINGS[state]}.\n{progress}.")
+        return Exit.OK
+    numbers = {
+        "done": progress.done,
+        "under_way": progress.under_way,
+        "failed": progress.failed,
+        "error_estimate": progress.error,
+        "tol": progress.tol,
+        "runs_left": progress.runs_left,
+        "seconds_left": progress.seconds_left,
+    }
+    known = {key: x if x is not None and math.isfinite(x) else None for key, x in numbers.items()}
+    print(json.dumps({"state": state, **known}, indent=2))
+    return Exit.OK

@@ -1,0 +1,1 @@
+"""One folder for each method: which runs to ask for, and when to stop."""

@@ -1,0 +1,1 @@
+"""Compressed sensing on the cuts of a nearly additive model (Li and Allaire, 2016)."""

@@ -1,0 +1,1 @@
+"""A surrogate, with its statistics and their errors, from runs that were already made."""

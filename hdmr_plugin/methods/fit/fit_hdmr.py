@@ -1,0 +1,139 @@
+"""`fit_hdmr`: a surrogate and its statistics from runs that were already made."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from hdmr_plugin._checks import failure_policy, tolerance, whole_number
+from hdmr_plugin._threads import single_threaded
+from hdmr_plugin._wording import listed
+from hdmr_plugin.data.estimated_laws import EstimatedLaw, same_marginals
+from hdmr_plugin.data.matching import as_themselves, matched, misspelt, outside, read_law, within
+from hdmr_plugin.data.rows import Rows, read_rows
+from hdmr_plugin.data.table import Table
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.methods.fit.cheap_tables import read_cheap_tables
+from hdmr_plugin.methods.fit.smoothing import smoothed
+from hdmr_plugin.methods.fit.survey import Survey
+from hdmr_plugin.methods.fit.table_fit import TableFit
+from hdmr_plugin.models.log import SMALLEST
+from hdmr_plugin.results import SurrogateResult
+
+_FEWEST_GUIDED = 4  # For a cheap model's scale and offset, and a check of them.
+
+
+def fit_hdmr(
+    X: Any,
+    Y: Any,
+    inputs: Any = None,
+    *,
+    tol: float = 1e-2,
+    groups: Any = None,
+    low_fidelity: Sequence[tuple[Any, Any]] = (),
+    aggregate: bool = False,
+    on_failure: Literal["raise", "skip"] = "raise",
+    seed: int = 0,
+) -> SurrogateResult:
+    """Moments, distribution, Sobol' indices and a surrogate from a table of runs, with no new ones.
+
+    Parameters
+    ----------
+    X : array_like or pandas.DataFrame, shape (n, d)
+        A row for each run, in any order and from any design. Columns of text are categories.
+        Beyond 1,000 distinct rows, that many are fitted and the others test the fit.
+    Y : array_like, pandas object or dict, shape (n,), (n, q) or (n, ...)
+        The outputs.
+    inputs : distribution, SALib problem, list or dict, optional
+        The law for the statistics, which may be dependent; see `cut_hdmr`. The rows need not be
+        draws from it, but must cover it. Left out, it is estimated from `X`, and the intervals
+        include the error of that.
+    tol : float
+        What `error_estimate` must be within for `converged`; see `cut_hdmr`.
+    groups : dict or list, optional
+        Inputs that share an index; see `cut_hdmr`.
+    low_fidelity : list of (X, Y)
+        Tables from cheaper models of the same outputs, at the same points or at others.
+    aggregate : bool
+        For a series or a field: whether `tol` bounds it as a whole, and not its worst output.
+    on_failure : {"raise", "skip"}
+        Whether rows with NaN or infinity are an error, or are dropped for the outputs that they
+        lack and listed in `failures`.
+    seed : int
+
+    Returns
+    -------
+    SurrogateResult
+
+    Warns
+    -----
+    UserWarning
+        If rows lie outside `inputs`, and are left out. Also if the runs fail in a region or lie so
+        that they cannot show what the model does; `converged` is then False.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> X = np.random.default_rng(0).normal(size=(30, 2))
+    >>> fit_hdmr(X, 2 * X[:, 0] + X[:, 1], [stats.norm(), stats.norm()]).first_order.round(3)
+    array([0.8, 0.2])
+    """
+    tol, seed = tolerance(tol), whole_number("seed", seed, 0)
+    skip = failure_policy(on_failure) == "skip"
+    rng = np.random.default_rng(seed)
+    with single_threaded():
+        rows = as_themselves(read_rows(X, Y, skip=skip))
+        if (size := np.nanmax(np.abs(rows.values), initial=0)) > 1 / SMALLEST:
+            raise ValueError(f"Y holds {size:.3g}, which is too large to square; scale it")
+        given, doubts = read_law("inputs", inputs, rows.names, rows.points.shape[1])
+        cheap = read_cheap_tables(low_fidelity, rows, skip=skip)
+        doubts += [] if given else misspelt(rows)
+        rows, given = matched(rows, given)
+        if given:
+            rows, strays = _without_strays(rows, given)
+            doubts += strays
+        survey = Survey.of(rows, given, groups, lambda d: _FEWEST_GUIDED if cheap else d + 1)
+        estimated = None if given else _estimated(survey, cheap, rng)
+        law = smoothed(estimated, rows.labels) if estimated else given
+        assert law is not None
+        law = replace(law, groups=survey.groups)
+        cheap = [within(matched(own, law)[0], law) for own in cheap]
+        fit = TableFit(survey, law, cheap, aggregate=bool(aggregate), rng=rng)
+        result = fit.result(estimated, tol, seed)
+    if doubts:
+        result = replace(result, message=" ".join([result.message, *doubts]))
+    if doubts := [*doubts, *survey.faults]:
+        warnings.warn(" ".join(doubts), stacklevel=2)
+    return result
+
+
+def _without_strays(rows: Rows, law: Inputs) -> tuple[Rows, list[str]]:
+    """Without the rows that the inputs cannot give: polynomials would swing wildly out there."""
+    if not (beyond := outside(rows, law)).any():
+        return rows, []
+    columns = [
+        f"{law.names[i]} (from {np.nanmin(x):.4g} to {np.nanmax(x):.4g} in X)"
+        for i, x in enumerate(rows.points.T)
+        if beyond[:, i].any()
+    ]
+    kept = within(rows, law)
+    found = (
+        f"{len(rows) - len(kept)} of {len(rows)} rows lie outside the inputs in {listed(columns)}"
+    )
+    if len(kept) <= len(law):
+        raise ValueError(f"{found}. Check the units and the order of the columns.")
+    return kept, [f"{found}, and were left out."]
+
+
+def _estimated(survey: Survey, cheap: list[Rows], rng: np.random.Generator) -> EstimatedLaw:
+    """From the largest table that the main one could be a sample of."""
+    main = survey.design.without_order()
+    larger = (
+        Table.of(rows.where(rows.placed)).without_order()
+        for rows in sorted(cheap, key=len, reverse=True)
+        if len(rows) > len(survey.rows) and rows.labels == survey.rows.labels
+    )
+    table = next((table for table in larger if same_marginals(main, table)), main)
+    return EstimatedLaw.of(table, survey.names, survey.groups, rng)

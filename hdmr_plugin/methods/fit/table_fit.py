@@ -1,0 +1,218 @@
+"""The emulators of a table's outputs, and the result that they give."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.data.constraints import determined, untied_law
+from hdmr_plugin.data.estimated_laws import EstimatedLaw
+from hdmr_plugin.data.rows import Rows
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
+from hdmr_plugin.learning.emulator import CHECKS_OF_A_CONSTANT, Emulator, finest_tol
+from hdmr_plugin.learning.negligible import negligible_increment, negligible_terms
+from hdmr_plugin.learning.placement import possible_points
+from hdmr_plugin.measures.decomposition import Statistics
+from hdmr_plugin.measures.joint_indices import JointStatistics
+from hdmr_plugin.measures.validation import Validation
+from hdmr_plugin.methods.fit import fit_message
+from hdmr_plugin.methods.fit.blending import Blended, blend
+from hdmr_plugin.methods.fit.cheap_tables import Guide
+from hdmr_plugin.methods.fit.smoothing import REPLICATES, sampling_errors
+from hdmr_plugin.methods.fit.survey import Survey
+from hdmr_plugin.models.log import RunLog
+from hdmr_plugin.results import SurrogateResult
+from hdmr_plugin.results.assembly import surrogate_result
+from hdmr_plugin.results.dependent_result import under_joint_law
+from hdmr_plugin.results.result import user_shaped
+
+_FINEST_CHECKED = 1e-6  # A finer tol asks for no more checks: they could find only round-off.
+_TESTED_VALUES = 2**22  # Of the rows that were not fitted: more would sharpen nothing.
+
+
+class TableFit:
+    """An emulator for each block of a survey's outputs, under `inputs`."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        inputs: Inputs,
+        cheap: Sequence[Rows],
+        *,
+        aggregate: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self._survey, self._inputs, self._rng, self._aggregate = survey, inputs, rng, aggregate
+        self._cheap_runs = tuple(map(len, cheap))
+        fitted = untied_law(inputs, survey.design.ties)
+        self._blends: list[Blended] = []
+        explained = []
+        for outputs, table, _ in survey.blocks:
+            guide = Guide([rows.of_outputs(outputs) for rows in cheap], table, fitted, rng)
+            self._blends.append(
+                blend(table, fitted, rng, aggregate=aggregate, guidance=guide.guidance)
+            )
+            explained.append(guide.explained)
+        self._explained = np.min(explained, axis=0)
+        self._emulators = [one.emulator for one in self._blends]
+
+    def result(self, estimated: EstimatedLaw | None, tol: float, seed: int) -> SurrogateResult:
+        """`estimated` is what the inputs came from, if they were not given."""
+        result = self._of_the_surrogate(tol)
+        if self._inputs.dependent:
+            result = _with_tied_totals(
+                under_joint_law(result, self._inputs, tol=tol, seed=seed), self._survey
+            )
+        fitted = result.error_estimate
+        if estimated:
+            errors = sampling_errors(result._predict, estimated, self._rng)
+            result = _with_errors(result, errors, self._aggregate)
+        result = self._survey.qualified(result)
+        checks = min(one.checks for one in self._emulators if one.learners or self._constant)
+        checked = finest_tol(checks) <= max(tol, _FINEST_CHECKED)
+        proven = checked or self._constant or self._exhaustive
+        converged = proven and result.error_estimate <= tol and not self._survey.faults
+        rows = self._survey.rows
+        rows = rows.where(rows.finished)
+        result = replace(
+            result,
+            converged=bool(converged),
+            points=rows.points,
+            values=rows.values.reshape(-1, *rows.output_shape),
+            low_fidelity_runs=self._cheap_runs,
+        )
+        sentences = [
+            *fit_message.verdict(result, self._survey, tol, checks),
+            *(fit_message.of_the_law(result, self._survey, fitted, tol) if estimated else ()),
+            *self._survey.notes,
+            *fit_message.of_spare_rows(max(len(one.spare_points) for one in self._blends)),
+            *fit_message.of_cheap_tables(self._cheap_runs, self._explained),
+        ]
+        return replace(result, message=" ".join(sentences))
+
+    @property
+    def _constant(self) -> bool:
+        return not any(one.learners for one in self._emulators)
+
+    @property
+    def _exhaustive(self) -> bool:
+        """Whether every point that the inputs can give has been fitted."""
+        return min(one.history[-1][0] for one in self._blends) >= possible_points(self._inputs)
+
+    def _of_the_surrogate(self, tol: float) -> SurrogateResult:
+        """Under independent inputs, and without a verdict."""
+        survey, emulators, inputs = self._survey, self._emulators, self._inputs
+        std, misfit = (
+            np.concatenate([getattr(e, n) for e in emulators]) for n in ("std", "misfit")
+        )
+        blocks = [(block.outputs, one) for block, one in zip(survey.blocks, emulators, strict=True)]
+        optimism = np.concatenate([_optimism(one) for one in self._blends])
+        errors = np.array([one.error * optimism[own].max() for own, one in blocks])
+        error = float(errors.max())
+        if self._aggregate and std.any():
+            weights = [np.sum((std[own] / std.max()) ** 2) for own, _ in blocks]
+            error = float(np.sqrt(np.average(errors**2, weights=weights)))
+        if self._constant and len(survey.rows) < CHECKS_OF_A_CONSTANT:
+            error = np.inf
+        pruned = negligible_terms(std, error, tol)
+
+        def scales(found: Statistics) -> dict[str, Array]:
+            errors = Statistics.joined(
+                one.standard_errors(Statistics(*(values[own] for values in found)))
+                for own, one in blocks
+            )
+            return {n: (INTERVAL_SCALE * optimism * e.T).T for n, e in errors._asdict().items()}
+
+        blended = any(learner.weights[0] < 1 for one in emulators for learner in one.learners)
+        return surrogate_result(
+            inputs=inputs.independent(),
+            expansions=[part for own, one in blocks for part in one.surrogates(pruned[own])],
+            anchor=np.array([float(law.quantile(0.5)) for law in inputs.marginals]),
+            log=_log_of(survey.rows),
+            output_names=survey.rows.output_names,
+            scales=scales,
+            degrees_of_freedom=DEGREES_OF_FREEDOM,
+            interpolant=lambda subset: "blend" if blended else "regression",
+            negligible=negligible_increment(std, misfit, tol),
+            converged=error <= tol,
+            error_estimate=error,
+            message="",
+            history=max(self._blends, key=lambda one: one.emulator.error).history,
+            tol=tol,
+            misfit=misfit * optimism,
+            provisional=inputs.dependent,
+            aggregate=self._aggregate,
+            validation=_validation(emulators),
+        )
+
+
+def _with_tied_totals(result: SurrogateResult, survey: Survey) -> SurrogateResult:
+    """A copula only comes near to a constraint, under which a column has no part of its own."""
+    bound = [set(g) <= determined(g, survey.design.ties) for g in survey.groups.values()]
+    names = ("total", "first_order_independent")
+    exact: dict[str, Any] = {n: getattr(result, n) * np.logical_not(bound) for n in names}
+    return replace(result, **exact)
+
+
+def _optimism(fit: Blended) -> Array:
+    """By what factor, at least 1, the spare rows are missed by more than fitted ones, `(q,)`."""
+    emulator = fit.emulator
+    factors = np.ones(len(emulator.constants))
+    count = _TESTED_VALUES // len(factors)
+    points, values = fit.spare_points[:count], fit.spare_values[:count]
+    if not len(points):
+        return factors
+    surrogates = emulator.surrogates(negligible_terms(emulator.std, 0, 0))
+    squares = (values - np.hstack([surrogate(points) for surrogate in surrogates])) ** 2
+    surely = squares.mean(axis=0) - squares.std(axis=0) / np.sqrt(len(points))
+    known = emulator.validation
+    expected = np.mean((known.values - known.predicted) ** 2, axis=0)
+    least = negligible_increment(values.std(axis=0), emulator.misfit, 0) ** 2
+    return np.sqrt(np.maximum(surely / np.maximum(expected, least + 1e-300), 1))
+
+
+def _with_errors(
+    result: SurrogateResult, errors: dict[str, Array], aggregate: bool
+) -> SurrogateResult:
+    """`result` with further standard errors, which are independent of those that it has."""
+    uncertainty, shape = result._uncertainty, np.shape(result.mean)
+    bound = JointStatistics({"std": np.ravel(result.std)}, errors, aggregate).error_bound
+    scale = stats.t.ppf(0.975, REPLICATES) / stats.t.ppf(0.975, uncertainty.degrees_of_freedom)
+    scales = {
+        name: np.hypot(own, scale * user_shaped(errors[name], shape))
+        for name, own in uncertainty.scales.items()
+    }
+    return replace(
+        result,
+        error_estimate=float(np.hypot(result.error_estimate, bound)),
+        _uncertainty=replace(uncertainty, scales=scales),
+    )
+
+
+def _log_of(rows: Rows) -> RunLog:
+    log = RunLog(rows.points.shape[1])
+    log.output_shape = rows.output_shape
+    kept = rows.where(rows.finished)
+    for point, value in zip(kept.points, kept.values, strict=True):
+        log.add(point, value)
+    return log
+
+
+def _validation(emulators: Sequence[Emulator]) -> Validation | None:
+    """At the rows that all the emulators were given, if there are any."""
+    parts = [emulator.validation for emulator in emulators]
+    rows = [{point.tobytes(): k for k, point in enumerate(part.points)} for part in parts]
+    if not (shared := [key for key in rows[0] if all(key in own for own in rows)]):
+        return None
+    places = [[own[key] for key in shared] for own in rows]
+    pairs = list(zip(parts, places, strict=True))
+    return Validation(
+        parts[0].points[places[0]],
+        np.hstack([part.values[own] for part, own in pairs]),
+        np.hstack([part.predicted[own] for part, own in pairs]),
+        np.all([part.forecast[own] for part, own in pairs], axis=0),
+    )

@@ -1,0 +1,1 @@
+"""ISK-GSA: Sobol' indices from runs that were already made."""

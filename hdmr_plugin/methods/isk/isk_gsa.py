@@ -1,0 +1,90 @@
+"""`isk_gsa`: Sobol' indices from runs that were already made."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from hdmr_plugin._checks import failure_policy, whole_number
+from hdmr_plugin._threads import single_threaded
+from hdmr_plugin.data.estimated_laws import EstimatedLaw
+from hdmr_plugin.data.matching import coded_like, matched, misspelt, read_law
+from hdmr_plugin.data.rows import read_rows
+from hdmr_plugin.data.table import fewest_rows
+from hdmr_plugin.methods.fit.survey import Survey
+from hdmr_plugin.methods.isk.analysis import analyse, refuse_seeds
+from hdmr_plugin.methods.isk.isk_result import IskResult
+
+
+def isk_gsa(
+    X: Any,
+    Y: Any,
+    *,
+    inputs: Any = None,
+    target: Any = None,
+    groups: Any = None,
+    estimator: Literal["corrected", "paper"] = "corrected",
+    on_failure: Literal["raise", "skip"] = "raise",
+    seed: int = 0,
+) -> IskResult:
+    """Estimate first-order and total Sobol' indices from a table of runs, with no new ones.
+
+    Parameters
+    ----------
+    X : array_like or pandas.DataFrame, shape (n, d)
+        A row for each run: a random sample, a design, or a Markov chain in its own order.
+        Columns of text or of pandas' category type are unordered categories.
+    Y : array_like, pandas object or dict, shape (n,), (n, q) or (n, ...)
+        The outputs, such as a column for each step of a time series.
+    inputs : distribution, SALib problem, list or dict, optional
+        The law that the rows were drawn from, which may be dependent; see `cut_hdmr`. Knowing it
+        makes the indices far more accurate. Left out, it is estimated from `X`. A column of text
+        takes a `Categorical`, or a law on 0, 1, ... for its labels in sorted order.
+    target : distribution, SALib problem, list or dict, optional
+        Another law of the inputs, under which to give the statistics.
+    groups : dict or list, optional
+        Inputs that share an index; see `cut_hdmr`.
+    estimator : {"corrected", "paper"}
+        "paper" is the biased estimator as DeCarlo et al. print it, for comparing methods.
+    on_failure : {"raise", "skip"}
+        Whether rows with NaN or infinity are an error, or are dropped for the outputs that they
+        lack and listed in `failures`.
+    seed : int
+
+    Returns
+    -------
+    IskResult
+        With `second_order` too if the inputs are independent, there is no `target` and the
+        estimator is the corrected one.
+
+    Warns
+    -----
+    UserWarning
+        If the runs cannot support totals, are worth too few draws, disagree with `inputs`, fail
+        in a region, or lie so that they cannot show what the model does. `converged` is then False.
+    """
+    if estimator not in ("corrected", "paper"):
+        raise ValueError(f'estimator must be "corrected" or "paper", got {estimator!r}')
+    skip = failure_policy(on_failure) == "skip"
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    with single_threaded():
+        rows = read_rows(X, Y, skip=skip)
+        size = rows.points.shape[1]
+        given, doubts = read_law("inputs", inputs, rows.names, size)
+        wanted, more = read_law("target", target, given.names if given else rows.names, size)
+        for described in filter(None, (given, wanted)):
+            refuse_seeds(described)
+        doubts += [] if given else misspelt(rows)
+        rows, given = matched(rows, given)
+        survey = Survey.of(rows, given, groups, fewest_rows, described=wanted)
+        law = (
+            replace(given, groups=survey.groups)
+            if given
+            else EstimatedLaw.of(survey.design, survey.names, survey.groups, rng)
+        )
+        wanted = wanted and replace(coded_like(rows, wanted, "target"), groups=survey.groups)
+        result, faults = analyse(survey, law, wanted, as_printed=estimator == "paper", rng=rng)
+    if doubts := [*doubts, *more, *faults]:
+        warnings.warn(" ".join(doubts), stacklevel=2)
+    return result

@@ -1,0 +1,1 @@
+"""Sums of very many parts with independent inputs, from a sample (Allaire and Willcox, 2010)."""

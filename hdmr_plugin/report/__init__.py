@@ -1,0 +1,1 @@
+"""A result as words, tables, plots and an HTML page."""

@@ -1,0 +1,151 @@
+"""A result as one HTML page for a design review: the answer first, then the evidence."""
+
+from collections.abc import Iterator
+from functools import partial
+from importlib.metadata import version
+
+import numpy as np
+
+from hdmr_plugin._wording import estimate_and_range, listed
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.report import plain_words, plots
+from hdmr_plugin.report.chapters import MOST_ROWS, Chapter
+from hdmr_plugin.report.law_words import describe_law
+from hdmr_plugin.report.markup import STYLE, Cell, around, figure, folded_table, table, tag
+from hdmr_plugin.report.questions import Questions
+from hdmr_plugin.results import Result, SurrogateResult
+from hdmr_plugin.results.quantities import Quantity
+
+_MOST_CHAPTERS = 4  # Further outputs get a row each.
+_MOST_OTHERS = 500
+_MOST_FAILURES = 200
+
+
+def page(result: Result, title: str, questions: Questions | None = None) -> str:
+    """The whole page. Every name and message in it is escaped."""
+    questions = questions or Questions()
+    questions.check(result)
+    chapters = [Chapter(result, one, questions) for one in result._quantities[:_MOST_CHAPTERS]]
+    varying = [chapter for chapter in chapters if chapter.varies]
+    verdict = plain_words.verdict(result)
+
+    def each(section: str, among: list[Chapter] = varying) -> Iterator[str]:
+        for chapter in among:
+            if (parts := list(getattr(chapter, section)())) and len(chapters) > 1:
+                yield tag("h3", chapter.quantity.name)
+            yield from parts
+
+    sections = {
+        "The answer": [*each("answer", chapters), *_other_outputs(result)],
+        "The inputs": list(_inputs(result)),
+        "The distribution": list(each("distribution")),
+        "What drives it": list(each("drivers")),
+        "Which way the inputs push": list(each("effects")),
+        "How far to trust it": [*_trust(result), *each("validation")],
+        "What was run": list(_runs(result)),
+    }
+    head = [
+        '<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        tag("title", title),
+        around("style", [STYLE]),
+    ]
+    banner = [tag("strong", verdict.label), tag("span", verdict.text)]
+    body = [
+        tag("h1", title),
+        around("p", banner, "verdict sound" if verdict.sound else "verdict"),
+        *(
+            around("section", [tag("h2", name), *parts])
+            for name, parts in sections.items()
+            if parts
+        ),
+        tag("footer", f"hdmr-plugin {version('hdmr-plugin')}"),
+    ]
+    return f'<!doctype html>\n<html lang="en">{around("head", head)}{around("body", body)}</html>\n'
+
+
+def _other_outputs(result: Result) -> Iterator[str]:
+    shown, others = result._quantities[:_MOST_CHAPTERS], result._quantities[_MOST_CHAPTERS:]
+    others += [one for whole in shown for one in whole.members(result.output_names)]
+    rows = [_in_brief(result, quantity) for quantity in others[:_MOST_OTHERS]]
+    if rows:
+        part = f" (first {len(rows)} of {len(others):,})" * (len(rows) < len(others))
+        yield tag("h3", f"Outputs in brief{part}")
+        header = ["Output", "Mean", "Standard deviation", "Leading inputs, by total index"]
+        yield folded_table(header, rows, MOST_ROWS, "outputs")
+
+
+def _in_brief(result: Result, quantity: Quantity) -> list[Cell]:
+    output = plain_words.widest(result, quantity)
+    name = quantity.name + ("" if quantity.single else f" at {plain_words.place(result, quantity)}")
+    total = result._index(result._INDICES[-1], quantity)[0]
+    leading = [i for i in result._ranking(quantity)[:3] if total[i] > 0]
+    return [
+        name,
+        *(estimate_and_range(*result._moment(kind, output)) for kind in ("mean", "std")),
+        listed([f"{result.names[i]} ({total[i]:.2f})" for i in leading]),
+    ]
+
+
+def _inputs_of(result: Result) -> Inputs | None:
+    return getattr(result, "_inputs", None)
+
+
+def _inputs(result: Result) -> Iterator[str]:
+    """In order of importance, so that it is the minor ones that are folded away."""
+    if inputs := _inputs_of(result):
+        everything = Quantity("", np.arange(len(result.output_names)))
+        groups, rows = list(inputs.groups.items()), []
+        rest = tuple(sorted(set(range(len(inputs))).difference(*inputs.groups.values())))
+        grouped = result.names != inputs.names
+        for group, members in [*(groups[k] for k in result._ranking(everything)), ("none", rest)]:
+            for i in members:
+                rows.append([inputs.names[i], describe_law(inputs, i), *[group] * grouped])
+        yield folded_table(["Input", "Law", *["Group"] * grouped], rows, MOST_ROWS, "inputs")
+        linked = [[inputs.names[i] for i in copula.members] for copula in inputs.copulas]
+    else:
+        yield tag("p", f"{listed(result.names)}. This result does not hold their laws.")
+        linked = getattr(result, "dependent", [])
+    for names in linked:
+        yield tag("p", f"These depend on one another: {listed(names)}.")
+
+
+def _trust(result: Result) -> Iterator[str]:
+    whole = ", averaged over the outputs" * getattr(result, "_aggregate", False)
+    meaning = (
+        f"The error estimate is {result.error_estimate:.2g}. It bounds the error of any index, and "
+        f"those of the mean and the standard deviation as a share of the latter{whole}. "
+    ) * getattr(result, "_checked", True)
+    limits = "No interval allows for errors of the model itself, or of the inputs' laws."
+    facts = [tag("p", result.message), tag("p", meaning + limits, "note")]
+    if not isinstance(result, SurrogateResult) or len(result.history) < 2:
+        yield from facts
+        return
+    draw = partial(plots.draw_convergence, result=result)
+    history = figure(draw, (4.4, 2.6), "The error estimate as the runs came in.", formulas=True)
+    yield around("div", [around("div", facts), history], "side")
+
+
+def _runs(result: Result) -> Iterator[str]:
+    facts = {
+        "Runs of the model": result.runs,
+        "Earlier runs that were reused": result.known_runs,
+        "Runs that failed": len(result.failures),
+        **{f"Runs of cheap model {k}": runs for k, runs in enumerate(result.low_fidelity_runs, 1)},
+        "Cost, in runs of the model": round(result.cost, 1) * bool(result.low_fidelity_runs),
+    }
+    if isinstance(result, SurrogateResult):
+        facts["Accuracy asked for (tol)"] = result._tol
+    yield table(["What", "Number"], ([name, f"{n:,.12g}"] for name, n in facts.items() if n))
+    if shown := result.failures[:_MOST_FAILURES]:
+        yield tag(
+            "h3", "Failed runs" + f" (first {len(shown)})" * (len(shown) < len(result.failures))
+        )
+        inputs, rows = _inputs_of(result), []
+        for run in shown:
+            values = inputs.arguments(run.point) if inputs else dict(enumerate(run.point, 1))
+            cells = (
+                f"{k}={v:.5g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()
+            )
+            rows.append([", ".join(cells), run.reason])
+        yield folded_table(["Inputs", "The model"], rows, MOST_ROWS // 2, "failed runs")

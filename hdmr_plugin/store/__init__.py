@@ -1,0 +1,1 @@
+"""The SQLite file of runs, and recovering those that a kill left outside it."""

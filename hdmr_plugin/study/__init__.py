@@ -1,0 +1,1 @@
+"""Ask and tell, and the one driver that runs models."""

@@ -1,0 +1,1 @@
+"""The sparse Bayesian expansion in orthonormal functions of one input."""

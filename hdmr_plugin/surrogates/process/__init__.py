@@ -1,0 +1,1 @@
+"""Gaussian processes on a learnt map of the inputs."""

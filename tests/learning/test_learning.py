@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import hdmr_plugin as hp
+from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.learning.accuracy import SAFETY, Accuracy, Misses
+from hdmr_plugin.learning.emulator import Refinement
+from hdmr_plugin.learning.progress import runs_to_reach
+from hdmr_plugin.learning.rounds import fit_table
+from hdmr_plugin.learning.stacking import stacking_weights
+from hdmr_plugin.measures.decomposition import Statistics
+from hdmr_plugin.measures.statistics import statistics_of
+from hdmr_plugin.surrogates.process.process_form import ProcessFit
+
+INPUTS = as_inputs([stats.norm(), stats.norm()])
+
+
+@pytest.fixture
+def emulator():
+    X = np.random.default_rng(0).normal(size=(40, 2))
+    return fit_table(INPUTS, X, np.column_stack([2 * X[:, 0] + X[:, 0] * X[:, 1], np.ones(40)]))
+
+
+def test_a_table_of_random_runs_is_fitted_without_a_study(emulator):
+    assert emulator.std == pytest.approx([np.sqrt(5), 0], abs=1e-3)
+    found, _ = statistics_of(emulator.surrogates(np.zeros(2)), INPUTS, 1e-4)
+    assert found.total[0] == pytest.approx([1, 0.2], abs=1e-3)
+    assert emulator.learner_of(1) is None
+    assert emulator.checks >= 20
+    assert emulator.error < 1e-2
+
+
+def test_a_methods_extra_error_joins_the_standard_errors(emulator):
+    before = emulator.error
+    emulator.refinements = {(0,): Refinement(emulator.plain, extra_error=0.1)}
+    extra = 0.1 * emulator.learner_of(0).training.scale[0] / np.sqrt(5)
+    assert emulator.error == pytest.approx(np.hypot(before, SAFETY * extra), rel=1e-3)
+
+
+def test_stacking_weights_independent_errors_by_their_precision():
+    errors = np.random.default_rng(0).normal(size=(20000, 3)) * [1, np.sqrt(2), 10]
+    assert stacking_weights(errors) == pytest.approx([2 / 3, 1 / 3, 0], abs=0.02)
+
+
+def test_a_form_that_has_become_exact_outweighs_its_past():
+    before, now = np.random.default_rng(0).normal(size=(2, 20, 2))
+    assert stacking_weights(before * [3, 1], now * [0, 1]).tolist() == [1, 0]
+
+
+def test_the_standard_error_of_a_mean_of_noise_is_the_textbook_one():
+    residuals = np.random.default_rng(0).normal(size=(10000, 1))
+    jackknife = np.stack([residuals, 0 * residuals], axis=1) / len(residuals)
+    misses = Misses(jackknife, residuals, residuals, np.zeros(1), np.ones(1), len(residuals))
+    statistics = Statistics(np.zeros(1), np.full(1, 3.0), np.ones((1, 1)), np.ones((1, 1)))
+    assert Accuracy.of(misses).standard_errors(statistics).mean == pytest.approx(0.03, rel=0.03)
+    flattered = Accuracy.of(misses._replace(forecast=4 * residuals))
+    assert flattered.standard_errors(statistics).mean == pytest.approx(0.06, rel=0.03)
+
+
+def test_the_runs_still_needed_follow_the_trend():
+    history = [(runs, 20 * runs**-1.8) for runs in range(20, 101, 10)]
+    assert 100 + runs_to_reach(20 * 400**-1.8, history) == pytest.approx(400)
+
+
+def test_a_form_that_cannot_win_rests(monkeypatch):
+    tuned, refit = [], ProcessFit.refit
+    monkeypatch.setattr(
+        ProcessFit, "refit", lambda self, t, tune: tuned.append(tune) or refit(self, t, tune=tune)
+    )
+    hp.cut_hdmr(lambda x: x[:, 0] ** 3 + x[:, 0] * x[:, 1], INPUTS, tol=0, max_runs=80)
+    assert np.mean(tuned[-20:]) <= 0.3
