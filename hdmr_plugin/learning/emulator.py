@@ -102,6 +102,7 @@ class Emulator:
         self.constants = np.empty(0)
         self.refinements: Mapping[tuple[int, ...], Refinement] = {}
         self.guidance: dict[int, Guidance] = {}
+        self.families = 0
         self._repeats: Repeats
 
     def branch(self) -> "Emulator":
@@ -205,7 +206,9 @@ class Emulator:
         extra = extra * learner.training.scale / learner.std
         if learner.training.random:
             extra = np.hypot(extra, scatter_error(learner, self._repeats))
-        return replace(learner.accuracy, extra=extra)
+        # A left-out run is still predicted by its relatives, so each family counts as a check.
+        factor = np.sqrt(1 + self.families / max(learner.training.checks.sum(), 1))
+        return replace(learner.accuracy, jackknife=factor * learner.accuracy.jackknife, extra=extra)
 
     def standard_errors(self, statistics: Statistics) -> Statistics:
         """Of the statistics of `surrogates`, under independent inputs. Zero for a constant."""

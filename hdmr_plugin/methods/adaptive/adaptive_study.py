@@ -21,7 +21,6 @@ from hdmr_plugin.methods.adaptive.axes import first_cuts
 from hdmr_plugin.methods.adaptive.campaign import Campaign
 from hdmr_plugin.methods.adaptive.checks import FIRST_CHECKS
 from hdmr_plugin.methods.adaptive.fidelities import CheapModels
-from hdmr_plugin.methods.adaptive.known_design import WaryEmulator
 from hdmr_plugin.methods.adaptive.stopping import Stopping
 from hdmr_plugin.methods.thesis.thesis_study import PaperCutHDMR
 from hdmr_plugin.models.fidelity import Fidelity
@@ -134,7 +133,7 @@ class CutHDMR(Study[SurrogateResult]):
         campaigns = []
         for log, selection in zip(ledger.logs, ledger.known, strict=True):
             own = rng.spawn(1)[0]
-            emulator = WaryEmulator(
+            emulator = Emulator(
                 self._inputs, own, separately=bool(self._low_fidelity), aggregate=self._aggregate
             )
             pace = ledger.pace if log is self._log else Pace(self._batch_size)

@@ -12,7 +12,7 @@ from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.rounds import learn_in_rounds, round_ends
 from hdmr_plugin.methods.adaptive.axes import Axes, Line
 from hdmr_plugin.methods.adaptive.checks import FIRST_CHECKS, WELL_WITHIN, Checks
-from hdmr_plugin.methods.adaptive.known_design import KnownDesign, WaryEmulator, on_cuts
+from hdmr_plugin.methods.adaptive.known_design import KnownDesign, on_cuts
 from hdmr_plugin.methods.adaptive.repeats import Repeats
 from hdmr_plugin.models.log import RunLog
 from hdmr_plugin.study.planning import Pace
@@ -34,7 +34,7 @@ class Campaign:
     ----------
     log : RunLog
         What it holds already are known runs, of which the first `foreign` are not the study's own.
-    emulator : WaryEmulator
+    emulator : Emulator
     anchor : ndarray, shape (d,)
     members : sequence of Member or None
         The cuts pass through `anchor`, and are interpolated by `members`; see `Axes`.
@@ -52,7 +52,7 @@ class Campaign:
     def __init__(
         self,
         log: RunLog,
-        emulator: WaryEmulator,
+        emulator: Emulator,
         anchor: Array,
         members: Sequence[Member] | None,
         pace: Pace,

@@ -4,7 +4,7 @@ All of them inform the fit. They stand in for the first cuts and for checks only
 geometry shows that they could have found what those would.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -12,9 +12,6 @@ from scipy.spatial.distance import cdist
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Continuous, Inputs, Marginal
-from hdmr_plugin.learning.accuracy import Accuracy
-from hdmr_plugin.learning.emulator import Emulator
-from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.replicates import REPLICATE_STEP
 from hdmr_plugin.models.earlier import Earlier
 from hdmr_plugin.models.log import RunLog
@@ -74,21 +71,6 @@ class KnownDesign:
 
     def __len__(self) -> int:
         return len(self.order)
-
-
-class WaryEmulator(Emulator):
-    """An emulator that allows for the `families` of a `KnownDesign`.
-
-    A run that is left out is still predicted by its relatives, so the jackknife misses what a
-    family adds to the error. Each is taken to add as much as a check does.
-    """
-
-    families = 0
-
-    def accuracy_of(self, learner: Learner) -> Accuracy:
-        accuracy = super().accuracy_of(learner)
-        factor = np.sqrt(1 + self.families / max(learner.training.checks.sum(), 1))
-        return replace(accuracy, jackknife=factor * accuracy.jackknife)
 
 
 def on_cuts(points: Array, inputs: Inputs) -> BoolArray:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.data.design import off_base
-from hdmr_plugin.data.table import Table, families
-from hdmr_plugin.inputs import Discrete, Inputs
+from hdmr_plugin._types import Array
+from hdmr_plugin.data.ordering import distinct_rows, fitting_order, rows_on_cuts
+from hdmr_plugin.data.table import Table
+from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import FEWEST_CHECKS, Emulator
 from hdmr_plugin.learning.rounds import MOST_ROUNDS, learn_in_rounds, round_ends
 from hdmr_plugin.surrogates.form import Guidance
@@ -44,9 +44,9 @@ def blend(
 
     A `quick` fit has half the rounds. `give_up` is asked after each, with the rows so far.
     """
-    points, values, noise = _distinct(table)
-    on_cuts = _on_cuts(points, inputs)
-    order = _fitting_order(points, on_cuts, rng)
+    points, values, noise = distinct_rows(table)
+    on_cuts = rows_on_cuts(points, inputs)
+    order = fitting_order(points, on_cuts, rng)
     fitted, spare = order[:MOST_ROWS], order[MOST_ROWS:]
     emulator = Emulator(inputs, rng, separately=separately or bool(guidance), aggregate=aggregate)
     emulator.guidance = dict(guidance or {})
@@ -64,41 +64,3 @@ def blend(
         if give_up and give_up(emulator, end):
             break
     return Blended(emulator, history, points[spare], values[spare])
-
-
-def _distinct(table: Table) -> tuple[Array, Array, Array]:
-    """The distinct points in sorted order, their mean outputs, and the noise left in those."""
-    points, row_of = np.unique(table.points, axis=0, return_inverse=True)
-    row_of = row_of.ravel()
-    counts, runs = np.bincount(row_of, table.counts), table.counts.sum()
-    if len(points) == len(table.points):
-        values, scatter = table.values[np.argsort(row_of)], table.scatter
-    else:
-        values = np.zeros((len(points), table.values.shape[1]))
-        np.add.at(values, row_of, table.values / counts[row_of, None])
-        scatter = np.mean((table.values - values[row_of]) ** 2, axis=0)
-    scatter = np.where(scatter > (1e-12 * np.abs(values).max(axis=0)) ** 2, scatter, 0)
-    return (
-        points,
-        values,
-        np.sqrt(scatter * runs / max(runs - len(points), 1) * np.mean(1 / counts)),
-    )
-
-
-def _on_cuts(points: Array, inputs: Inputs) -> BoolArray:
-    """The rows that move one input from a common base. Predicting them proves little."""
-    moved = off_base(points)[:, inputs.varying]
-    on_cuts = moved.sum(axis=1) <= 1
-    discrete = [isinstance(inputs.marginals[i], Discrete) for i in inputs.varying]
-    at_base = np.sort(discrete * (1 - moved.mean(axis=0)))
-    by_chance = len(points) * len(at_base) * at_base[1:].prod()
-    return on_cuts & (on_cuts.sum() > 2 * by_chance + len(at_base))
-
-
-def _fitting_order(points: Array, on_cuts: BoolArray, rng: np.random.Generator) -> IntArray:
-    """Cuts first, then at random. Rows that differ in one input stay together.
-
-    Otherwise a round would be predicted from near copies of its own rows.
-    """
-    family = families(points)
-    return np.lexsort([rng.random(len(points)), rng.random(family.max() + 1)[family], ~on_cuts])
