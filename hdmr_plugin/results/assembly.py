@@ -19,7 +19,8 @@ from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.models.log import RunLog
 from hdmr_plugin.models.outputs import default_output_names
-from hdmr_plugin.results.increment_records import describe_increments
+from hdmr_plugin.results.deferred import Deferred
+from hdmr_plugin.results.increment_records import InterpolantNames, describe_increments
 from hdmr_plugin.results.result import statistic_fields
 from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
 from hdmr_plugin.surrogates.blend import Surrogate
@@ -36,7 +37,7 @@ def surrogate_result(
     output_names: tuple[str, ...] | None,
     scales: Callable[[Statistics], Mapping[str, Array]],
     degrees_of_freedom: float,
-    interpolant: Callable[[Subset], str],
+    interpolant: Callable[[Subset], str] | Mapping[Subset, str],
     negligible: Array,
     converged: bool,
     error_estimate: float,
@@ -63,8 +64,9 @@ def surrogate_result(
     scales : callable
         From the statistics to the Student scales of their errors: `(q,)` for "mean" and "std",
         and anything that broadcasts to `(q, groups)` for "first_order" and "total".
-    interpolant : callable
-        Names what represents the increment of a subset of input positions.
+    interpolant : callable or mapping
+        Names what represents the increment of a subset of input positions. A callable is asked
+        at once, for each input alone and for all together: every interaction gets that name.
     negligible : ndarray, shape (q,)
         Interactions with a smaller root mean square are left out of `increments`.
     tol : float
@@ -116,14 +118,15 @@ def surrogate_result(
         converged=bool(converged),
         error_estimate=float(error_estimate),
         message=message,
-        increments=describe_increments(
+        _increments=Deferred(
+            describe_increments,
             inputs,
-            expansions,
-            anchor,
+            tuple(expansions),
+            np.array(anchor),
             shape,
-            negligible,
+            np.array(negligible),
             runs,
-            interpolant,
+            _interpolant_names(interpolant, inputs),
             mean=statistics.mean,
         ),
         anchor=np.array(anchor),
@@ -136,3 +139,13 @@ def surrogate_result(
         _validation=validation,
         **log.finished()._asdict(),
     )
+
+
+def _interpolant_names(
+    interpolant: Callable[[Subset], str] | Mapping[Subset, str], inputs: Inputs
+) -> InterpolantNames:
+    """The names as they are now: a study may go on before its increments are read."""
+    if isinstance(interpolant, Mapping):
+        return InterpolantNames(dict(interpolant))
+    alone: dict[Subset, str] = {(i,): interpolant((i,)) for i in inputs.varying}
+    return InterpolantNames(alone, interpolant(tuple(inputs.varying)))

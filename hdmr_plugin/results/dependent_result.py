@@ -10,6 +10,7 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.dependence import linked_increments, restate
 from hdmr_plugin.measures.effort import points_within
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
+from hdmr_plugin.results.deferred import Deferred
 from hdmr_plugin.results.fidelity_result import FidelityResult
 from hdmr_plugin.results.increment_records import Increment, positions
 from hdmr_plugin.results.result import Uncertainty, user_shaped
@@ -85,7 +86,7 @@ def under_joint_law(
         "converged": result.converged and error <= tol,
         "error_estimate": error,
         "message": message,
-        "increments": _increments(result, inputs, seed),
+        "_increments": Deferred(_increments, result, inputs, seed),
         "_inputs": inputs,
         "_uncertainty": Uncertainty(
             {name: user_shaped(scale, shape) for name, scale in found.scales.items()},

@@ -35,6 +35,17 @@ class Increment:
     interpolant: str
 
 
+@dataclass(frozen=True)
+class InterpolantNames:
+    """What represents the increment of each subset of input positions."""
+
+    named: Mapping[Subset, str]
+    others: str = "implied"
+
+    def __call__(self, subset: Subset) -> str:
+        return self.named.get(subset, self.others)
+
+
 def describe_increments(
     inputs: Inputs,
     expansions: Sequence[Surrogate],

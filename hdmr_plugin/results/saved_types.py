@@ -6,6 +6,9 @@ it, and may gain a field that has a default. A tag is never changed or removed.
 
 from importlib import import_module
 
+SAVED_AS = "saved as"
+"""In the metadata of a dataclass's field: its name in the file, where that differs."""
+
 # Imported on demand, because the methods' folders import this one.
 TYPES = {
     "result": "results.result:Result",

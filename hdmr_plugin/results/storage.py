@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hdmr_plugin.results.saved_types import tag_of, type_of
+from hdmr_plugin.results.deferred import resolved
+from hdmr_plugin.results.saved_types import SAVED_AS, tag_of, type_of
 
 Record = TypeVar("Record")
 
@@ -110,8 +111,18 @@ def _encode(value: Any, arrays: dict[int, tuple[str, np.ndarray]]) -> Any:
     if type(value) is dict:
         return {"dict": _encode(tuple(value.items()), arrays)}
     tag = tag_of(type(value))
-    names = [f.name for f in fields(value) if f.init] if is_dataclass(value) else value._fields
-    return {"type": tag, "fields": {name: _encode(getattr(value, name), arrays) for name in names}}
+    members = {
+        saved: _encode(resolved(getattr(value, name)), arrays)
+        for saved, name in _field_names(type(value)).items()
+    }
+    return {"type": tag, "fields": members}
+
+
+def _field_names(kind: Any) -> dict[str, str]:
+    """The fields of a dataclass or named tuple, by their names in the file."""
+    if not is_dataclass(kind):
+        return {name: name for name in kind._fields}
+    return {f.metadata.get(SAVED_AS, f.name): f.name for f in fields(kind) if f.init}
 
 
 def _decode(node: Any, arrays: dict[str, np.ndarray]) -> Any:
@@ -129,7 +140,8 @@ def _decode(node: Any, arrays: dict[str, np.ndarray]) -> Any:
         case {"type": tag, "fields": members}:
             if (kind := type_of(tag)) is None:
                 raise _Refused(f"holds the unknown type {tag!r}: it may need a newer hdmr-plugin")
-            return kind(**{name: _decode(item, arrays) for name, item in members.items()})
+            names = _field_names(kind)
+            return kind(**{names.get(k, k): _decode(item, arrays) for k, item in members.items()})
         case dict():
             raise ValueError(f"it has an entry with the keys {list(node)}")
     return node

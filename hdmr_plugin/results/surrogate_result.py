@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,9 +21,16 @@ from hdmr_plugin.measures.increments import increments_at
 from hdmr_plugin.measures.shapley import Effects, effects_of
 from hdmr_plugin.measures.statistics import second_order_of
 from hdmr_plugin.measures.validation import Residuals, Validation
-from hdmr_plugin.results.increment_records import Increment, describe_increments, positions
+from hdmr_plugin.results.deferred import Deferred, resolved
+from hdmr_plugin.results.increment_records import (
+    Increment,
+    InterpolantNames,
+    describe_increments,
+    positions,
+)
 from hdmr_plugin.results.output_distribution import Distribution
 from hdmr_plugin.results.result import statistic_fields, user_shaped
+from hdmr_plugin.results.saved_types import SAVED_AS
 from hdmr_plugin.results.shapley_result import WithShapley
 from hdmr_plugin.surrogates.blend import Surrogate
 
@@ -45,8 +52,6 @@ class SurrogateResult(WithShapley):
 
     Attributes
     ----------
-    increments : tuple of Increment
-        The terms of the surrogate that matter, by order.
     anchor : ndarray, shape (d,)
         The point through which the cuts pass.
     history : tuple of (runs, error_estimate)
@@ -57,11 +62,13 @@ class SurrogateResult(WithShapley):
         What it returned there.
     """
 
-    increments: tuple[Increment, ...]
     anchor: Array
     history: tuple[Progress, ...]
     points: Array
     values: Array
+    _increments: tuple[Increment, ...] | Deferred[tuple[Increment, ...]] = field(
+        metadata={SAVED_AS: "increments"}
+    )
     _inputs: Inputs
     _expansions: tuple[Surrogate, ...]
     """Each covers the next one or more outputs."""
@@ -129,7 +136,6 @@ class SurrogateResult(WithShapley):
         )
         converged, message = _verdict(fitted, found)
         shape, anchor = np.shape(fitted.mean), propagation.anchor_within(laws, fitted.anchor)
-        known = {positions(term, laws): term for term in fitted.increments}
         return replace(
             fitted,
             **statistic_fields(found.statistics, found.standard_errors._asdict(), np.inf, shape),
@@ -138,20 +144,16 @@ class SurrogateResult(WithShapley):
             error_estimate=found.error_estimate,
             message=message,
             anchor=anchor,
-            increments=describe_increments(
-                laws,
-                found.expansions,
-                anchor,
-                shape,
-                negligible=1e-4 * found.statistics.std,
-                runs={subset: term.runs for subset, term in known.items()},
-                interpolant=lambda s: known[s].interpolant if s in known else "implied",
-                mean=found.statistics.mean,
-            ),
+            _increments=Deferred(_propagated_increments, fitted, laws, found, anchor),
             _inputs=laws,
             _expansions=found.expansions,
             _fitted=fitted,
         )
+
+    @cached_property
+    def increments(self) -> tuple[Increment, ...]:
+        """The terms of the surrogate that matter, by order."""
+        return resolved(self._increments)
 
     @cached_property
     def second_order(self) -> Array:
@@ -376,6 +378,23 @@ class SurrogateResult(WithShapley):
             "increments": plots.increments,
             "convergence": plots.convergence,
         }
+
+
+def _propagated_increments(
+    fitted: SurrogateResult, laws: Inputs, found: propagation.Propagated, anchor: Array
+) -> tuple[Increment, ...]:
+    """The increments under new laws, with the runs and interpolants that they had."""
+    known = {positions(term, laws): term for term in fitted.increments}
+    return describe_increments(
+        laws,
+        found.expansions,
+        anchor,
+        np.shape(fitted.mean),
+        negligible=1e-4 * found.statistics.std,
+        runs={subset: term.runs for subset, term in known.items()},
+        interpolant=InterpolantNames({subset: term.interpolant for subset, term in known.items()}),
+        mean=found.statistics.mean,
+    )
 
 
 def _verdict(fitted: SurrogateResult, found: propagation.Propagated) -> tuple[bool, str]:

@@ -13,6 +13,7 @@ from scipy import stats
 import hdmr_plugin as hp
 from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.problems import PROBLEMS
+from hdmr_plugin.results.deferred import resolved
 from hdmr_plugin.results.saved_types import TYPES, tag_of, type_of
 from hdmr_plugin.surrogates.blend import Member
 from hdmr_plugin.surrogates.expansion.expansion_form import ExpansionFit
@@ -53,6 +54,7 @@ METHODS = {
 
 
 def assert_same(one, other):
+    one = resolved(one)
     assert type(one) is type(other) or isinstance(one, np.generic)
     if dataclasses.is_dataclass(one):
         for field in dataclasses.fields(one):

@@ -288,7 +288,7 @@ class CompressedHDMR(Study[SurrogateResult]):
                 "total": total,
             },
             degrees_of_freedom=np.inf,
-            interpolant=lambda subset: _interpolant(cuts, subset),
+            interpolant={subset: _interpolant(cuts, subset) for subset in cuts.parts},
             negligible=1e-4 * scale,
             converged=converged,
             error_estimate=np.inf if constant else estimate,

@@ -71,7 +71,7 @@ class Report:
             self._record(subset, *view.moments(subset), _interpolant(self._terms[subset]))
             for subset in self._subsets
         )
-        return replace(result, increments=tuple(increments), _checked=False)
+        return replace(result, _increments=tuple(increments), _checked=False)
 
     def with_fidelities(self, result: SurrogateResult, costs: tuple[float, ...]) -> FidelityResult:
         """Add what the cheap models did, and their corrections."""
