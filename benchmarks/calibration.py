@@ -15,6 +15,7 @@ from studies import FLOOR, STATISTICS
 import hdmr_plugin as hp
 from hdmr_plugin.learning import accuracy
 from hdmr_plugin.learning.emulator import CHECKS_PER_DIGIT
+from hdmr_plugin.results import reading
 
 GROWTH = 1.7  # In runs, between two looks at a study: closer ones would share their error.
 MODELS, MOST_RUNS = 60, 260
@@ -45,7 +46,7 @@ def look(result, parts, truth):
     scores = []
     for name in STATISTICS:
         errors = np.abs(getattr(result, name) - getattr(truth, name))
-        standard = result._uncertainty.scales[name] / accuracy.INTERVAL_SCALE
+        standard = reading.uncertainty(result).scales[name] / accuracy.INTERVAL_SCALE
         # Weak inputs would swamp the count, and their errors are below the truth's own.
         telling = np.ravel(getattr(truth, name)) > 0.03 if name in STATISTICS[2:] else [True]
         scores += list(np.ravel(errors / standard)[telling])

@@ -18,7 +18,9 @@ import hdmr_plugin as hp
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.measures.distribution import even_points
 from hdmr_plugin.problems import SIMULATORS
+from hdmr_plugin.report import summaries
 from hdmr_plugin.report.effect_curves import curves
+from hdmr_plugin.results import reading
 
 P = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
 RARE = (1e-4, 1e-6)
@@ -56,9 +58,9 @@ def beyond(result, truth, p, upper):
 
 def effect_coverage(model, result):
     """The share of points of the two leading inputs' curves at which the band holds the truth."""
-    inputs, covered = result._inputs, []
+    inputs, covered = reading.inputs(result), []
     unit = even_points(len(inputs), 1, EFFECT_DRAWS)
-    for curve in curves(result, result._quantities[0], np.argsort(-result.total), 2):
+    for curve in curves(result, summaries.quantities(result)[0], np.argsort(-result.total), 2):
         for k in range(0, len(curve.x), 10):
             points = inputs.from_unit(unit)
             points[:, inputs.names.index(curve.name)] = curve.x[k]

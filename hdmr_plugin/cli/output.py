@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from hdmr_plugin.report.questions import Questions
-from hdmr_plugin.results import Result
+from hdmr_plugin.results import Result, reading
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -42,15 +42,17 @@ def print_result(result: Result, as_json: bool, questions: Questions | None = No
         if answers := questions.as_text(result):
             print(f"\n{answers}")
         return
-    statistics = ("mean", "std", *result._INDICES)
+    statistics = ("mean", "std", *reading.index_kinds(result))
     effort = ("runs", "known_runs", "low_fidelity_runs", "cost")
     members = ("names", "output_names", *statistics, "converged", "error_estimate", "message")
     found, intervals = questions.answers(result)
     document = {name: getattr(result, name) for name in members + effort} | found
     document["intervals"] = {name: result.interval(name) for name in statistics} | intervals
     if np.shape(result.mean):
-        document["aggregated"] = {name: result.aggregated(name) for name in result._INDICES}
-        ranges = {name: result.aggregated_interval(name) for name in result._INDICES}
+        document["aggregated"] = {
+            name: result.aggregated(name) for name in reading.index_kinds(result)
+        }
+        ranges = {name: result.aggregated_interval(name) for name in reading.index_kinds(result)}
         document["intervals"]["aggregated"] = ranges
     document["failures"] = [vars(failure) for failure in result.failures]
     print(json.dumps(_plain(document), indent=2, allow_nan=False))

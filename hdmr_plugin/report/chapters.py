@@ -10,12 +10,12 @@ from matplotlib.ticker import PercentFormatter
 
 from hdmr_plugin._wording import estimate_and_range
 from hdmr_plugin.measures.distribution import quantiles
-from hdmr_plugin.report import effect_plots, plain_words, plots, series_plots
+from hdmr_plugin.report import effect_plots, plain_words, plots, series_plots, summaries
 from hdmr_plugin.report.effect_curves import Curve, curves
 from hdmr_plugin.report.markup import Cell, around, figure, folded_table, table, tag
+from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.report.questions import Questions
-from hdmr_plugin.results import Result, SurrogateResult
-from hdmr_plugin.results.quantities import Quantity
+from hdmr_plugin.results import Result, SurrogateResult, reading
 
 MOST_ROWS = 10
 
@@ -79,7 +79,7 @@ class Chapter:
             yield self._steps()
             return
         rows: list[list[Cell]] = [
-            [label, estimate_and_range(*result._moment(kind, self._output))]
+            [label, estimate_and_range(*summaries.moment(result, kind, self._output))]
             for kind, label in (("mean", "Mean"), ("std", "Standard deviation"))
         ]
         parts = []
@@ -94,8 +94,8 @@ class Chapter:
     def drivers(self) -> Iterator[str]:
         """The indices, through time too, and the leading interactions."""
         result, quantity = self._result, self.quantity
-        kinds = ["shapley"] * (self._kind == "shapley") + list(result._INDICES)
-        columns = [result._index(kind, quantity) for kind in kinds]
+        kinds = ["shapley"] * (self._kind == "shapley") + list(reading.index_kinds(result))
+        columns = [summaries.index(result, kind, quantity) for kind in kinds]
         rows = [
             [result.names[i], *(_index_cell(*column[:, i]) for column in columns)]
             for i in self._order
@@ -103,7 +103,7 @@ class Chapter:
         header = ["Input", *(plots.INDEX_LABELS[kind].capitalize() for kind in kinds)]
         yield folded_table(header, rows, MOST_ROWS, "inputs")
         notes = [_MEANINGS[kind] for kind in kinds if kind in _MEANINGS]
-        if self._fit and self._fit._inputs.seeds:
+        if self._fit and reading.inputs(self._fit).seeds:
             notes.append("The seed stands for the model's own randomness.")
         notes += ["Each is a mean over the whole, weighted by variance."] * (not quantity.single)
         yield tag("p", " ".join([*notes, "In brackets: 95% intervals."]), "note")
@@ -151,7 +151,7 @@ class Chapter:
             yield tag(
                 "p", f"The fit leaves {share:.1%} of the variance of {self._subject} unexplained."
             )
-        if not (self._fit and (found := self._fit._validation)):
+        if not (self._fit and (found := reading.validation(self._fit))):
             return
         misses = np.abs(found.values - found.predicted)[:, self._output] / self._std
         text = (
@@ -160,7 +160,7 @@ class Chapter:
             f"{plain_words.percent(float(np.median(misses)))} of the standard deviation in the "
             f"median, and by {plain_words.percent(misses.max())} at worst."
         )
-        if self._fit._inputs.seeds:
+        if reading.inputs(self._fit).seeds:
             text += " That includes the model's own randomness."
         draw = partial(effect_plots.draw_validation, found=found, output=self._output)
         picture = figure(
@@ -174,7 +174,7 @@ class Chapter:
 
     @cached_property
     def _order(self) -> list[int]:
-        return self._result._ranking(self.quantity, self._kind).tolist()
+        return summaries.ranking(self._result, self.quantity, self._kind).tolist()
 
     @cached_property
     def _curves(self) -> list[Curve]:
@@ -238,7 +238,9 @@ class Chapter:
         outputs = {self._output} | (set() if self.quantity.is_field else set(positions[even]))
         rows = []
         for output in sorted(outputs):
-            moments = (estimate_and_range(*result._moment(n, output)) for n in ("mean", "std"))
+            moments = (
+                estimate_and_range(*summaries.moment(result, n, output)) for n in ("mean", "std")
+            )
             cells = self._quantiles(fit, output, (5, 50, 95)) if fit else moments
             rows.append([plain_words.place(result, self.quantity, output), *cells])
         header = (
@@ -255,17 +257,19 @@ class Chapter:
     ) -> list[Cell]:
         p, spread = np.array(percents) / 100, np.ravel(fit.std)[output]
         numbers = (
-            quantiles(fit._distribution.sample[output], p),
-            *fit._distribution.of(output).quantile(p),
+            quantiles(reading.distribution(fit).sample[output], p),
+            *reading.distribution(fit).of(output).quantile(p),
         )
         return [estimate_and_range(x, low, high, spread) for x, low, high in np.transpose(numbers)]
 
     def _interactions(self) -> Iterator[str]:
         """Under dependence, no share belongs to an interaction alone."""
         result = self._result
-        if "total_full" in result._INDICES or len(result.names) < 2:
+        if "total_full" in reading.index_kinds(result) or len(result.names) < 2:
             return
-        first, total = (result._index(kind, self.quantity)[0] for kind in ("first_order", "total"))
+        first, total = (
+            summaries.index(result, kind, self.quantity)[0] for kind in ("first_order", "total")
+        )
         together = (total - first).sum() / 2  # At least the share of all interactions.
         explained = 1 - np.ravel(getattr(result, "unexplained", result.std * 0))[self._output]
         share = min(together, max(explained - first.sum(), 0)) if self.quantity.single else together
@@ -280,7 +284,7 @@ class Chapter:
             f"About {plain_words.percent(share)} of the variance comes from inputs acting "
             "together.",
         )
-        pairs = result._flat(result.second_order)[self._output]
+        pairs = reading.flat(result, result.second_order)[self._output]
         leading = sorted(combinations(range(len(pairs)), 2), key=lambda pair: -pairs[pair])
         rows = [
             [f"{result.names[a]} with {result.names[b]}", f"{pairs[a, b]:.3f}"]

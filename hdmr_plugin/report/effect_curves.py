@@ -1,16 +1,14 @@
 """An output's mean against each of its leading inputs, for plots, reports and JSON."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Discrete, Marginal, Unordered
-from hdmr_plugin.results.quantities import Quantity
-
-if TYPE_CHECKING:
-    from hdmr_plugin.results.surrogate_result import SurrogateResult
+from hdmr_plugin.report.quantities import Quantity
+from hdmr_plugin.results import SurrogateResult, reading
 
 _POINTS = 61
 _MOST_MARKS = 25  # A count with more values is drawn as a curve.
@@ -38,20 +36,22 @@ class Curve(NamedTuple):
 
 
 def curves(
-    result: "SurrogateResult", quantity: Quantity, ranking: Iterable[int], most: int
+    result: SurrogateResult, quantity: Quantity, ranking: Iterable[int], most: int
 ) -> list[Curve]:
     """For the first `most` inputs that vary, in the groups of a `ranking`. A seed has no curve.
 
     In a series or field, each is taken at the output where its input explains the most variance.
     """
-    inputs, outputs, found = result._inputs, quantity.positions.ravel(), []
+    inputs, outputs, found = reading.inputs(result), quantity.positions.ravel(), []
     groups, drawn = list(inputs.groups.values()), set(inputs.varying) - set(inputs.seeds)
-    explained = np.nan_to_num(result._flat(result.first_order)) * np.ravel(result.std)[:, None] ** 2
+    explained = (
+        np.nan_to_num(reading.flat(result, result.first_order)) * np.ravel(result.std)[:, None] ** 2
+    )
     for group, i in [(k, i) for k in ranking for i in groups[k] if i in drawn][:most]:
         name, law = inputs.names[i], inputs.marginals[i]
         labels, x = tuple(map(str, inputs.labels.get(name, ()))), grid_of(law)
         output = int(outputs[explained[outputs, group].argmax()])
-        mean, margin = (array[:, output] for array in result._effect_band(i, x))
+        mean, margin = (array[:, output] for array in reading.effect_band(result, i, x))
         continuous = not labels and not (isinstance(law, Discrete) and len(x) <= _MOST_MARKS)
         found.append(Curve(name, output, x, mean, margin, labels, continuous))
     return found

@@ -1,19 +1,16 @@
 """Pictures of how each input moves the output, and of how well the runs were predicted."""
 
-from typing import TYPE_CHECKING
-
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hdmr_plugin.measures.validation import Validation
+from hdmr_plugin.report import summaries
 from hdmr_plugin.report.effect_curves import Curve, curves
 from hdmr_plugin.report.plots import literal_names
-from hdmr_plugin.results.quantities import Quantity
-
-if TYPE_CHECKING:
-    from hdmr_plugin.results.surrogate_result import SurrogateResult
+from hdmr_plugin.report.quantities import Quantity
+from hdmr_plugin.results import SurrogateResult, reading
 
 _MOST_EFFECTS = 9
 _MOST_VECTOR_RUNS = 1000  # More are drawn as pixels, to keep SVG and PDF files small.
@@ -21,10 +18,10 @@ _LEVEL_LETTERS = 16  # Labels that have more in all are slanted.
 
 
 @literal_names
-def effects(result: "SurrogateResult", output: int) -> Figure:
+def effects(result: SurrogateResult, output: int) -> Figure:
     """The mean output given each leading input, with 95% bands, on a common scale."""
     quantity = Quantity.of_one(output)
-    shown = curves(result, quantity, result._ranking(quantity), _MOST_EFFECTS)
+    shown = curves(result, quantity, summaries.ranking(result, quantity), _MOST_EFFECTS)
     if not shown:
         raise ValueError("there are no effects to draw: every input is fixed, or is a seed")
     columns = min(len(shown), 2 if len(shown) == 4 else 3)
@@ -39,11 +36,11 @@ def effects(result: "SurrogateResult", output: int) -> Figure:
 
 
 @literal_names
-def validation(result: "SurrogateResult", output: int) -> Figure:
+def validation(result: SurrogateResult, output: int) -> Figure:
     """Predicted against actual, for runs that the predicting fit had not seen."""
     figure, axes = plt.subplots(figsize=(5.4, 5.4), layout="constrained")
-    draw_validation(axes, result._validation or result._refitted, output)
-    source = "" if result._validation else ", by a new fit to the same runs"
+    draw_validation(axes, reading.held_out(result), output)
+    source = "" if reading.validation(result) else ", by a new fit to the same runs"
     axes.set_title(result.output_names[output] + source)
     return figure
 

@@ -7,14 +7,13 @@ from importlib.metadata import version
 import numpy as np
 
 from hdmr_plugin._wording import estimate_and_range, listed
-from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.report import plain_words, plots
+from hdmr_plugin.report import plain_words, plots, summaries
 from hdmr_plugin.report.chapters import MOST_ROWS, Chapter
 from hdmr_plugin.report.law_words import describe_law
 from hdmr_plugin.report.markup import STYLE, Cell, around, figure, folded_table, table, tag
+from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.report.questions import Questions
-from hdmr_plugin.results import Result, SurrogateResult
-from hdmr_plugin.results.quantities import Quantity
+from hdmr_plugin.results import Result, SurrogateResult, reading
 
 _MOST_CHAPTERS = 4  # Further outputs get a row each.
 _MOST_OTHERS = 500
@@ -25,7 +24,9 @@ def page(result: Result, title: str, questions: Questions | None = None) -> str:
     """The whole page. Every name and message in it is escaped."""
     questions = questions or Questions()
     questions.check(result)
-    chapters = [Chapter(result, one, questions) for one in result._quantities[:_MOST_CHAPTERS]]
+    chapters = [
+        Chapter(result, one, questions) for one in summaries.quantities(result)[:_MOST_CHAPTERS]
+    ]
     varying = [chapter for chapter in chapters if chapter.varies]
     verdict = plain_words.verdict(result)
 
@@ -65,7 +66,8 @@ def page(result: Result, title: str, questions: Questions | None = None) -> str:
 
 
 def _other_outputs(result: Result) -> Iterator[str]:
-    shown, others = result._quantities[:_MOST_CHAPTERS], result._quantities[_MOST_CHAPTERS:]
+    quantities = summaries.quantities(result)
+    shown, others = quantities[:_MOST_CHAPTERS], quantities[_MOST_CHAPTERS:]
     others += [one for whole in shown for one in whole.members(result.output_names)]
     rows = [_in_brief(result, quantity) for quantity in others[:_MOST_OTHERS]]
     if rows:
@@ -78,27 +80,26 @@ def _other_outputs(result: Result) -> Iterator[str]:
 def _in_brief(result: Result, quantity: Quantity) -> list[Cell]:
     output = plain_words.widest(result, quantity)
     name = quantity.name + ("" if quantity.single else f" at {plain_words.place(result, quantity)}")
-    total = result._index(result._INDICES[-1], quantity)[0]
-    leading = [i for i in result._ranking(quantity)[:3] if total[i] > 0]
+    total = summaries.index(result, reading.index_kinds(result)[-1], quantity)[0]
+    leading = [i for i in summaries.ranking(result, quantity)[:3] if total[i] > 0]
     return [
         name,
-        *(estimate_and_range(*result._moment(kind, output)) for kind in ("mean", "std")),
+        *(estimate_and_range(*summaries.moment(result, kind, output)) for kind in ("mean", "std")),
         listed([f"{result.names[i]} ({total[i]:.2f})" for i in leading]),
     ]
 
 
-def _inputs_of(result: Result) -> Inputs | None:
-    return getattr(result, "_inputs", None)
-
-
 def _inputs(result: Result) -> Iterator[str]:
     """In order of importance, so that it is the minor ones that are folded away."""
-    if inputs := _inputs_of(result):
+    if inputs := reading.inputs_if_held(result):
         everything = Quantity("", np.arange(len(result.output_names)))
         groups, rows = list(inputs.groups.items()), []
         rest = tuple(sorted(set(range(len(inputs))).difference(*inputs.groups.values())))
         grouped = result.names != inputs.names
-        for group, members in [*(groups[k] for k in result._ranking(everything)), ("none", rest)]:
+        for group, members in [
+            *(groups[k] for k in summaries.ranking(result, everything)),
+            ("none", rest),
+        ]:
             for i in members:
                 rows.append([inputs.names[i], describe_law(inputs, i), *[group] * grouped])
         yield folded_table(["Input", "Law", *["Group"] * grouped], rows, MOST_ROWS, "inputs")
@@ -111,11 +112,11 @@ def _inputs(result: Result) -> Iterator[str]:
 
 
 def _trust(result: Result) -> Iterator[str]:
-    whole = ", averaged over the outputs" * getattr(result, "_aggregate", False)
+    whole = ", averaged over the outputs" * reading.is_aggregate(result)
     meaning = (
         f"The error estimate is {result.error_estimate:.2g}. It bounds the error of any index, and "
         f"those of the mean and the standard deviation as a share of the latter{whole}. "
-    ) * getattr(result, "_checked", True)
+    ) * reading.is_checked(result)
     limits = "No interval allows for errors of the model itself, or of the inputs' laws."
     facts = [tag("p", result.message), tag("p", meaning + limits, "note")]
     if not isinstance(result, SurrogateResult) or len(result.history) < 2:
@@ -135,13 +136,13 @@ def _runs(result: Result) -> Iterator[str]:
         "Cost, in runs of the model": round(result.cost, 1) * bool(result.low_fidelity_runs),
     }
     if isinstance(result, SurrogateResult):
-        facts["Accuracy asked for (tol)"] = result._tol
+        facts["Accuracy asked for (tol)"] = reading.tol(result)
     yield table(["What", "Number"], ([name, f"{n:,.12g}"] for name, n in facts.items() if n))
     if shown := result.failures[:_MOST_FAILURES]:
         yield tag(
             "h3", "Failed runs" + f" (first {len(shown)})" * (len(shown) < len(result.failures))
         )
-        inputs, rows = _inputs_of(result), []
+        inputs, rows = reading.inputs_if_held(result), []
         for run in shown:
             values = inputs.arguments(run.point) if inputs else dict(enumerate(run.point, 1))
             cells = (

@@ -11,12 +11,13 @@ import numpy as np
 
 from hdmr_plugin._wording import MOST_LISTED, listed, rounded
 from hdmr_plugin.measures.distribution import quantiles
+from hdmr_plugin.report import summaries
 from hdmr_plugin.report.effect_curves import Curve
 from hdmr_plugin.report.markup import tag
+from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.report.questions import Questions
-from hdmr_plugin.results import Result, SurrogateResult
+from hdmr_plugin.results import Result, SurrogateResult, reading
 from hdmr_plugin.results.output_distribution import open_ended
-from hdmr_plugin.results.quantities import Quantity
 
 _LARGE_ERROR = 0.05  # Enough to swap the leading inputs of many models, whatever tol was.
 _LEAST_ERROR = 1e-4  # The last digit that the report shows of any share.
@@ -40,12 +41,12 @@ def verdict(result: Result) -> Verdict:
     error, runs = result.error_estimate, f"{result.runs + result.known_runs:,} runs"
     if not np.any(result.std):
         return Verdict(False, "Constant.", f"The output was the same in all {runs}.")
-    if not getattr(result, "_checked", True):
+    if not reading.is_checked(result):
         label = "Unchecked." if result.converged else "Not converged."
         return Verdict(False, label, f"None of the {runs} tested these numbers or their intervals.")
     if not error < 1:
         return Verdict(False, "Not reliable.", f"The {runs} do not bound these numbers' error.")
-    whole = " of the outputs as a whole" * getattr(result, "_aggregate", False)
+    whole = " of the outputs as a whole" * reading.is_aggregate(result)
     size = (
         f"From {runs}, the shares of the variance{whole} are estimated to be right within "
         f"{100 * max(error, _LEAST_ERROR):.2g} percentage points"
@@ -72,7 +73,7 @@ def size_of(result: Result, quantity: Quantity) -> str:
         )
     text = f"{name} is {mean} on average, with a standard deviation of {std}."
     if isinstance(result, SurrogateResult):
-        ends = quantiles(result._distribution.sample[output], np.array([0.05, 0.95]))
+        ends = quantiles(reading.distribution(result).sample[output], np.array([0.05, 0.95]))
         low, high = (rounded([end], _SPOKEN * min(spread, abs(end) or spread))[0] for end in ends)
         text += f" Nine times in ten it lies between {low} and {high}."
     return text
@@ -80,7 +81,7 @@ def size_of(result: Result, quantity: Quantity) -> str:
 
 def chance(result: SurrogateResult, quantity: Quantity, asked: Questions) -> str:
     """The probability that was asked for; of a series or field, where it is highest."""
-    limits, distribution = open_ended(asked.above, asked.below), result._distribution
+    limits, distribution = open_ended(asked.above, asked.below), reading.distribution(result)
     shares = np.ravel(distribution.probability(*limits))
     output = max(quantity.positions.ravel().tolist(), key=lambda k: shares[k])
     ends = distribution.of(output).probability(*limits)
@@ -95,16 +96,16 @@ def chance(result: SurrogateResult, quantity: Quantity, asked: Questions) -> str
 
 def share_kind(result: Result) -> str:
     """The index that best reads as an input's share. Under dependence, totals can all be zero."""
-    if "total_full" not in result._INDICES:
+    if "total_full" not in reading.index_kinds(result):
         return "total"
-    return "shapley" if "shapley" in result._estimated() else "first_order"
+    return "shapley" if "shapley" in reading.kinds_with_intervals(result) else "first_order"
 
 
 def drivers(result: Result, quantity: Quantity) -> str:
     """Which inputs matter, and which do not."""
     kind, names = share_kind(result), list(map(_named, result.names))
-    shares, low, high = result._index(kind, quantity)
-    first, *others = order = result._ranking(quantity, kind).tolist()
+    shares, low, high = summaries.index(result, kind, quantity)
+    first, *others = order = summaries.ranking(result, quantity, kind).tolist()
     clear = low[first] >= high[others].max(initial=0)
     claim = "matters most" if clear else "may matter most, though the intervals leave that open"
     verb = {"total": "it has a hand in", "shapley": "its fair share is"}.get(kind, "it explains")
@@ -114,7 +115,9 @@ def drivers(result: Result, quantity: Quantity) -> str:
         following = [f"{names[i]} ({percent(shares[i])})" for i in notable]
         text += f" It is followed by {_joined(following)}."
     # In a series, an input is idle only if it is so at every step.
-    reach = result._flat(result.interval(result._INDICES[-1])[1])[quantity.positions.ravel()]
+    reach = reading.flat(result, result.interval(reading.index_kinds(result)[-1])[1])[
+        quantity.positions.ravel()
+    ]
     if idle := [names[i] for i in order if np.nan_to_num(reach[:, i]).max() < _NEGLIGIBLE]:
         verb = "each account" if len(idle) > 1 else "accounts"
         text += f" {_joined(idle)} {verb} for less than {percent(_NEGLIGIBLE)}."

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Any, ParamSpec
+from typing import Any, ParamSpec
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,13 +12,10 @@ from matplotlib.figure import Figure
 from hdmr_plugin._types import IntArray
 from hdmr_plugin.measures.distribution import quantiles
 from hdmr_plugin.measures.effort import power_of_two
-from hdmr_plugin.results.quantities import Quantity
-
-if TYPE_CHECKING:
-    from hdmr_plugin.results.fidelity_result import FidelityResult
-    from hdmr_plugin.results.increment_records import Increment
-    from hdmr_plugin.results.result import Result
-    from hdmr_plugin.results.surrogate_result import SurrogateResult
+from hdmr_plugin.report import summaries
+from hdmr_plugin.report.quantities import Quantity
+from hdmr_plugin.results import Increment, Result, SurrogateResult, reading
+from hdmr_plugin.results.fidelity_result import FidelityResult
 
 Arguments = ParamSpec("Arguments")
 
@@ -59,14 +56,14 @@ def add_legend(parent: Axes | Figure, axes: Axes, **placement: Any) -> None:
 
 
 @literal_names
-def indices(result: "Result", output: int) -> Figure:
+def indices(result: Result, output: int) -> Figure:
     """Bars for the most influential inputs, with 95% intervals."""
-    kinds, count = result._INDICES, len(result.names)
+    kinds, count = reading.index_kinds(result), len(result.names)
     shown, name = min(count, _MOST_BARS), result.output_names[output]
     height = 1.6 + 0.17 * len(kinds) * shown
     figure, axes = plt.subplots(figsize=(6.4, height), layout="constrained")
     quantity = Quantity.of_one(output)
-    draw_indices(axes, result, quantity, kinds, result._ranking(quantity)[:shown])
+    draw_indices(axes, result, quantity, kinds, summaries.ranking(result, quantity)[:shown])
     part = f", top {shown} of {count} inputs" if shown < count else ""
     axes.set_title(f"{name} from {result.runs + result.known_runs} runs{part}")
     axes.set_xlabel("Sobol' index, with 95% interval")
@@ -75,12 +72,12 @@ def indices(result: "Result", output: int) -> Figure:
 
 
 def draw_indices(
-    axes: Axes, result: "Result", quantity: Quantity, kinds: tuple[str, ...], shown: IntArray
+    axes: Axes, result: Result, quantity: Quantity, kinds: tuple[str, ...], shown: IntArray
 ) -> None:
     """A bar for each kind of index of the inputs at the positions `shown`."""
     thickness = 0.8 / len(kinds)
     for k, kind in enumerate(kinds):
-        value, low, high = result._index(kind, quantity)[:, shown]
+        value, low, high = summaries.index(result, kind, quantity)[:, shown]
         axes.barh(
             np.arange(len(shown)) + (k + 0.5) * thickness - 0.4,
             value,
@@ -94,7 +91,7 @@ def draw_indices(
 
 
 @literal_names
-def density(result: "SurrogateResult", output: int) -> Figure:
+def density(result: SurrogateResult, output: int) -> Figure:
     """The output's distribution, with its mean and central 90%."""
     figure, axes = plt.subplots(layout="constrained")
     draw_density(axes, result, output)
@@ -103,10 +100,10 @@ def density(result: "SurrogateResult", output: int) -> Figure:
 
 
 def draw_density(
-    axes: Axes, result: "SurrogateResult", output: int, tail: float = _SHOWN_TAIL
+    axes: Axes, result: SurrogateResult, output: int, tail: float = _SHOWN_TAIL
 ) -> None:
     """A histogram, without a share `tail` of the draws at either end."""
-    values = result._distribution.sample[output]
+    values = reading.distribution(result).sample[output]
     start, low, high, end = quantiles(values, np.array([tail, 0.05, 0.95, 1 - tail]))
     axes.hist(values, bins=100, range=(start, end), density=True, histtype="stepfilled")
     axes.axvline(np.ravel(result.mean)[output], color="black", label="mean")
@@ -115,7 +112,7 @@ def draw_density(
 
 
 @literal_names
-def increments(result: "SurrogateResult", output: int) -> Figure:
+def increments(result: SurrogateResult, output: int) -> Figure:
     """A histogram of each of the largest increments, on a common scale."""
     largest = sorted(result.increments, key=lambda term: -np.ravel(term.variance)[output])
     largest = largest[:_MOST_HISTOGRAMS]
@@ -125,8 +122,8 @@ def increments(result: "SurrogateResult", output: int) -> Figure:
         rows, columns, figsize=(3 * columns, 0.5 + 2 * rows), squeeze=False, layout="constrained"
     )
     count = power_of_two(_NUMBERS_IN_A_CUT / len(result.output_names), 2**8, 2**13)
-    points = result._inputs.sobol_points(count, np.random.default_rng(0))
-    values = [own[:, output].copy() for own in result._increments_at(largest, points)]
+    points = reading.inputs(result).sobol_points(count, np.random.default_rng(0))
+    values = [own[:, output].copy() for own in reading.increment_values(result, largest, points)]
     ends = np.quantile(values or [np.zeros(1)], [_SHOWN_TAIL, 1 - _SHOWN_TAIL])
     for axes, term, sample in zip(grid.flat, largest, values, strict=False):
         axes.hist(sample, bins=60, range=tuple(ends), density=True)
@@ -138,29 +135,29 @@ def increments(result: "SurrogateResult", output: int) -> Figure:
     return figure
 
 
-def convergence(result: "SurrogateResult", output: int) -> Figure:
+def convergence(result: SurrogateResult, output: int) -> Figure:
     """The error estimate, which covers all outputs, against the number of runs."""
     figure, axes = plt.subplots(layout="constrained")
     draw_convergence(axes, result)
     return figure
 
 
-def draw_convergence(axes: Axes, result: "SurrogateResult") -> None:
+def draw_convergence(axes: Axes, result: SurrogateResult) -> None:
     """The history, and `tol`."""
     runs, errors = np.array(result.history, dtype=float).reshape(-1, 2).T
     axes.semilogy(runs, np.maximum(errors, np.finfo(float).eps), marker=".")
-    if result._tol:
-        axes.axhline(result._tol, color="black", linestyle="--", linewidth=1, label="tol")
+    if reading.tol(result):
+        axes.axhline(reading.tol(result), color="black", linestyle="--", linewidth=1, label="tol")
         axes.legend()
     axes.set(xlabel="model runs", ylabel="error estimate")
     axes.locator_params(axis="x", integer=True)
     axes.grid(alpha=0.3)
 
 
-def corrections(result: "FidelityResult", output: int) -> Figure:
+def corrections(result: FidelityResult, output: int) -> Figure:
     """Where the models disagree: the size of each large increment, and of its correction."""
 
-    def sizes(terms: "tuple[Increment, ...]") -> dict[str, float]:
+    def sizes(terms: tuple[Increment, ...]) -> dict[str, float]:
         return {
             ", ".join(t.inputs): np.sqrt(np.ravel(t.mean**2 + t.variance)[output]) for t in terms
         }

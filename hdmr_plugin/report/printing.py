@@ -4,16 +4,15 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin._wording import rounded, with_interval
-from hdmr_plugin.results.quantities import Quantity
-
-if TYPE_CHECKING:
-    from hdmr_plugin.results.result import Result
+from hdmr_plugin.report import summaries
+from hdmr_plugin.report.quantities import Quantity
+from hdmr_plugin.results import Result, reading
 
 _COLUMNS = 100
 MOST_QUANTITIES, _MOST_INPUTS = 12, 120
@@ -28,7 +27,7 @@ class Section(NamedTuple):
     rows: Sequence[Sequence[str]] = ()
 
 
-def as_text(result: "Result") -> str:
+def as_text(result: Result) -> str:
     """The message, and for each quantity its moments and its inputs in order of importance."""
     return laid_out(_sections(result))
 
@@ -39,7 +38,7 @@ def laid_out(sections: Iterable[Section]) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Result) -> str:
     """What `as_text` has."""
     parts = []
     for text, rows in _sections(result):
@@ -52,12 +51,16 @@ def as_html(result: "Result") -> str:
     return "\n".join(parts)
 
 
-def _sections(result: "Result") -> Iterator[Section]:
+def _sections(result: Result) -> Iterator[Section]:
     yield Section(result.message)
     names = result.output_names
-    quantities = [one for whole in result._quantities for one in (whole, *whole.members(names))]
+    quantities = [
+        one for whole in summaries.quantities(result) for one in (whole, *whole.members(names))
+    ]
     for quantity in quantities[:MOST_QUANTITIES]:
-        yield Section(_moments(result, quantity), index_rows(result, quantity, result._INDICES))
+        yield Section(
+            _moments(result, quantity), index_rows(result, quantity, reading.index_kinds(result))
+        )
     rest = {
         "outputs": len(quantities) - MOST_QUANTITIES,
         "inputs": len(result.names) - _MOST_INPUTS,
@@ -66,10 +69,11 @@ def _sections(result: "Result") -> Iterator[Section]:
     yield Section(_LEGEND + f" to_frame() has {more}." * bool(more))
 
 
-def _moments(result: "Result", quantity: Quantity) -> str:
+def _moments(result: Result, quantity: Quantity) -> str:
     if quantity.single:
         mean, std = (
-            with_interval(*result._moment(n, quantity.positions.item())) for n in ("mean", "std")
+            with_interval(*summaries.moment(result, n, quantity.positions.item()))
+            for n in ("mean", "std")
         )
         return f"{quantity.name}: mean {mean}, std {std}"
     means, stds = (np.ravel(moment)[quantity.positions] for moment in (result.mean, result.std))
@@ -80,9 +84,9 @@ def _moments(result: "Result", quantity: Quantity) -> str:
     )
 
 
-def index_rows(result: "Result", quantity: Quantity, kinds: Sequence[str]) -> list[list[str]]:
+def index_rows(result: Result, quantity: Quantity, kinds: Sequence[str]) -> list[list[str]]:
     """A header, and a row for each input in order of importance. None for a constant."""
-    columns = [result._index(kind, quantity) for kind in kinds]
+    columns = [summaries.index(result, kind, quantity) for kind in kinds]
     if np.isnan(columns[0][0]).all():
         return []
     ranged = "{:.4f} ({:.4f} to {:.4f})" if len(kinds) < 4 else "{:.3f} ({:.3f}-{:.3f})"
@@ -92,7 +96,7 @@ def index_rows(result: "Result", quantity: Quantity, kinds: Sequence[str]) -> li
 
     rows = [
         [result.names[i], *(cell(column[:, i]) for column in columns)]
-        for i in result._ranking(quantity)[:_MOST_INPUTS]
+        for i in summaries.ranking(result, quantity)[:_MOST_INPUTS]
     ]
     return [["input", *kinds], *rows]
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from hdmr_plugin._wording import with_interval
-from hdmr_plugin.report import printing
+from hdmr_plugin.report import printing, summaries
 from hdmr_plugin.report.effect_curves import grid_of
-from hdmr_plugin.results import Result, SurrogateResult
-from hdmr_plugin.results.quantities import Quantity
+from hdmr_plugin.report.quantities import Quantity
+from hdmr_plugin.results import Result, SurrogateResult, reading
 
 _INDICES = ("shapley", "delta", "pawn")
 _ONLY_AS_JSON = ("effects", "validation")
@@ -71,7 +71,7 @@ class Questions:
                 f"{asked[0]} needs a result with a surrogate, as from hdmr run or "
                 "hdmr analyze --surrogate"
             )
-        if "shapley" in self.also and "shapley" not in result._estimated():
+        if "shapley" in self.also and "shapley" not in reading.kinds_with_intervals(result):
             raise ValueError("this result does not hold what Shapley effects need; analyze anew")
 
     def answers(self, result: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -89,7 +89,7 @@ class Questions:
         if "effects" in self.also:
             found["effects"] = dict(_effects(result))
         if "validation" in self.also:
-            held_out = result._validation or result._refitted
+            held_out = reading.held_out(result)
             shape = (-1, *np.shape(result.mean))
             found["validation"] = {
                 "actual": held_out.values.reshape(shape),
@@ -102,7 +102,7 @@ class Questions:
         """The answers for each output that is a single number, and the indices for the others."""
         found, intervals = self.answers(result)
         sections = []
-        for quantity in result._quantities[: printing.MOST_QUANTITIES]:
+        for quantity in summaries.quantities(result)[: printing.MOST_QUANTITIES]:
             if kinds := [name for name in _INDICES if name in found]:
                 rows = printing.index_rows(result, quantity, kinds)
                 sections.append(printing.Section(f"{quantity.name}:", rows))
@@ -128,11 +128,11 @@ class Questions:
 
 
 def _effects(result: SurrogateResult) -> Iterator[tuple[str, dict[str, Any]]]:
-    inputs, shape = result._inputs, np.shape(result.mean)
+    inputs, shape = reading.inputs(result), np.shape(result.mean)
     for i in (i for i in inputs.varying if i not in inputs.seeds):
         labels = inputs.labels.get(inputs.names[i])
         x = grid_of(inputs.marginals[i])
-        mean, margin = (array.reshape(-1, *shape) for array in result._effect_band(i, x))
+        mean, margin = (array.reshape(-1, *shape) for array in reading.effect_band(result, i, x))
         band = {"mean": mean, "low": mean - margin, "high": mean + margin}
         yield inputs.names[i], {"x": labels or x} | band
 

@@ -1,6 +1,6 @@
 """Pictures of series and fields. Imported on first use, as `plots` is."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.measures.distribution import quantiles
+from hdmr_plugin.report import summaries
 from hdmr_plugin.report.plots import INDEX_LABELS, add_legend, literal_names
-from hdmr_plugin.results.quantities import Quantity
-
-if TYPE_CHECKING:
-    from hdmr_plugin.results.result import Result
+from hdmr_plugin.report.quantities import Quantity
+from hdmr_plugin.results import Result, SurrogateResult, reading
 
 _MOST_LINES = 8
 _MOST_MAPS = 4
@@ -22,7 +22,7 @@ _MOST_STRETCH = 4  # A field that is longer than this many times its width gets 
 
 
 @literal_names
-def overview(result: "Result", output: int) -> Figure:
+def overview(result: Result, output: int) -> Figure:
     """The mean with its spread, and the total indices: through time, or as maps."""
     quantity = _quantity_around(result, output, "overview")
     if quantity.is_field:
@@ -37,16 +37,16 @@ def overview(result: "Result", output: int) -> Figure:
 
 
 @literal_names
-def through_time(result: "Result", output: int) -> Figure:
+def through_time(result: Result, output: int) -> Figure:
     """A panel for each kind of index against the outputs' order, with 95% intervals."""
     quantity = _quantity_around(result, output, "time")
     if quantity.is_field:
         return _maps(result, quantity, ())
-    rows = len(result._INDICES) // 2
+    rows = len(reading.index_kinds(result)) // 2
     figure, grid = plt.subplots(
         rows, 2, figsize=(9, 0.6 + 2.8 * rows), sharex=True, sharey=True, layout="constrained"
     )
-    for axes, kind in zip(grid.flat, result._INDICES, strict=True):
+    for axes, kind in zip(grid.flat, reading.index_kinds(result), strict=True):
         draw_through_time(axes, result, quantity, kind)
         axes.set(title=INDEX_LABELS[kind], ylabel="Sobol' index, with 95% interval")
         axes.label_outer()
@@ -54,20 +54,20 @@ def through_time(result: "Result", output: int) -> Figure:
     return figure
 
 
-def draw_spread(axes: Axes, result: "Result", series: Quantity) -> None:
+def draw_spread(axes: Axes, result: Result, series: Quantity) -> None:
     """The mean of a series, in a band of its spread."""
     times, steps = _lay_out_time(axes, result, series), series.positions
-    low, high, meaning = result._spread()
+    low, high, meaning = _spread(result)
     axes.plot(times, np.ravel(result.mean)[steps], color="black", label="mean")
     _draw_band(axes, times, low[steps], high[steps], color="C0", label=meaning)
     axes.set_ylabel(series.name)
 
 
-def draw_through_time(axes: Axes, result: "Result", series: Quantity, kind: str) -> None:
+def draw_through_time(axes: Axes, result: Result, series: Quantity, kind: str) -> None:
     """One kind of index, for the inputs that matter most at some step."""
     times, steps = _lay_out_time(axes, result, series), series.positions
     arrays = (getattr(result, kind), *result.interval(kind))
-    values, low, high = (result._flat(array)[steps] for array in arrays)
+    values, low, high = (reading.flat(result, array)[steps] for array in arrays)
     for i in np.sort(leading_anywhere(result, series)[:_MOST_LINES]):
         (line,) = axes.plot(times, values[:, i], label=result.names[i])
         _draw_band(axes, times, low[:, i], high[:, i], color=line.get_color())
@@ -79,13 +79,13 @@ def draw_through_time(axes: Axes, result: "Result", series: Quantity, kind: str)
     axes.set(ylabel=f"{INDEX_LABELS[kind]} index", ylim=(-0.03, 1.03))
 
 
-def draw_map(axes: Axes, result: "Result", field: Quantity, what: str | int) -> None:
+def draw_map(axes: Axes, result: Result, field: Quantity, what: str | int) -> None:
     """A field's "mean" or "std", or the total index of the input at a position."""
     if isinstance(what, str):
         values, top, colours = np.ravel(getattr(result, what)), None, "viridis"
         axes.set_title(f"{'mean' if what == 'mean' else 'standard deviation'} of {field.name}")
     else:
-        values, top, colours = result._flat(result.total)[:, what], 1, "magma_r"
+        values, top, colours = reading.flat(result, result.total)[:, what], 1, "magma_r"
         axes.set_title(f"total index of {result.names[what]}")
     sides = field.positions.shape
     image = axes.imshow(
@@ -100,15 +100,24 @@ def draw_map(axes: Axes, result: "Result", field: Quantity, what: str | int) -> 
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
 
 
-def leading_anywhere(result: "Result", quantity: Quantity) -> IntArray:
+def leading_anywhere(result: Result, quantity: Quantity) -> IntArray:
     """Inputs' positions, by their largest index at any step plus that of the whole."""
-    kind = result._INDICES[-1]
-    indices = result._flat(getattr(result, kind))[quantity.positions.ravel()]
-    importance = np.nan_to_num(indices).max(axis=0) + result._index(kind, quantity)[0]
+    kind = reading.index_kinds(result)[-1]
+    indices = reading.flat(result, getattr(result, kind))[quantity.positions.ravel()]
+    importance = np.nan_to_num(indices).max(axis=0) + summaries.index(result, kind, quantity)[0]
     return np.argsort(-importance, kind="stable")
 
 
-def _maps(result: "Result", field: Quantity, moments: tuple[str, ...]) -> Figure:
+def _spread(result: Result) -> tuple[Array, Array, str]:
+    """A band `(q,)` around each output's mean, and what it is."""
+    if isinstance(result, SurrogateResult):
+        low, high = quantiles(reading.distribution(result).sample, np.array([0.05, 0.95]))
+        return low, high, "5% to 95%"
+    mean, std = np.ravel(result.mean), np.ravel(result.std)
+    return mean - std, mean + std, "± standard deviation"
+
+
+def _maps(result: Result, field: Quantity, moments: tuple[str, ...]) -> Figure:
     shown = [*moments, *leading_anywhere(result, field)[:_MOST_MAPS].tolist()]
     columns = min(len(shown), 2 if len(shown) == 4 else 3)
     rows = -(-len(shown) // columns)
@@ -118,7 +127,7 @@ def _maps(result: "Result", field: Quantity, moments: tuple[str, ...]) -> Figure
     return figure
 
 
-def _lay_out_time(axes: Axes, result: "Result", series: Quantity) -> Array:
+def _lay_out_time(axes: Axes, result: Result, series: Quantity) -> Array:
     """Label the horizontal axis, and return the steps' places on it."""
     times, label = series.times(result.output_names)
     if names := series.labels(result.output_names):
@@ -139,10 +148,10 @@ def _draw_band(
     )
 
 
-def _quantity_around(result: "Result", output: int, kind: str) -> Quantity:
+def _quantity_around(result: Result, output: int, kind: str) -> Quantity:
     """The series or field that holds an output; else the first one; else all outputs in order."""
     if len(result.output_names) < 2:
         raise ValueError(f'the "{kind}" plot needs an output for each step: Y of shape (n, steps)')
-    several = [quantity for quantity in result._quantities if not quantity.single]
+    several = [quantity for quantity in summaries.quantities(result) if not quantity.single]
     own = [quantity for quantity in several if output in quantity.positions]
     return [*own, *several, Quantity("output", np.arange(len(result.output_names)))][0]

@@ -1,4 +1,4 @@
-"""What methods return: statistics, their uncertainty, tables and plots."""
+"""What methods return: frozen records of statistics and their errors, and how they are saved."""
 
 from hdmr_plugin.results.increment_records import Increment
 from hdmr_plugin.results.result import Result, Uncertainty, load

@@ -1,4 +1,4 @@
-"""A result's surrogate as expansions: the one way for an adapter to look inside a result."""
+"""A result's surrogate as expansions, for an adapter to rebuild in its library's terms."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +11,7 @@ from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.measures.clipping import Split, split
 from hdmr_plugin.measures.effort import integration_accuracy
 from hdmr_plugin.measures.stand_in import stand_in
+from hdmr_plugin.results import reading
 from hdmr_plugin.results.surrogate_result import SurrogateResult
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of, output_rows
 from hdmr_plugin.surrogates.expansion.basis import Basis
@@ -64,7 +65,7 @@ class Export:
 
         It is a share of those runs' variance: about 1 if the inputs say nothing of the output.
         """
-        held_out = self.result._validation or self.result._refitted
+        held_out = reading.held_out(self.result)
         # Runs that were only left out have helped to tune the fit, and flatter it.
         rows = held_out.forecast if held_out.forecast.sum() > 1 else slice(None)
         misses = np.mean((held_out.values - held_out.predicted)[rows] ** 2, axis=0)

@@ -1,7 +1,6 @@
 """The result of a study that had cheap models."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.results.increment_records import Increment
@@ -53,8 +52,3 @@ class FidelityResult(SurrogateResult):
 
     fidelities: tuple[FidelityReport, ...]
     corrections: tuple[Increment, ...]
-
-    def _plots(self) -> dict[str, Any]:
-        from hdmr_plugin.report import plots
-
-        return super()._plots() | {"corrections": plots.corrections}

@@ -3,29 +3,23 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
-from operator import contains
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy import stats
 
 from hdmr_plugin._checks import probability
-from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin._wording import listed
+from hdmr_plugin._types import Array
 from hdmr_plugin.measures.aggregation import weighted_by_variance
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.models.log import Failure
-from hdmr_plugin.report import printing
 from hdmr_plugin.results import storage
-from hdmr_plugin.results.quantities import Quantity, quantities_of
+from hdmr_plugin.results.renderers import render
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-_RANKED_DECIMALS = 9  # Inputs whose indices differ only by round-off keep their order.
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,16 +192,7 @@ class Result:
         -------
         matplotlib.figure.Figure
         """
-        several = {one.name: one for one in self._quantities if not one.single}
-        whole = bool(several) if output is None else str(output) in several
-        if whole and output is not None and output not in self.output_names:
-            if kind not in (None, "overview", "time"):
-                raise ValueError(f'the "{kind}" plot needs a single output, not all of {output!r}')
-            output = int(several[str(output)].positions.flat[0])
-        kind, plots = kind or ("overview" if whole else "indices"), self._plots()
-        if kind not in plots:
-            raise ValueError(f"kind must be one of {tuple(plots)}, got {kind!r}")
-        return plots[kind](self, self._position_of(0 if output is None else output))
+        return render("plot", self, kind, output)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with its surrogate if it has one, for `hp.load`.
@@ -226,67 +211,12 @@ class Result:
     def _margins(self, name: str, level: float) -> tuple[Any, Any]:
         return self._uncertainty.margins(name, level)
 
-    @cached_property
-    def _quantities(self) -> list[Quantity]:
-        return quantities_of(self.output_names, np.shape(self.mean))
-
-    def _moment(self, name: str, output: int) -> Array:
-        """An output's "mean" or "std", the ends of its 95% interval, and its spread, `(4,)`."""
-        arrays = (getattr(self, name), *self.interval(name), self.std)
-        return np.array([np.ravel(array)[output] for array in arrays])
-
-    def _index(self, name: str, quantity: Quantity) -> Array:
-        """An index of a quantity as a whole, and the ends of its 95% interval, `(3, d)`.
-
-        For a kind of index that has no intervals, `(1, d)`.
-        """
-        ends = self.interval(name) if name in self._estimated() else ()
-        rows, arrays = quantity.positions.ravel(), (getattr(self, name), *ends)
-        std = np.ravel(self.std)[rows]
-        return np.array([weighted_by_variance(self._flat(array)[rows], std) for array in arrays])
-
-    def _ranking(self, quantity: Quantity, name: str | None = None) -> IntArray:
-        """The inputs' positions by an index. By default it is the total, or the full total."""
-        shares = self._index(name or self._INDICES[-1], quantity)[0]
-        return np.argsort(-shares.round(_RANKED_DECIMALS), kind="stable")
-
-    def _spread(self) -> tuple[Array, Array, str]:
-        """A band `(q,)` around each output's mean, and what it is."""
-        mean, std = np.ravel(self.mean), np.ravel(self.std)
-        return mean - std, mean + std, "± standard deviation"
-
     def _flat(self, values: Any) -> Array:
         """A statistic with its outputs along one axis: `(q, ...)` from `(*s, ...)`."""
         return np.reshape(values, (len(self.output_names), *np.shape(values)[np.ndim(self.mean) :]))
 
-    def _position_of(self, output: int | str | tuple[int, ...]) -> int:
-        """Where an output stands in `output_names`."""
-        names, shape = self.output_names, np.shape(self.mean)
-        if isinstance(output, str):
-            if output in names:
-                return names.index(output)
-        elif isinstance(output, tuple):
-            if len(output) == len(shape) and all(map(contains, map(range, shape), output)):
-                return int(np.ravel_multi_index(output, shape))
-        elif output in range(len(names)):
-            return int(output)
-        index = f", or an index into the shape {shape}" if len(shape) > 1 else ""
-        raise ValueError(
-            f"output must be a position below {len(names)}{index}, or a name ({listed(names)}), "
-            f"got {output!r}"
-        )
-
-    def _plots(self) -> dict[str, Any]:
-        from hdmr_plugin.report import plots, series_plots
-
-        return {
-            "indices": plots.indices,
-            "overview": series_plots.overview,
-            "time": series_plots.through_time,
-        }
-
     def __str__(self) -> str:
-        return printing.as_text(self)
+        return render("text", self)
 
     def __repr__(self) -> str:
         return (
@@ -295,7 +225,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        return printing.as_html(self)
+        return render("html", self)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -4,7 +4,7 @@ Tags and field names are the file format. A class may move or be renamed if its 
 it, and may gain a field that has a default. A tag is never changed or removed.
 """
 
-from importlib import import_module
+from pkgutil import resolve_name
 
 SAVED_AS = "saved as"
 """In the metadata of a dataclass's field: its name in the file, where that differs."""
@@ -62,7 +62,4 @@ def tag_of(kind: type) -> str:
 
 def type_of(tag: str) -> type | None:
     """The class behind a tag, or None."""
-    if tag not in TYPES:
-        return None
-    module, name = TYPES[tag].split(":")
-    return getattr(import_module(f"hdmr_plugin.{module}"), name)
+    return resolve_name(f"hdmr_plugin.{TYPES[tag]}") if tag in TYPES else None

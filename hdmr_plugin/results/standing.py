@@ -6,6 +6,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin._wording import MOST_LISTED, listed
+from hdmr_plugin.results import reading
 from hdmr_plugin.results.result import Result
 
 _MINOR = 0.05  # A total index below it is commonly taken to mean that an input may be fixed.
@@ -29,7 +30,7 @@ def describe(result: Result, tol: float) -> list[str]:
         name: np.nan_to_num(high - low) / (spread if name in names[:2] else 1)
         for name, (low, high) in ranges.items()
     }
-    if getattr(result, "_aggregate", False):  # Then a quiet output holds nothing back.
+    if reading.is_aggregate(result):  # Then a quiet output holds nothing back.
         loudness = np.reshape(result.std / np.max(result.std), (-1, 1))
         widths = {name: loudness * width for name, width in widths.items()}
     worst = max(names, key=lambda name: widths[name].max())

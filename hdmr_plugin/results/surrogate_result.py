@@ -1,7 +1,6 @@
 """The result of a method that builds a surrogate."""
 
 import warnings
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,12 +14,12 @@ from hdmr_plugin._wording import listed
 from hdmr_plugin.inputs import Inputs, with_laws
 from hdmr_plugin.learning.rounds import fit_table
 from hdmr_plugin.measures import main_effects, moment_independent, propagation
-from hdmr_plugin.measures.distribution import quantiles, random_sample, sorted_sample
+from hdmr_plugin.measures.distribution import random_sample, sorted_sample
 from hdmr_plugin.measures.effort import integration_accuracy, points_within
-from hdmr_plugin.measures.increments import increments_at
 from hdmr_plugin.measures.shapley import Effects, effects_of
 from hdmr_plugin.measures.statistics import second_order_of
 from hdmr_plugin.measures.validation import Residuals, Validation
+from hdmr_plugin.models.record import RunRecord
 from hdmr_plugin.results.deferred import Deferred, resolved
 from hdmr_plugin.results.increment_records import (
     Increment,
@@ -47,7 +46,7 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SurrogateResult(WithShapley):
+class SurrogateResult(WithShapley, RunRecord):
     """A `Result` with a cheap stand-in for the model.
 
     Attributes
@@ -321,12 +320,6 @@ class SurrogateResult(WithShapley):
             self._expansions, self._inputs, position, values, mean, accuracy
         )
 
-    def _effect_band(self, position: int, values: Array) -> tuple[Array, Array]:
-        """E[Y | one input] and half the width of its 95% band, `(k, q)` each."""
-        means, errors = self._effect(position, values)
-        margins = main_effects.margins(self._residuals, self._inputs, position, values, errors)
-        return means, margins
-
     def _warn_if_unchecked(self) -> None:
         if not self._checked:
             warnings.warn(f"This interval may be far too narrow. {_UNCHECKED}", stacklevel=3)
@@ -359,25 +352,6 @@ class SurrogateResult(WithShapley):
         rows = np.random.default_rng(0).permutation(len(self.points))
         laws = (self._fitted or self)._inputs.independent()
         return fit_table(laws, self.points[rows], self.values[rows]).validation
-
-    def _spread(self) -> tuple[Array, Array, str]:
-        low, high = quantiles(self._distribution.sample, np.array([0.05, 0.95]))
-        return low, high, "5% to 95%"
-
-    def _increments_at(self, terms: Iterable[Increment], points: Array) -> Iterator[Array]:
-        subsets = (positions(term, self._inputs) for term in terms)
-        return increments_at(self._predict_mean, self.anchor, subsets, points)
-
-    def _plots(self) -> dict[str, Any]:
-        from hdmr_plugin.report import effect_plots, plots
-
-        return super()._plots() | {
-            "density": plots.density,
-            "effects": effect_plots.effects,
-            "validation": effect_plots.validation,
-            "increments": plots.increments,
-            "convergence": plots.convergence,
-        }
 
 
 def _propagated_increments(

@@ -15,6 +15,7 @@ from hdmr_plugin.inputs.libraries import column_labels, comes_from
 from hdmr_plugin.models.cells import cells_of, point_of
 from hdmr_plugin.models.log import Outcome, point_key
 from hdmr_plugin.models.outputs import Names, default_output_names, read_answer
+from hdmr_plugin.models.record import RunRecord, inputs_of
 from hdmr_plugin.store.run_store import Store
 
 MOST_KNOWN_RUNS = 1000
@@ -102,7 +103,7 @@ def read_known_runs(known_runs: Any, inputs: Inputs, *, skip: bool) -> list[Know
                 f"known_runs: {failed} of the {len(runs)} rows of Y hold NaN or infinity. Drop "
                 'them, or pass on_failure="skip" to have them taken as failed runs'
             )
-    elif isinstance(getattr(known_runs, "_inputs", None), Inputs) and hasattr(known_runs, "points"):
+    elif isinstance(known_runs, RunRecord):
         runs = _from_result(known_runs, inputs)
     else:
         raise TypeError(
@@ -169,9 +170,9 @@ def _from_store(path: str | os.PathLike[str], inputs: Inputs) -> list[KnownRun]:
 
 
 def _from_result(result: Any, inputs: Inputs) -> list[KnownRun]:
-    if set(result._inputs.names) != set(inputs.names):
+    if set(inputs_of(result).names) != set(inputs.names):
         raise ValueError(
-            f"known_runs is a result for the inputs {list(result._inputs.names)}, "
+            f"known_runs is a result for the inputs {list(inputs_of(result).names)}, "
             f"not {list(inputs.names)}"
         )
     values = np.reshape(result.values, (-1, *np.shape(result.mean)))
@@ -182,7 +183,7 @@ def _from_result(result: Any, inputs: Inputs) -> list[KnownRun]:
         for x, y in zip(result.points, values, strict=True)
     ]
     runs += [(failure.point, Outcome(None, failure.reason)) for failure in result.failures]
-    points = (point_of(inputs, cells_of(result._inputs, x)) for x, _ in runs)
+    points = (point_of(inputs, cells_of(inputs_of(result), x)) for x, _ in runs)
     pairs = zip(points, runs, strict=True)
     return [KnownRun(point, outcome) for point, (_, outcome) in pairs if point is not None]
 

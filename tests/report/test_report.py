@@ -15,12 +15,12 @@ import hdmr_plugin as hp
 from hdmr_plugin._wording import with_interval
 from hdmr_plugin.cli import main
 from hdmr_plugin.inputs import as_inputs
-from hdmr_plugin.report import plain_words
+from hdmr_plugin.report import plain_words, summaries
 from hdmr_plugin.report.law_words import describe_law
 from hdmr_plugin.report.page import page
+from hdmr_plugin.report.quantities import quantities_of
 from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Uncertainty
-from hdmr_plugin.results.quantities import quantities_of
 
 RELEASED = Path(__file__).parents[1] / "fixtures" / "release-0.1.0"
 ODD = "<i>荷重 $a_$"
@@ -117,7 +117,9 @@ def test_steps_keep_their_own_names():
     series = replace(shares_only((6,)), output_names=names)
     assert series.plot().axes[1].get_xticklabels()[0].get_text() == names[0]
     assert all(f"\n{name}: mean" in str(series) for name in names)
-    assert "least certain at &lt;i&gt;05:30" in plain_words.size_of(series, series._quantities[0])
+    assert "least certain at &lt;i&gt;05:30" in plain_words.size_of(
+        series, summaries.quantities(series)[0]
+    )
 
 
 def test_outputs_are_gathered_by_name():

@@ -16,7 +16,7 @@ from hdmr_plugin.learning.guidance import agreement, guidance_from
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.methods.adaptive.campaign import Campaign
 from hdmr_plugin.methods.adaptive.checks import FIRST_CHECKS
-from hdmr_plugin.results import SurrogateResult
+from hdmr_plugin.results import SurrogateResult, reading
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
 from hdmr_plugin.results.increment_records import describe_increments
 from hdmr_plugin.results.result import user_shaped
@@ -116,7 +116,7 @@ class CheapModels:
             fate = "was scaled and corrected" if used and not cheap.dropped else fate
             notes.append(f"low_fidelity[{cheap.fidelity - 1}] {fate} ({runs} runs).")
 
-        remainders = list(result._expansions)
+        remainders = list(reading.surrogates(result))
         for learner in emulator.learners:
             weights = learner.regression.posterior.coefficients.copy()
             if guides := learner.regression.guides:
@@ -125,7 +125,13 @@ class CheapModels:
                 _PRUNED_SHARE * negligible[learner.outputs]
             )
         terms = describe_increments(
-            result._inputs, remainders, result.anchor, shape, negligible, {}, lambda _: "regression"
+            reading.inputs(result),
+            remainders,
+            result.anchor,
+            shape,
+            negligible,
+            {},
+            lambda _: "regression",
         )
         corrections = tuple(t for t in terms if np.any(t.mean**2 + t.variance > negligible**2))
         message = " ".join([result.message, *notes])

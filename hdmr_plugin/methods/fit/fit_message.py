@@ -7,7 +7,7 @@ import numpy as np
 from hdmr_plugin._wording import listed
 from hdmr_plugin.methods.fit.blending import MOST_ROWS
 from hdmr_plugin.methods.fit.survey import Survey
-from hdmr_plugin.results import SurrogateResult, standing
+from hdmr_plugin.results import SurrogateResult, reading, standing
 
 _CHAIN = 2.0  # Rows to an independent one. Below it the intervals are not far off.
 
@@ -39,7 +39,7 @@ def verdict(result: SurrogateResult, survey: Survey, tol: float, checks: int) ->
 
 def of_the_law(result: SurrogateResult, survey: Survey, fitted: float, tol: float) -> list[str]:
     """For inputs that were estimated. `fitted` is the error estimate if they were exact."""
-    inputs = result._inputs
+    inputs = reading.inputs(result)
     sets = "; ".join(listed([inputs.names[i] for i in c.members]) for c in inputs.copulas)
     how = f"with these as dependent: {sets}" if sets else "as independent"
     sentences = [f"The inputs' law was estimated from X, {how}."]

@@ -17,7 +17,7 @@ from hdmr_plugin.data.rows import Rows
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs, default_names
 from hdmr_plugin.inputs.groups import Groups, read_groups
-from hdmr_plugin.results import Result
+from hdmr_plugin.results import Result, reading
 from hdmr_plugin.results.result import user_shaped
 
 ResultT = TypeVar("ResultT", bound=Result)
@@ -149,7 +149,7 @@ class Survey:
 
 def with_margins(result: ResultT, margin: Callable[[str], Array]) -> ResultT:
     """`result` with its 95% intervals wider by `margin(name)`: `(q,)`, or `(q, groups)`."""
-    uncertainty, shape = result._uncertainty, np.shape(result.mean)
+    uncertainty, shape = reading.uncertainty(result), np.shape(result.mean)
     student = stats.t.ppf(0.975, uncertainty.degrees_of_freedom)
     scales = {
         name: scale + user_shaped(margin(name), shape) / student

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from hdmr_plugin.methods.fit.cheap_tables import Guide
 from hdmr_plugin.methods.fit.smoothing import REPLICATES, sampling_errors
 from hdmr_plugin.methods.fit.survey import Survey
 from hdmr_plugin.models.log import RunLog
-from hdmr_plugin.results import SurrogateResult
+from hdmr_plugin.results import SurrogateResult, reading
 from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.results.result import user_shaped
@@ -69,7 +70,7 @@ class TableFit:
             )
         fitted = result.error_estimate
         if estimated:
-            errors = sampling_errors(result._predict, estimated, self._rng)
+            errors = sampling_errors(partial(reading.predict, result), estimated, self._rng)
             result = _with_errors(result, errors, self._aggregate)
         result = self._survey.qualified(result)
         checks = min(one.checks for one in self._emulators if one.learners or self._constant)
@@ -179,7 +180,7 @@ def _with_errors(
     result: SurrogateResult, errors: dict[str, Array], aggregate: bool
 ) -> SurrogateResult:
     """`result` with further standard errors, which are independent of those that it has."""
-    uncertainty, shape = result._uncertainty, np.shape(result.mean)
+    uncertainty, shape = reading.uncertainty(result), np.shape(result.mean)
     bound = JointStatistics({"std": np.ravel(result.std)}, errors, aggregate).error_bound
     scale = stats.t.ppf(0.975, REPLICATES) / stats.t.ppf(0.975, uncertainty.degrees_of_freedom)
     scales = {
