@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.cli import roles
 from hdmr_plugin.cli.distributions import read_parameter_file
 from hdmr_plugin.cli.output import Exit, check_target, print_result, say
 from hdmr_plugin.cli.study_file import StudyFile
-from hdmr_plugin.cli.table_files import Table, read_table
+from hdmr_plugin.data import roles
+from hdmr_plugin.data.table_files import TableFile, read_table
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.methods.fit.fit_hdmr import fit_hdmr
 from hdmr_plugin.methods.isk.derived import derived_columns
@@ -86,7 +86,7 @@ def _in_own_terms(message: str) -> str:
     return re.sub("|".join(terms), lambda found: terms[found[0]], message)
 
 
-def _by_line(reason: str, table: Table) -> str:
+def _by_line(reason: str, table: TableFile) -> str:
     return re.sub(r"\(row (\d+)\)$", lambda row: f"(line {table.rows[int(row[1])].line})", reason)
 
 
@@ -98,7 +98,7 @@ def _read_parameters(options: Namespace) -> Inputs | None:
     return as_inputs(read_parameter_file(options.parameters, options.encoding))
 
 
-def _read_tables(options: Namespace, named: list[str]) -> tuple[Table, Table, list[int]]:
+def _read_tables(options: Namespace, named: list[str]) -> tuple[TableFile, TableFile, list[int]]:
     """The table of inputs, that of the outputs, which may be the same, and the outputs' columns."""
     read = partial(read_table, encoding=options.encoding, decimal=options.decimal)
     table = read(options.table, [*named, *(options.outputs or ())], sheet=options.sheet)
@@ -116,7 +116,7 @@ def _read_tables(options: Namespace, named: list[str]) -> tuple[Table, Table, li
     return table, outputs, columns
 
 
-def _main_model_rows(table: Table, named: list[str]) -> Table:
+def _main_model_rows(table: TableFile, named: list[str]) -> TableFile:
     """An exported store also holds the runs of cheap models."""
     column = table.find("fidelity")
     if column is None or table.find("run_id") is None or "fidelity" in named:
@@ -124,7 +124,7 @@ def _main_model_rows(table: Table, named: list[str]) -> Table:
     return table.where(table.numbers([column])[:, 0] == 0)
 
 
-def _input_columns(table: Table, named: list[str], outputs: list[int]) -> list[int]:
+def _input_columns(table: TableFile, named: list[str], outputs: list[int]) -> list[int]:
     labelled = any(table.has_own_name(i) for i in range(len(table.names)) if i not in outputs)
     if named and (labelled or all(table.find(n) is not None for n in table.spelled_out(named))):
         columns = table.columns(table.spelled_out(named))
@@ -137,7 +137,7 @@ def _input_columns(table: Table, named: list[str], outputs: list[int]) -> list[i
     return columns
 
 
-def _data_columns(table: Table, outputs: list[int]) -> list[int]:
+def _data_columns(table: TableFile, outputs: list[int]) -> list[int]:
     """The columns that are neither `outputs`, nor text, nor bookkeeping."""
     columns = [i for i in range(len(table.names)) if i not in outputs]
     if any(table.names):
@@ -152,7 +152,7 @@ def _data_columns(table: Table, outputs: list[int]) -> list[int]:
 
 
 def _output_values(
-    options: Namespace, table: Table, outputs: Table, columns: list[int], used: list[int]
+    options: Namespace, table: TableFile, outputs: TableFile, columns: list[int], used: list[int]
 ) -> Array:
     """With NaN for failed runs, which need the user's leave. `used` are columns of `table`."""
     marks = options.failure_mark
@@ -173,7 +173,7 @@ def _output_values(
     return values
 
 
-def _points(table: Table, columns: list[int], names: list[str], ran: BoolArray) -> "DataFrame":
+def _points(table: TableFile, columns: list[int], names: list[str], ran: BoolArray) -> "DataFrame":
     """A column of text holds categories. Only the runs that `ran` must have all their inputs."""
     import pandas as pd
 
@@ -208,7 +208,7 @@ def _without_results(X: "DataFrame", ran: BoolArray, suspects: list[str]) -> "Da
     return X
 
 
-def _named(values: Array, table: Table, columns: list[int]) -> Any:
+def _named(values: Array, table: TableFile, columns: list[int]) -> Any:
     """The outputs in the form that gives a result their names."""
     import pandas as pd
 
@@ -218,5 +218,5 @@ def _named(values: Array, table: Table, columns: list[int]) -> Any:
     return frame.iloc[:, 0] if len(columns) == 1 else frame
 
 
-def _names(table: Table, columns: list[int], letter: str) -> list[str]:
+def _names(table: TableFile, columns: list[int], letter: str) -> list[str]:
     return [table.names[i] or f"{letter}{k}" for k, i in enumerate(columns, 1)]

@@ -13,7 +13,7 @@ from hdmr_plugin.cli.commands import conclude
 from hdmr_plugin.cli.output import Exit, check_target, say, write_csv
 from hdmr_plugin.cli.printed import remember_flags, save_result
 from hdmr_plugin.cli.study_file import StudyFile
-from hdmr_plugin.cli.table_files import Table, read_table
+from hdmr_plugin.data.table_files import TableFile, read_table
 from hdmr_plugin.inputs import Inputs, Unordered
 from hdmr_plugin.models.cells import cells_of
 from hdmr_plugin.models.log import Outcome
@@ -101,7 +101,7 @@ def _finish(file: StudyFile, store: Store, study: Study[Any]) -> Result:
     return result
 
 
-def _stored_names(store: Store, table: Table) -> Sequence[str] | None:
+def _stored_names(store: Store, table: TableFile) -> Sequence[str] | None:
     """Outputs without names of their own may come under those that `export` gives them."""
     if store.output_names or not store.output_shape:
         return store.output_names
@@ -122,7 +122,7 @@ def _opened(file: StudyFile) -> Iterator[tuple[Study[Any], Ledger, Store]]:
 
 
 def _read_answers(
-    table: Table, columns: list[int], inputs: Inputs, store: Store
+    table: TableFile, columns: list[int], inputs: Inputs, store: Store
 ) -> list[tuple[StoredRun, Outcome]]:
     """The answers that are new. Every row is checked before any is recorded."""
     table = table.where(~np.all(table.blank(columns), axis=1))
@@ -155,7 +155,7 @@ def _read_answers(
     return list(answers.values())
 
 
-def _check_points(table: Table, asked: Array, inputs: Inputs, outputs: list[int]) -> None:
+def _check_points(table: TableFile, asked: Array, inputs: Inputs, outputs: list[int]) -> None:
     """Input columns are optional. If present, they expose ids that belong to other runs."""
     for i, (name, law) in enumerate(zip(inputs.names, inputs.marginals, strict=True)):
         column = table.find(name)

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.cli.output import inert
-from hdmr_plugin.cli.table_files import Table
+from hdmr_plugin.data.table_files import TableFile
+from hdmr_plugin.data.text import as_typed
 from hdmr_plugin.inputs import Marginal, Unordered
 from hdmr_plugin.models.outputs import default_output_names
 
 
-def input_column(table: Table, column: int, law: Marginal, *, missing: bool = False) -> Array:
+def input_column(table: TableFile, column: int, law: Marginal, *, missing: bool = False) -> Array:
     """The values of one input as points hold them, `(n,)`. With `missing`, a blank is NaN."""
     if not isinstance(law, Unordered) or not isinstance(law.labels[0], str | bool):
         return table.numbers([column], missing=missing)[:, 0]
@@ -43,5 +43,5 @@ def shape_named_by(names: Sequence[str]) -> tuple[int, ...]:
 
 
 def _plain(label: str) -> str:
-    """As our own tables write it, and with accents composed whichever system typed them."""
-    return inert(unicodedata.normalize("NFC", label))
+    """Without what our own tables add, and with accents composed whichever system typed them."""
+    return as_typed(unicodedata.normalize("NFC", label))

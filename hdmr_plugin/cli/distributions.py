@@ -10,8 +10,8 @@ from typing import Any
 
 from scipy import stats
 
-from hdmr_plugin.cli.table_files import Table
-from hdmr_plugin.cli.text import looks_numeric, read_rows
+from hdmr_plugin.data.table_files import TableFile
+from hdmr_plugin.data.text import looks_numeric, split_rows
 from hdmr_plugin.inputs import Categorical, Discrete, Seed
 
 _SCIPY = "scipy.stats."
@@ -87,10 +87,12 @@ def read_parameter_file(path: Path, encoding: str | None = None) -> dict[str, An
 
     SALib's own reader takes neither other encodings nor laws with three or four numbers.
     """
-    lines, delimiter = read_rows(path, encoding)
+    lines, delimiter = split_rows(path, encoding)
     rows = [row._replace(cells=_trimmed(row.cells)) for row in lines if not row.comment]
     rows = list(dropwhile(lambda row: not any(map(looks_numeric, row.cells[1:3])), rows))  # titles
-    table = Table(path, [""] * max((len(r.cells) for r in rows), default=0), rows, delimiter, None)
+    table = TableFile(
+        path, [""] * max((len(r.cells) for r in rows), default=0), rows, delimiter, None
+    )
     problem: dict[str, list[Any]] = {"names": [], "bounds": [], "groups": [], "dists": []}
     for row in rows:
         if len(cells := row.cells) < 3:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hdmr_plugin.cli import roles
 from hdmr_plugin.cli.columns import input_column, shape_named_by
-from hdmr_plugin.cli.table_files import read_table
+from hdmr_plugin.data import roles
+from hdmr_plugin.data.table_files import read_table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.results import load
 from hdmr_plugin.store.database import is_database

@@ -15,7 +15,7 @@ from hdmr_plugin.cli.distributions import read_law, read_parameter_file
 from hdmr_plugin.cli.functions import NamedFunction
 from hdmr_plugin.cli.known_file import read_known_runs
 from hdmr_plugin.cli.output import check_target
-from hdmr_plugin.cli.text import read_text
+from hdmr_plugin.data.text import read_text
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
 from hdmr_plugin.methods.adaptive.cut_hdmr import cut_hdmr

@@ -67,7 +67,7 @@ def failing_region(
     return None
 
 
-class _Range(NamedTuple):
+class _Window(NamedTuple):
     low: float
     high: float
     chance: float
@@ -85,7 +85,7 @@ class _Range(NamedTuple):
         return f"{name} >= {self.low:.4g}" if below > above else f"{name} <= {self.high:.4g}"
 
 
-def _densest_range(column: Array, failed: BoolArray) -> _Range:
+def _densest_range(column: Array, failed: BoolArray) -> _Window:
     """By Kulldorff's (1997) scan statistic, with the exact test of the range that it finds."""
     runs, bad = np.sort(column), np.sort(column[failed])
     edges = np.unique(np.quantile(bad, np.linspace(0, 1, _MOST_EDGES), method="nearest"))
@@ -102,7 +102,7 @@ def _densest_range(column: Array, failed: BoolArray) -> _Range:
     gain = fit(k, n) + fit(failures - k, total - n) - fit(failures, total)
     best = np.argmax(gain * (k * total > failures * n))
     chance = stats.hypergeom.sf(k[best] - 1, total[best], failures[best], n[best])
-    return _Range(low[best], high[best], float(chance) * len(low))
+    return _Window(low[best], high[best], float(chance) * len(low))
 
 
 def _jointly(points: Array, failed: BoolArray) -> list[int]:

@@ -11,7 +11,6 @@ from scipy.special import ndtri
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.data.constraints import Tie, linear_ties
 from hdmr_plugin.data.rows import Rows
-from hdmr_plugin.surrogates.expansion.terms import factor_labels
 
 _MOST_BATCHES, _FEWEST_BATCHES = 100, 10
 
@@ -156,7 +155,9 @@ def lines(points: Array) -> IntArray:
     codes = np.column_stack([np.unique(x, return_inverse=True)[1] for x in points.T])
     if np.count_nonzero(codes.max(axis=0) == len(points) - 1) > 1:
         return np.arange(points.size).reshape(points.shape)
-    factors = factor_labels(codes + 1)
+    # A sum of random 64-bit multiples tells rows apart, and one input's part can be taken out.
+    keys = np.random.default_rng(0).integers(2**64, size=points.shape[1], dtype=np.uint64)
+    factors = (codes + 1).astype(np.uint64) * keys
     others = factors.sum(axis=1, keepdims=True) - factors
     return np.unique(others, return_inverse=True)[1].reshape(points.shape)
 

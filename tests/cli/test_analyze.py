@@ -9,8 +9,8 @@ import pytest
 
 import hdmr_plugin as hp
 from hdmr_plugin.cli import main
-from hdmr_plugin.cli.roles import passed_over
-from hdmr_plugin.cli.table_files import read_table
+from hdmr_plugin.data.roles import passed_over
+from hdmr_plugin.data.table_files import read_table
 
 RUNS = pd.DataFrame(np.random.default_rng(0).random((24, 2)).round(5), columns=["a", "b"])
 RUNS["y"] = (2 * RUNS.a + RUNS.b).round(5)

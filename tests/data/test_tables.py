@@ -3,10 +3,10 @@ import csv
 import numpy as np
 import pytest
 
-from hdmr_plugin.cli import text
 from hdmr_plugin.cli.distributions import read_parameter_file
 from hdmr_plugin.cli.output import write_csv
-from hdmr_plugin.cli.table_files import read_table
+from hdmr_plugin.data import text
+from hdmr_plugin.data.table_files import read_table
 
 CLEAN = "load,Länge,y\n1250.5,-0.25,1000\n980,0.375,2.5\n"
 VALUES = [[1250.5, -0.25, 1000], [980, 0.375, 2.5]]

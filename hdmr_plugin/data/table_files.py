@@ -13,9 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.cli.containers import read_cells
-from hdmr_plugin.cli.output import inert
-from hdmr_plugin.cli.text import MOST_COLUMNS, Row, looks_numeric
+from hdmr_plugin.data.containers import read_cells
+from hdmr_plugin.data.text import MOST_COLUMNS, Row, as_typed, looks_numeric
 from hdmr_plugin.models.numbers import read_number
 
 _COUNTERS = ("run_id", "id", "run", "index", "#")
@@ -31,7 +30,7 @@ _SUMMARY = re.compile(r"(total|sum|mean|average|std|min|max):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Table:
+class TableFile:
     """Rows of text, all as wide as `names`, which are empty where the file gives none."""
 
     path: Path
@@ -48,7 +47,7 @@ class Table:
         if not any(self.names) and name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         for keys, wanted in zip(
-            self._keys, (inert(name), loosely(name), loosely(name)), strict=True
+            self._keys, (as_typed(name), loosely(name), loosely(name)), strict=True
         ):
             found = keys.get(wanted, [])
             if len(found) > 1:
@@ -99,7 +98,7 @@ class Table:
         named = [i for i, name in enumerate(self.names) if name and i not in skipped]
         return [i for i in named if not self.only_words(i)]
 
-    def where(self, kept: BoolArray) -> "Table":
+    def where(self, kept: BoolArray) -> "TableFile":
         """Only some rows."""
         return replace(self, rows=[row for row, keep in zip(self.rows, kept, strict=True) if keep])
 
@@ -145,7 +144,7 @@ class Table:
         """The columns by their exact names, by loose ones, and by those without units."""
         keys: list[dict[str, list[int]]] = [{}, {}, {}]
         for i, name in enumerate(self.names):
-            for known, key in zip(keys, (inert(name), loosely(name), _bare(name)), strict=True):
+            for known, key in zip(keys, (as_typed(name), loosely(name), _bare(name)), strict=True):
                 known.setdefault(key, []).extend([i] if name else [])
         return keys
 
@@ -178,7 +177,7 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-) -> Table:
+) -> TableFile:
     """Read a table. `wanted` are names that would mark a line as the header."""
     keys = {loosely(name) for name in wanted if not looks_numeric(name)}
 
@@ -214,7 +213,7 @@ def read_table(
         names, body = [""], [row._replace(cells=[",".join(row.cells)]) for row in body]
     used = [i for i, name in enumerate(names) if name or any(row.cells[i] for row in body)]
     body = [row._replace(cells=[row.cells[i] for i in used]) for row in body]
-    return Table(path, [names[i] for i in used], body, delimiter, decimal)
+    return TableFile(path, [names[i] for i in used], body, delimiter, decimal)
 
 
 def _header_and_body(
@@ -326,4 +325,4 @@ def _bare(name: str) -> str:
 
 def loosely(name: str) -> str:
     """A name as it is compared when letter case and separators do not matter."""
-    return re.sub(r"[ _-]+", "_", unicodedata.normalize("NFKC", inert(name)).casefold())
+    return re.sub(r"[ _-]+", "_", unicodedata.normalize("NFKC", as_typed(name)).casefold())

@@ -9,8 +9,8 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin._wording import listed
-from hdmr_plugin.cli.table_files import Table, loosely, marks_no_value
-from hdmr_plugin.cli.text import looks_numeric
+from hdmr_plugin.data.table_files import TableFile, loosely, marks_no_value
+from hdmr_plugin.data.text import looks_numeric
 from hdmr_plugin.models.numbers import read_number
 
 # Stan's end in two underscores, and R's posterior package starts its own with a dot.
@@ -29,7 +29,7 @@ _ROUND_MARK = re.compile(r"-?(9\.9{2,}0*|1\.0+)e\+\d+")  # -999, 99999, 1e30
 _FAR = 5.0  # Times the range of all other values.
 
 
-def holds_text(table: Table, column: int) -> bool:
+def holds_text(table: TableFile, column: int) -> bool:
     """Whether a column holds labels, dates or remarks, as against numbers with a slip."""
     cells = Counter(row.cells[column] for row in table.rows if row.cells[column])
     if cells and all(map(_DATE.match, cells)):
@@ -43,7 +43,7 @@ def holds_text(table: Table, column: int) -> bool:
     return remarks > sum(cells.values()) / 2 or (bool(remarks) and len(words) == len(cells))
 
 
-def passed_over(table: Table, column: int) -> str | None:
+def passed_over(table: TableFile, column: int) -> str | None:
     """Why a column is not taken for an input unless it is named, if it is not."""
     name, cells = table.names[column], [row.cells[column] for row in table.rows]
     exported = loosely(name) in _EXPORTED and table.find("run_id") is not None
@@ -66,7 +66,7 @@ def passed_over(table: Table, column: int) -> str | None:
     return "bookkeeping" if (counts or named) and not np.any(numbers % 1) else None
 
 
-def read_outputs(table: Table, columns: Sequence[int], marks: Sequence[str]) -> Array:
+def read_outputs(table: TableFile, columns: Sequence[int], marks: Sequence[str]) -> Array:
     """The outputs `(n, q)`, with NaN for a blank, a word such as TIMEOUT, and a declared mark."""
     words, numbers = {loosely(mark) for mark in marks}, [read_number(mark) for mark in marks]
     for column in columns:
@@ -90,7 +90,7 @@ def read_outputs(table: Table, columns: Sequence[int], marks: Sequence[str]) -> 
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def marked_as_failed(table: Table, columns: Sequence[int], marks: Sequence[str]) -> BoolArray:
+def marked_as_failed(table: TableFile, columns: Sequence[int], marks: Sequence[str]) -> BoolArray:
     """The rows in which one of these columns of remarks says so, `(n,)`."""
     words = {loosely(mark) for mark in marks if not looks_numeric(mark)}
     cells = ([loosely(row.cells[i]) for i in columns] for row in table.rows)
@@ -98,7 +98,7 @@ def marked_as_failed(table: Table, columns: Sequence[int], marks: Sequence[str])
 
 
 def suspect_marks(
-    table: Table, values: Array, remedy: str = "pass --failure-mark={mark}"
+    table: TableFile, values: Array, remedy: str = "pass --failure-mark={mark}"
 ) -> list[str]:
     """A sentence for each value, far from all others, that a code may have written on failing."""
     found: dict[float, BoolArray] = {}
@@ -120,7 +120,7 @@ def suspect_marks(
     return sentences
 
 
-def lines_of(table: Table, rows: BoolArray) -> str:
+def lines_of(table: TableFile, rows: BoolArray) -> str:
     """Where some rows are, for messages."""
     lines = [str(table.rows[k].line) for k in np.flatnonzero(rows)]
     return f"{table.path}, line{'s' * (len(lines) > 1)} {listed(lines)}"

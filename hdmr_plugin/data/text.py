@@ -27,6 +27,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 # A spreadsheet's error value in the first column looks like a comment.
 _COMMENT = re.compile(r"(?!#(?:N/A|NV|[A-Z/0]+[!?])(?:[\s,;|]|$))(?:#+|%+|!+|//)")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_FORMULA_GUARD = re.compile(r"""(^|;)'(?=[ "]*[-=+@])""")
 _SAMPLE_CHARACTERS = 100_000
 
 
@@ -58,7 +59,7 @@ def read_text(path: Path, encoding: str | None = None, data: bytes | None = None
     return text
 
 
-def read_rows(
+def split_rows(
     path: Path, encoding: str | None = None, data: bytes | None = None
 ) -> tuple[list[Row], str]:
     """The rows of a table, and the delimiter: a space stands for any run of blanks."""
@@ -87,6 +88,11 @@ def looks_numeric(cell: str) -> bool:
     if cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1:
         cell = cell.replace(".", "").replace(",", ".")
     return read_number(cell.replace(",", "")) is not None
+
+
+def as_typed(text: str) -> str:
+    """`text` on one line, without the apostrophe that keeps a spreadsheet from evaluating it."""
+    return _FORMULA_GUARD.sub(r"\1", " ".join(text.split()))
 
 
 def _decode(data: bytes, encoding: str | None, path: Path) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hdmr_plugin.cli.text import MOST_BYTES, Row, read_rows
+from hdmr_plugin.data.text import MOST_BYTES, Row, split_rows
 
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PARQUET, _NPY = b"PAR1", b"\x93NUMPY"
@@ -46,7 +46,7 @@ def read_cells(
     elif data.startswith(_PARQUET) and b"\0" in data:  # Text may start with such a name.
         rows = _columns(path, _parquet(path, data), named)
     else:
-        return read_rows(path, encoding, data)
+        return split_rows(path, encoding, data)
     if not rows:
         raise ValueError(f"{path} is empty")
     return rows, ""
