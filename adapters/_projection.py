@@ -29,7 +29,7 @@ _CHECK_POINTS = 512
 _FINEST, _COARSEST = 1e-7, 1e-2
 
 
-class Terms(NamedTuple):
+class SumOfProducts(NamedTuple):
     """A sum of products: `(terms, d)` distinct rows of degrees, and `(terms, q)` coefficients."""
 
     degrees: IntArray
@@ -42,7 +42,7 @@ class Projection(NamedTuple):
     `losses`, `(q,)`, are root mean square gaps to the expansions, in standard deviations.
     """
 
-    terms: Terms
+    terms: SumOfProducts
     families: list[int]
     losses: Array
 
@@ -89,7 +89,7 @@ def project(
     input. The one that needs the lowest degree wins.
     """
     parts = [
-        Terms(expansion.indices, expansion.coefficients / scale[rows])
+        SumOfProducts(expansion.indices, expansion.coefficients / scale[rows])
         for expansion, rows in zip(expansions, output_rows(expansions), strict=True)
     ]
     # Half of the squared loss goes to the last pruning, and the rest to two steps for each input.
@@ -123,13 +123,15 @@ def only(expansions: Sequence[Expansion], outputs: BoolArray) -> list[Expansion]
     ]
 
 
-def added(one: Terms, other: Terms) -> Terms:
+def added(one: SumOfProducts, other: SumOfProducts) -> SumOfProducts:
     """The sum of two sums of the same functions."""
     degrees, coefficients = _joined([one, other])
-    return Terms(degrees, np.add(*np.hsplit(coefficients, 2)))
+    return SumOfProducts(degrees, np.add(*np.hsplit(coefficients, 2)))
 
 
-def with_statistics(export: Export, terms: Terms, allowed: float) -> tuple[Terms, float]:
+def with_statistics(
+    export: Export, terms: SumOfProducts, allowed: float
+) -> tuple[SumOfProducts, float]:
     """Orthonormal terms, given the result's statistics where the export is only approximate.
 
     With dependent inputs only the moments carry over. Also returns the worst error that remains.
@@ -145,10 +147,10 @@ def with_statistics(export: Export, terms: Terms, allowed: float) -> tuple[Terms
             terms.degrees, coefficients[:, k], groups, wanted[k], allowed
         )
         worst = max(worst, error)
-    return Terms(terms.degrees, coefficients), worst
+    return SumOfProducts(terms.degrees, coefficients), worst
 
 
-def substituted(terms: Terms, i: int, change: Array) -> Terms:
+def substituted(terms: SumOfProducts, i: int, change: Array) -> SumOfProducts:
     """The same sum, after function `k` of input `i` is written as `change[k] @ new functions`."""
     stems, stack = _stack(terms, i, len(change))
     coefficients = (change.T @ stack).reshape(-1, stack.shape[2])
@@ -156,10 +158,10 @@ def substituted(terms: Terms, i: int, change: Array) -> Terms:
     stem, degree = np.divmod(kept, change.shape[1])
     degrees = stems[stem]
     degrees[:, i] = degree
-    return Terms(degrees, coefficients[kept])
+    return SumOfProducts(degrees, coefficients[kept])
 
 
-def _stack(terms: Terms, i: int, size: int) -> tuple[IntArray, Array]:
+def _stack(terms: SumOfProducts, i: int, size: int) -> tuple[IntArray, Array]:
     """The distinct products of the other inputs, and coefficients `(stems, size, q)` on them."""
     others = terms.degrees.copy()
     others[:, i] = 0
@@ -214,30 +216,32 @@ def _overlaps(values: Array, polynomials: Array, weights: Array) -> Array:
     return overlaps
 
 
-def _pruned(terms: Terms, share: float, most: int) -> tuple[Terms, Array]:
+def _pruned(terms: SumOfProducts, share: float, most: int) -> tuple[SumOfProducts, Array]:
     """Without the smallest terms, and the sum of their squares, `(q,)`."""
     squares = terms.coefficients**2
     order = np.argsort(squares.max(axis=1))
     negligible = np.sum(np.cumsum(squares[order], axis=0).max(axis=1) <= share)
     count = min(max(negligible, len(order) - most), len(order) - 1)
     kept = np.sort(order[count:])
-    return Terms(terms.degrees[kept], terms.coefficients[kept]), squares[order[:count]].sum(axis=0)
+    return SumOfProducts(terms.degrees[kept], terms.coefficients[kept]), squares[order[:count]].sum(
+        axis=0
+    )
 
 
-def _joined(parts: list[Terms]) -> Terms:
+def _joined(parts: list[SumOfProducts]) -> SumOfProducts:
     """The outputs of all parts, on the union of their terms."""
     degrees, position = _distinct(np.vstack([part.degrees for part in parts]))
     rows = np.split(position, np.cumsum([len(part.degrees) for part in parts])[:-1])
     blocks = [np.zeros((len(degrees), part.coefficients.shape[1])) for part in parts]
     for block, own, part in zip(blocks, rows, parts, strict=True):
         block[own] = part.coefficients
-    return Terms(degrees, np.hstack(blocks))
+    return SumOfProducts(degrees, np.hstack(blocks))
 
 
-def _unscaled(terms: Terms, scale: Array, expansions: Sequence[Expansion]) -> Terms:
+def _unscaled(terms: SumOfProducts, scale: Array, expansions: Sequence[Expansion]) -> SumOfProducts:
     """In the outputs' units, with the offsets in a constant term that comes first."""
     constant = ~terms.degrees.any(axis=1)
     coefficients = terms.coefficients * scale
     mean = coefficients[constant].sum(axis=0) + np.concatenate([e.offset for e in expansions])
     degrees = np.vstack([np.zeros_like(terms.degrees[0]), terms.degrees[~constant]])
-    return Terms(degrees, np.vstack([mean, coefficients[~constant]]))
+    return SumOfProducts(degrees, np.vstack([mean, coefficients[~constant]]))

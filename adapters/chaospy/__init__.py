@@ -9,8 +9,8 @@ from .._common import require
 require("chaospy")
 
 from ._fit import PolynomialError, fit_compressed_hdmr, fit_cut_hdmr, fit_design  # noqa: E402
+from ._given_samples import Sens_m, Sens_t  # noqa: E402
 from ._quadrature import cut_hdmr_quadrature  # noqa: E402
-from ._sensitivity import Sens_m, Sens_t  # noqa: E402
 
 __all__ = [
     "PolynomialError",

@@ -16,7 +16,7 @@ from hdmr_plugin.surrogates.expansion.basis import Polynomials, fine_rule
 
 from .._projection import (
     Projection,
-    Terms,
+    SumOfProducts,
     added,
     only,
     project,
@@ -91,7 +91,7 @@ def to_polynomial(result: hp.SurrogateResult, dist: Any, allowed: float) -> Atte
                 "jump, a kink, a heavy tail or too many interactions"
             )
             break
-        choices: Iterable[Terms] = [exact]
+        choices: Iterable[SumOfProducts] = [exact]
         if approximate.any():
             rough = (projected(approximate, aim, *size).terms for size in _SIZES)
             if export.inputs.dependent:
@@ -104,17 +104,17 @@ def to_polynomial(result: hp.SurrogateResult, dist: Any, allowed: float) -> Atte
     return Attempt(None, fault=fault)
 
 
-def _of_low_degree(terms: Terms) -> Terms:
+def _of_low_degree(terms: SumOfProducts) -> SumOfProducts:
     """The largest terms whose joint moments chaospy can take in seconds."""
     sizes = np.abs(terms.coefficients).max(axis=1)
     low = np.flatnonzero(terms.degrees.sum(axis=1) <= _HIGHEST_JOINT_DEGREE)[1:]
     kept = np.append(0, low[np.argsort(-sizes[low])[:_MOST_JOINT_TERMS]])
-    return Terms(terms.degrees[kept], terms.coefficients[kept])
+    return SumOfProducts(terms.degrees[kept], terms.coefficients[kept])
 
 
 def _without_cancelling(
-    export: Export, terms: Terms, own: list[Polynomials], allowed: float
-) -> Terms:
+    export: Export, terms: SumOfProducts, own: list[Polynomials], allowed: float
+) -> SumOfProducts:
     """Without the terms that bring the most round-off for their variance, until it is bearable."""
     sizes = np.abs(terms.coefficients / units(export.result)).max(axis=1)
     growth = np.ones(len(sizes))
@@ -127,11 +127,11 @@ def _without_cancelling(
     kept = np.append(0, order[np.cumsum((sizes * growth)[order]) <= bearable])
     if np.sum(np.delete(sizes, kept) ** 2) > _MOST_DROPPED**2:
         return terms  # What is left would be another function, so let the refusal say why.
-    return Terms(terms.degrees[kept], terms.coefficients[kept])
+    return SumOfProducts(terms.degrees[kept], terms.coefficients[kept])
 
 
 def _attempt(
-    export: Export, terms: Terms, families: list[_Family], dist: Any, allowed: float
+    export: Export, terms: SumOfProducts, families: list[_Family], dist: Any, allowed: float
 ) -> Attempt:
     """Write orthonormal terms in monomials, unless chaospy would then get them wrong."""
     result, dependent, scale = export.result, export.inputs.dependent, units(export.result)
@@ -180,18 +180,18 @@ def _attempt(
 
 
 def _with_moments(
-    export: Export, terms: Terms, mean: Array, std: Array
-) -> tuple[Terms, Array, Array]:
+    export: Export, terms: SumOfProducts, mean: Array, std: Array
+) -> tuple[SumOfProducts, Array, Array]:
     """Monomials with these moments, shifted and scaled to the result's if they are approximate."""
     moved = export.approximate & (std > 0)
     new_mean = np.where(moved, np.ravel(export.result.mean), mean)
     factors = np.divide(np.ravel(export.result.std), std, out=np.ones_like(std), where=moved)
     coefficients = terms.coefficients * factors
     coefficients[0] += new_mean - mean * factors
-    return Terms(terms.degrees, coefficients), new_mean, std * factors
+    return SumOfProducts(terms.degrees, coefficients), new_mean, std * factors
 
 
-def _numpoly(terms: Terms, shape: tuple[int, ...]) -> Any:
+def _numpoly(terms: SumOfProducts, shape: tuple[int, ...]) -> Any:
     import chaospy
 
     names = tuple(f"q{i}" for i in range(terms.degrees.shape[1]))
@@ -199,7 +199,7 @@ def _numpoly(terms: Terms, shape: tuple[int, ...]) -> Any:
     return chaospy.polynomial_from_attributes(terms.degrees, coefficients, names, retain_names=True)
 
 
-def _moments(terms: Terms, dist: Any, dependent: bool) -> tuple[Array, Array, Array]:
+def _moments(terms: SumOfProducts, dist: Any, dependent: bool) -> tuple[Array, Array, Array]:
     """Mean and variance as `chaospy.E` and `Var` form them, and the latter's round-off; `(q,)`.
 
     Calling those can take minutes, and would not bound the round-off.

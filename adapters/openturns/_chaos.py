@@ -168,7 +168,7 @@ def _in_standard_space(
 
 
 @dataclass(frozen=True)
-class _Family:
+class _MappedFamily:
     """Polynomials of one input, after the map from its law to the measure of `factory`."""
 
     law: Any
@@ -195,11 +195,11 @@ class _Family:
                 return
 
 
-def _families(law: Any, aim: float) -> list[_Family]:
+def _families(law: Any, aim: float) -> list[_MappedFamily]:
     """The law's own polynomials while they stay orthonormal, and two that always are."""
     if law.isDiscrete() and law.getSupport().getSize() == 1:
-        return [_Family(law, ot.LegendreFactory())]  # A fixed input needs only the constant.
-    own = _Family(law, _OwnPolynomials(law), drift=aim / 10)
+        return [_MappedFamily(law, ot.LegendreFactory())]  # A fixed input needs only the constant.
+    own = _MappedFamily(law, _OwnPolynomials(law), drift=aim / 10)
     if law.isDiscrete():
         return [own]
-    return [own, _Family(law, ot.LegendreFactory()), _Family(law, ot.HermiteFactory())]
+    return [own, _MappedFamily(law, ot.LegendreFactory()), _MappedFamily(law, ot.HermiteFactory())]

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.interpolation.members import Curve, Member
+from hdmr_plugin.interpolation.members import Curve, Interpolator
 
 _REMEMBERED = 4  # Older runs would weigh less than exp(-4) in eq. 6.10.
 _DROP_BELOW = 1 / 2.1  # Of an even share, eq. 6.12.
-_STRAIGHT_LINES = Member("linear", lambda nodes, values: lambda t: np.interp(t, nodes, values), 1)
+_STRAIGHT_LINES = Interpolator(
+    "linear", lambda nodes, values: lambda t: np.interp(t, nodes, values), 1
+)
 
 
 class Ensemble:
@@ -22,7 +24,7 @@ class Ensemble:
     ----------
     nodes, values : ndarray, shape (n,)
         In the order in which they were run.
-    members : sequence of Member
+    members : sequence of Interpolator
 
     Attributes
     ----------
@@ -30,7 +32,7 @@ class Ensemble:
         The global weight of each member that was kept, by name, largest first.
     """
 
-    def __init__(self, nodes: Array, values: Array, members: Sequence[Member]) -> None:
+    def __init__(self, nodes: Array, values: Array, members: Sequence[Interpolator]) -> None:
         tested = range(max(len(nodes) - _REMEMBERED, 2), len(nodes))
         joined = [m for m in members if m.joins_at < len(nodes)]
         joined = joined or [m for m in members if m.joins_at <= len(nodes)]
@@ -70,7 +72,7 @@ class Ensemble:
         return np.array([curve(t) for curve in self._curves])
 
 
-def _fit(member: Member, nodes: Array, values: Array) -> Curve:
+def _fit(member: Interpolator, nodes: Array, values: Array) -> Curve:
     order = np.argsort(nodes)
     curve = member.fit(nodes[order], values[order])
 

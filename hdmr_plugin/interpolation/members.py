@@ -12,7 +12,7 @@ from hdmr_plugin.interpolation.ipi import IPI
 Curve = Callable[[Array], Array]
 
 
-class Member(NamedTuple):
+class Interpolator(NamedTuple):
     """A way to interpolate: `fit(nodes, values)`, for increasing nodes, returns a curve."""
 
     name: str
@@ -67,16 +67,16 @@ def kriging(nodes: Array, values: Array) -> Curve:
 
 
 BUILT_IN = (
-    Member("lagrange", lagrange, fit_columns=_lagrange_columns, linear=True),
-    Member("pchip", PchipInterpolator, joins_at=3, fit_columns=PchipInterpolator),
-    Member("spline", CubicSpline, joins_at=5, fit_columns=CubicSpline, linear=True),
-    Member("ipi", IPI, joins_at=5, fit_columns=IPI, linear=True),
-    Member("kriging", kriging, joins_at=6),
+    Interpolator("lagrange", lagrange, fit_columns=_lagrange_columns, linear=True),
+    Interpolator("pchip", PchipInterpolator, joins_at=3, fit_columns=PchipInterpolator),
+    Interpolator("spline", CubicSpline, joins_at=5, fit_columns=CubicSpline, linear=True),
+    Interpolator("ipi", IPI, joins_at=5, fit_columns=IPI, linear=True),
+    Interpolator("kriging", kriging, joins_at=6),
 )
 BY_NAME = {member.name: member for member in BUILT_IN}
 
 
-def read_members(interpolants: Any) -> tuple[Member, ...]:
+def read_members(interpolants: Any) -> tuple[Interpolator, ...]:
     """Check the `interpolants` argument, trying the user's own before any run is spent."""
     if isinstance(interpolants, str) or callable(interpolants):
         interpolants = [interpolants]
@@ -93,14 +93,14 @@ def read_members(interpolants: Any) -> tuple[Member, ...]:
     return tuple(members)
 
 
-def _own_member(fit: Callable[[Array, Array], Curve]) -> Member:
+def _own_member(fit: Callable[[Array, Array], Curve]) -> Interpolator:
     name = getattr(fit, "__name__", type(fit).__name__)
     problem = "it does not pass through its nodes"
     for count in range(2, 9):
         nodes = np.linspace(-1, 1, count)
         try:
             if np.allclose(np.reshape(fit(nodes, np.exp(nodes))(nodes), count), np.exp(nodes)):
-                return Member(name, fit, joins_at=count, fewest=count)
+                return Interpolator(name, fit, joins_at=count, fewest=count)
         except Exception as error:
             problem = f"it raised {error!r}"
     raise ValueError(f"interpolants: {name}(nodes, values) must return a curve, but {problem}")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import PPoly
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.interpolation.members import BY_NAME, Member
+from hdmr_plugin.interpolation.members import BY_NAME, Interpolator
 
 DEGREE = 7
 """Of a piece. It holds IPI's quintics, even times a linear weight."""
@@ -36,7 +36,9 @@ class TensorSpline:
     core: Array
 
     @classmethod
-    def interpolating(cls, member: Member, nodes: Sequence[Array], values: Array) -> "TensorSpline":
+    def interpolating(
+        cls, member: Interpolator, nodes: Sequence[Array], values: Array
+    ) -> "TensorSpline":
         """A member's interpolant of `values`, `(n_1, ..., n_k, q)`, on the grid of `nodes`."""
         if not member.linear:
             fine = refined(nodes)
@@ -96,7 +98,7 @@ class TensorSpline:
 
 
 def on_grid(
-    member: Member, nodes: Sequence[Array], values: Array, targets: Sequence[Array]
+    member: Interpolator, nodes: Sequence[Array], values: Array, targets: Sequence[Array]
 ) -> Array:
     """Interpolate `values`, `(n_1, ..., n_k, q)`, to another grid, one axis after another."""
     for axis, (own, wanted) in enumerate(zip(nodes, targets, strict=True)):
@@ -149,7 +151,7 @@ def _chebyshev(degree: int) -> Array:
     return (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
 
 
-def _curves(member: Member, nodes: Array, columns: Array, t: Array) -> Array:
+def _curves(member: Interpolator, nodes: Array, columns: Array, t: Array) -> Array:
     """Each column's curve at `t`. A polynomial stands in for a member that needs more nodes."""
     if len(nodes) < member.fewest:
         member = BY_NAME["lagrange"]

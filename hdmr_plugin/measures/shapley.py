@@ -33,7 +33,7 @@ _NUMBERS_AT_A_TIME, _MOST_AT_A_TIME = 2**21, 2**13
 _FEWEST_POINTS, _FIRST_POINTS = 16, 1024  # Of each scramble.
 
 
-class Effects(NamedTuple):
+class ShapleyEffects(NamedTuple):
     """Shapley effects `(q, groups)`, NaN for a constant output, and the errors of computing them.
 
     Attributes
@@ -49,16 +49,16 @@ class Effects(NamedTuple):
     standard_errors: Array | float = 0.0
     bounds: Array | float = 0.0
 
-    def first(self, count: int) -> "Effects":
+    def first(self, count: int) -> "ShapleyEffects":
         """Those of the first `count` groups."""
-        return Effects(
+        return ShapleyEffects(
             *(np.broadcast_to(part, self.values.shape)[:, :count].copy() for part in self)
         )
 
 
 def effects_of(
     surrogates: Sequence[Surrogate], inputs: Inputs, accuracy: float, first: Array, total: Array
-) -> Effects:
+) -> ShapleyEffects:
     """Of all outputs, whose `first`-order and `total` indices are known: `(q, groups)` each.
 
     `accuracy` is as for `split`.
@@ -79,10 +79,12 @@ def effects_of(
             groups = list(_completed(inputs).groups.values())
             found = _of_expansion(expansion_of(surrogate), groups).first(len(inputs.groups))
         values[rows], errors[rows] = found.values, found.standard_errors
-    return Effects(np.where(np.isnan(total), np.nan, values), np.nan_to_num(errors))
+    return ShapleyEffects(np.where(np.isnan(total), np.nan, values), np.nan_to_num(errors))
 
 
-def effects_from_indices(first: Array, total: Array, pairs: Array, explained: Array) -> Effects:
+def effects_from_indices(
+    first: Array, total: Array, pairs: Array, explained: Array
+) -> ShapleyEffects:
     """For independent inputs, from their Sobol' indices and the share `(q,)` that all explain.
 
     An input gets half of its pairs, and of the rest of its total index a third at most. That is
@@ -95,7 +97,7 @@ def effects_from_indices(first: Array, total: Array, pairs: Array, explained: Ar
     granted = np.divide(left, claimed, out=np.ones_like(left), where=claimed > left)
     # Where more is left than claimed, some inputs are in no group, and a third may be a half.
     bounds = np.minimum(most, claimed * (1 - granted)) + np.clip(left - claimed, 0, most / 2)
-    return Effects(first + in_pairs + granted * most, 0.0, bounds)
+    return ShapleyEffects(first + in_pairs + granted * most, 0.0, bounds)
 
 
 def sampled_effects(
@@ -106,7 +108,7 @@ def sampled_effects(
     seconds_per_value: float,
     seconds: float = _SECONDS,
     loadings: Array | None = None,
-) -> Effects:
+) -> ShapleyEffects:
     """For any cheap function and any law, by the estimator of Goda (2021) on Sobol' points.
 
     Parameters
@@ -138,7 +140,9 @@ def sampled_effects(
             continue  # Sobol' points are balanced only in powers of two.
         values, errors, _ = _shares(sums)
         # Ending on one small estimate of the error would favour those that are small by luck.
-        found = Effects(values, errors if before is None else np.fmax(errors, before / np.sqrt(2)))
+        found = ShapleyEffects(
+            values, errors if before is None else np.fmax(errors, before / np.sqrt(2))
+        )
         reached = not np.any(STANDARD_ERRORS * found.standard_errors > accuracy)
         if count >= most or (reached and before is not None):
             return found.first(reported)
@@ -152,7 +156,7 @@ def _completed(inputs: Inputs) -> Inputs:
     return replace(inputs, groups={**inputs.groups, name: tuple(rest)}) if rest else inputs
 
 
-def _of_expansion(expansion: Expansion, groups: Sequence[Members]) -> Effects:
+def _of_expansion(expansion: Expansion, groups: Sequence[Members]) -> ShapleyEffects:
     """For independent inputs, from the coefficients."""
     closed = Decomposition(expansion)
     variance = np.where(closed.variance > 0, closed.variance, np.nan)[:, None]
@@ -160,17 +164,17 @@ def _of_expansion(expansion: Expansion, groups: Sequence[Members]) -> Effects:
         # A plain sum: the groups in a term share its variance equally.
         involved = np.array([expansion.indices[:, members].any(axis=1) for members in groups])
         shares = involved / np.maximum(involved.sum(axis=0), 1)
-        return Effects((shares @ expansion.coefficients**2).T / variance)
+        return ShapleyEffects((shares @ expansion.coefficients**2).T / variance)
 
     def explained(known: Sequence[int]) -> Array:
         return closed.given([i for k in known for i in groups[k]])
 
     if len(groups) <= _MOST_ENUMERATED:
-        return Effects(_over_subsets(explained, len(groups)) / variance)
+        return ShapleyEffects(_over_subsets(explained, len(groups)) / variance)
     return _shares(_over_orders(explained, len(groups)))
 
 
-def _between(effects: Effects, first: Array, total: Array) -> Effects:
+def _between(effects: ShapleyEffects, first: Array, total: Array) -> ShapleyEffects:
     """Sampled effects, held between the indices that enclose them under independence."""
     values = np.clip(effects.values, first, total)
     lack = 1 - values.sum(axis=1, keepdims=True)
@@ -178,7 +182,7 @@ def _between(effects: Effects, first: Array, total: Array) -> Effects:
     room += np.finfo(float).eps * values  # The indices were sampled too, and may leave no room.
     values = values + lack * room / room.sum(axis=1, keepdims=True)
     errors = np.minimum(effects.standard_errors, (total - first) / STANDARD_ERRORS)
-    return Effects(values, errors)
+    return ShapleyEffects(values, errors)
 
 
 def _gains(function: Function, loadings: Array | None, points: Array, turns: IntArray) -> Array:
@@ -195,7 +199,7 @@ def _gains(function: Function, loadings: Array | None, points: Array, turns: Int
     return np.column_stack(gains)
 
 
-def _shares(sums: Array) -> Effects:
+def _shares(sums: Array) -> ShapleyEffects:
     """From each scramble's gains. The jackknife allows for one that saw a rare output as flat."""
 
     def normalised(gains: Array) -> Array:
@@ -204,7 +208,7 @@ def _shares(sums: Array) -> Effects:
 
     pooled = sums.sum(axis=0)
     errors = np.sqrt(SCRAMBLES - 1) * np.nan_to_num(normalised(pooled - sums)).std(axis=0)
-    return Effects(normalised(np.maximum(pooled, 0)), errors)
+    return ShapleyEffects(normalised(np.maximum(pooled, 0)), errors)
 
 
 def _over_subsets(explained: Callable[[Sequence[int]], Array], count: int) -> Array:

@@ -9,7 +9,7 @@ from scipy import stats
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.measures.joint_indices import SCRAMBLES
-from hdmr_plugin.measures.shapley import Effects
+from hdmr_plugin.measures.shapley import ShapleyEffects
 from hdmr_plugin.results.result import Result, user_shaped
 
 
@@ -27,7 +27,7 @@ class WithShapley(Result, ABC):
         return values
 
     @abstractmethod
-    def _shapley_effects(self) -> Effects:
+    def _shapley_effects(self) -> ShapleyEffects:
         """Those of the fitted function, with only the errors of computing them."""
 
     @property
@@ -35,7 +35,7 @@ class WithShapley(Result, ABC):
         return True
 
     @cached_property
-    def _effects(self) -> Effects:
+    def _effects(self) -> ShapleyEffects:
         if not self._has_shapley:
             raise AttributeError("this result was saved without the fit that shapley needs")
         return self._shapley_effects()

@@ -16,7 +16,7 @@ from hdmr_plugin.learning.rounds import fit_table
 from hdmr_plugin.measures import main_effects, moment_independent, propagation
 from hdmr_plugin.measures.distribution import random_sample, sorted_sample
 from hdmr_plugin.measures.effort import integration_accuracy, points_within
-from hdmr_plugin.measures.shapley import Effects, effects_of
+from hdmr_plugin.measures.shapley import ShapleyEffects, effects_of
 from hdmr_plugin.measures.statistics import second_order_of
 from hdmr_plugin.measures.validation import Residuals, Validation
 from hdmr_plugin.models.record import RunRecord
@@ -301,7 +301,7 @@ class SurrogateResult(WithShapley, RunRecord):
         """The median PAWN index, `(*s, d)`: how far it moves the distribution function."""
         return self._from_draws(moment_independent.pawn)
 
-    def _shapley_effects(self) -> Effects:
+    def _shapley_effects(self) -> ShapleyEffects:
         accuracy = integration_accuracy(self._tol, self.error_estimate)
         first, total = self._flat(self.first_order), self._flat(self.total)
         return effects_of(self._expansions, self._inputs, accuracy, first, total)

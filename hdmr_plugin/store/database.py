@@ -41,7 +41,7 @@ class StoreError(ValueError):
         return cls(f"The store {path} {what}.")
 
 
-class Row(NamedTuple):
+class RunRow(NamedTuple):
     """A run as the file holds it.
 
     Numbers are JSON text: exact, independent of byte order, and readable by any tool.
@@ -63,7 +63,7 @@ class Contents(NamedTuple):
     """All that a file holds: JSON values by key, and the runs in the order of their ids."""
 
     notes: dict[str, Any]
-    rows: list[Row]
+    rows: list[RunRow]
 
 
 def read_contents(path: Path) -> Contents:
@@ -120,7 +120,7 @@ class Writer:
             self.close()
             raise
 
-    def commit(self, notes: Mapping[str, Any], rows: Iterable[Row]) -> None:
+    def commit(self, notes: Mapping[str, Any], rows: Iterable[RunRow]) -> None:
         """Put all of these on the disk, or none."""
         if not self._announced:
             self.announce({})
@@ -241,7 +241,7 @@ def _fetch(path: Path, connection: sqlite3.Connection) -> tuple[list[Any], list[
 def _checked(path: Path, notes: list[Any], records: list[Any]) -> Contents:
     """SQLite checks its own structure; only the checksums show a changed digit."""
     try:
-        rows = [Row(*record[:-1]) for record in records]
+        rows = [RunRow(*record[:-1]) for record in records]
         for row, record in zip(rows, records, strict=True):
             if row.checksum != record[-1]:
                 raise ValueError(f"run {row.id} does not match its checksum")

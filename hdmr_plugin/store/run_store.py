@@ -22,9 +22,9 @@ from hdmr_plugin.models.earlier import Earlier
 from hdmr_plugin.models.log import Outcome, model_label, point_key
 from hdmr_plugin.models.outputs import Names, Outputs, default_output_names
 from hdmr_plugin.models.signals import ended_from_outside
-from hdmr_plugin.store.database import Row, Writer, read_contents
+from hdmr_plugin.store.database import RunRow, Writer, read_contents
 from hdmr_plugin.store.database import StoreError as StoreError
-from hdmr_plugin.store.status import Progress
+from hdmr_plugin.store.status import StudyProgress
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -64,7 +64,7 @@ class Store:
         self._news: dict[str, Any] = {}
         self._stopped: set[int] = set()
         """The runs of this call that a signal ended."""
-        self._withdrawn: list[Row] = []
+        self._withdrawn: list[RunRow] = []
         """Such runs of an interrupted call, to be marked as unanswered at the next commit."""
         self._last = 0
         self._progress: dict[str, Any] = {}
@@ -206,7 +206,7 @@ class Store:
             self._start_from_here()
         return missing
 
-    def commit(self, rows: Sequence[Row] = ()) -> None:
+    def commit(self, rows: Sequence[RunRow] = ()) -> None:
         """Put the notes on the disk now."""
         with self._lock:
             if self._writer is None:
@@ -218,7 +218,7 @@ class Store:
             self._checksums |= {row.id: row.checksum for row in rows}
             self._news, self._withdrawn = {}, []
 
-    def publish(self, progress: Progress) -> None:
+    def publish(self, progress: StudyProgress) -> None:
         """Let other processes see how the study stands. It does not touch the store's own file."""
         with self._lock:
             if self._writer is not None:
@@ -226,7 +226,7 @@ class Store:
                 self._progress = dict(zip(progress._fields, numbers, strict=True))
                 self._writer.announce(self._progress)
 
-    def _read(self, rows: list[Row]) -> None:
+    def _read(self, rows: list[RunRow]) -> None:
         names = _input_names(self.path, self._notes)
         if set(names) != set(self.inputs.names):
             raise self._other(f"inputs: {names}, not {list(self.inputs.names)}")
@@ -268,10 +268,10 @@ class Store:
             self.note("outputs", names)
         return outcome._replace(value=ordered.values[0, ...], names=ordered.names)
 
-    def _as_row(self, run: StoredRun) -> Row:
+    def _as_row(self, run: StoredRun) -> RunRow:
         cells = cells_of(self.inputs, run.point)
         value, reason, seconds, _ = run.outcome or Outcome(None)
-        return Row(
+        return RunRow(
             run.id,
             run.fidelity,
             json.dumps([cells[name] for name in self._notes["inputs"]]),
@@ -369,7 +369,7 @@ def _input_names(path: Path, notes: dict[str, Any]) -> list[str]:
     return names
 
 
-def _output_shape(rows: Sequence[Row]) -> tuple[int, ...] | None:
+def _output_shape(rows: Sequence[RunRow]) -> tuple[int, ...] | None:
     values = (row.value for row in rows if row.fidelity == 0 and row.value is not None)
     return next((np.shape(json.loads(value)) for value in values), None)
 
@@ -381,7 +381,7 @@ def _output_names(notes: dict[str, Any], shape: tuple[int, ...] | None) -> Names
     return tuple(names)
 
 
-def _outcome(row: Row, names: Names | None = None) -> Outcome | None:
+def _outcome(row: RunRow, names: Names | None = None) -> Outcome | None:
     seconds = np.nan if row.seconds is None else row.seconds
     if row.value is not None:
         return Outcome(np.array(json.loads(row.value), dtype=float), "", seconds, names)

@@ -12,7 +12,7 @@ State = Literal["running", "waiting", "interrupted", "ended"]
 _UNITS = (("days", 86400), ("h", 3600), ("min", 60))
 
 
-class Progress(NamedTuple):
+class StudyProgress(NamedTuple):
     """Counts of the main model's runs, and what is known of the rest. NaN or None if nothing."""
 
     done: int
@@ -54,14 +54,14 @@ def _duration(seconds: float) -> str:
     return f"{seconds / length:.{0 if seconds >= 10 * length or length == 1 else 1}f} {unit}"
 
 
-def read_status(store: Path) -> tuple[State, Progress]:
+def read_status(store: Path) -> tuple[State, StudyProgress]:
     """How the last call on a store stands. The counts are those of the store itself."""
     running, published = is_being_written(store), _published(store)
     notes, rows = read_contents(store)
     main = [row for row in rows if row.fidelity == 0]
     last = notes.get("last call", {})
     progress = (
-        Progress(0, 0, 0)
+        StudyProgress(0, 0, 0)
         ._replace(**(published or last.get("progress", {})))
         ._replace(
             done=sum(row.value is not None for row in main),

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from hdmr_plugin.models.log import Outcome
 from hdmr_plugin.store.run_store import Store
-from hdmr_plugin.store.status import Progress
+from hdmr_plugin.store.status import StudyProgress
 from hdmr_plugin.study.ledger import Ledger
 
 _QUIET_SECONDS = 2.0
@@ -41,7 +41,7 @@ class Monitor:
         if error_type is None and self._store is not None:
             self._store.publish(self.progress(0, ())._replace(runs_left=0))
 
-    def progress(self, under_way: int, unlogged: Sequence[Outcome]) -> Progress:
+    def progress(self, under_way: int, unlogged: Sequence[Outcome]) -> StudyProgress:
         """With the outcomes that have yet to reach the log."""
         ledger, log, estimate = self._ledger, self._ledger.log, self._ledger.estimate
         runs = ledger.runs(0) + len(unlogged)
@@ -52,7 +52,7 @@ class Monitor:
         if left is not None:
             since = len(log) + len(unlogged) - estimate.made_at
             left = min(max(left - since, under_way), ledger.max_runs - runs)
-        return Progress(
+        return StudyProgress(
             done=runs - failed,
             failed=failed,
             under_way=under_way,

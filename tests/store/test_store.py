@@ -18,7 +18,7 @@ from hdmr_plugin.models.kinds import Model
 from hdmr_plugin.models.log import Outcome
 from hdmr_plugin.problems import PROBLEMS
 from hdmr_plugin.store.run_store import Store, read_runs
-from hdmr_plugin.store.status import Progress, read_status
+from hdmr_plugin.store.status import StudyProgress, read_status
 from hdmr_plugin.study.driver import drive
 
 pytestmark = pytest.mark.filterwarnings("ignore:The runs in .* are reused")
@@ -213,7 +213,7 @@ def test_a_signal_that_ends_the_call_too_leaves_no_failure(
 def test_a_store_is_read_while_it_is_written(store):
     with Store(store, SQUARE) as opened:
         opened.write(0, POINTS, [Outcome.of(np.array(1.0)), Outcome(None, "crashed")])
-        opened.publish(Progress(1, 1, 3, 0.2, 0.01, np.int64(40), 4, 90.0))
+        opened.publish(StudyProgress(1, 1, 3, 0.2, 0.01, np.int64(40), 4, 90.0))
         state, progress = read_status(store)
         assert read_runs(store).failure.tolist() == ["", "crashed"]
         opened.write(0, POINTS[1:], [Outcome.of(np.array(2.0))])
@@ -222,7 +222,7 @@ def test_a_store_is_read_while_it_is_written(store):
         "1 run done, 3 under way, 1 failed; error estimate 0.2 (tol 0.01); "
         "about 40 runs and 15 min left"
     )
-    assert read_status(store) == ("ended", Progress(2, 0, 0, 0.2, 0.01, 0, 4, 90.0))
+    assert read_status(store) == ("ended", StudyProgress(2, 0, 0, 0.2, 0.01, 0, 4, 90.0))
     assert list(store.parent.iterdir()) == [store]
 
 

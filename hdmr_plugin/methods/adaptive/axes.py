@@ -7,7 +7,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Discrete, Inputs, Marginal, Unordered
-from hdmr_plugin.interpolation.members import BUILT_IN, Member
+from hdmr_plugin.interpolation.members import BUILT_IN, Interpolator
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.methods.adaptive.cut import Cut
 from hdmr_plugin.models.log import RunLog
@@ -143,7 +143,7 @@ class Axes:
     ----------
     plain : sequence of tuple of Features
         Each input's `plain_features`.
-    members : sequence of Member or None
+    members : sequence of Interpolator or None
         None leaves the choice to the runs. A user's choice shapes every input's cut.
     """
 
@@ -152,7 +152,7 @@ class Axes:
         inputs: Inputs,
         anchor: Array,
         plain: Sequence[tuple[Features, ...]],
-        members: Sequence[Member] | None,
+        members: Sequence[Interpolator] | None,
     ) -> None:
         self._laws, self._anchor, self._plain = inputs.marginals, anchor, plain
         self._members, self._imposed = members or BUILT_IN, members is not None

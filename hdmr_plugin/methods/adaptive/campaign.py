@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator, Sequence
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.interpolation.members import Member
+from hdmr_plugin.interpolation.members import Interpolator
 from hdmr_plugin.learning.emulator import CHECKS_PER_DIGIT, Emulator, Refinement, finest_tol
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.rounds import learn_in_rounds, round_ends
@@ -36,7 +36,7 @@ class Campaign:
         What it holds already are known runs, of which the first `foreign` are not the study's own.
     emulator : Emulator
     anchor : ndarray, shape (d,)
-    members : sequence of Member or None
+    members : sequence of Interpolator or None
         The cuts pass through `anchor`, and are interpolated by `members`; see `Axes`.
     pace : Pace
     rng : numpy.random.Generator
@@ -54,7 +54,7 @@ class Campaign:
         log: RunLog,
         emulator: Emulator,
         anchor: Array,
-        members: Sequence[Member] | None,
+        members: Sequence[Interpolator] | None,
         pace: Pace,
         rng: np.random.Generator,
         foreign: int,

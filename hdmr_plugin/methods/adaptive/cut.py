@@ -10,7 +10,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Discrete, Marginal
 from hdmr_plugin.interpolation.breaks import find_breaks
 from hdmr_plugin.interpolation.ensemble import Ensemble
-from hdmr_plugin.interpolation.members import Member
+from hdmr_plugin.interpolation.members import Interpolator
 from hdmr_plugin.surrogates.coordinates import Coordinate
 from hdmr_plugin.surrogates.expansion.basis import Piecewise
 from hdmr_plugin.surrogates.expansion.features import Break
@@ -38,7 +38,7 @@ class Cut:
         In which to interpolate.
     nodes, values : ndarray, shape (n,)
         In the order in which they were run; the values in units of the output's spread.
-    members : sequence of Member
+    members : sequence of Interpolator
     noise : float
         Standard deviation of the values' scatter.
     """
@@ -49,7 +49,7 @@ class Cut:
         coordinate: Coordinate,
         nodes: Array,
         values: Array,
-        members: Sequence[Member],
+        members: Sequence[Interpolator],
         noise: float = 0.0,
     ) -> None:
         self.law, self.coordinate, self.nodes = law, coordinate, nodes

@@ -15,7 +15,7 @@ FEWEST = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
+class HeldOutErrors:
     """Errors for each of `q` outputs. `misfit`, `bias` and `margin` are in units of `scale`.
 
     Rows of `bias` and `margin` are the mean, the standard deviation, the first-order indices and
@@ -51,7 +51,7 @@ class Validation:
 
 def validate(
     expansion: Expansion, groups: Groups, points: Array, values: Array, suspected: Array
-) -> Validation:
+) -> HeldOutErrors:
     """Bound the errors of an expansion whose bases all start with the constant.
 
     A residual `e` moves a statistic by `E[e * g]` and at most `E[e**2]` more, where the
@@ -73,7 +73,7 @@ def validate(
         unknown = np.full((2 + 2 * len(groups), outputs), np.inf)
         scale = np.where(variance > 0, np.sqrt(variance), np.inf)
         zeros = np.zeros(outputs)
-        return Validation(scale, zeros, np.zeros((0, outputs)), unknown[0], unknown, unknown)
+        return HeldOutErrors(scale, zeros, np.zeros((0, outputs)), unknown[0], unknown, unknown)
 
     terms = term_values(basis_values(expansion.bases, points), expansion.indices)
     residuals = values - expansion.offset - terms.T @ expansion.coefficients
@@ -101,7 +101,7 @@ def validate(
     # The shift has taken the mean's bias out, which leaves an error of either sign.
     levels = np.append((1 + _ONE_SIDED) / 2, np.full(len(bias) - 1, _ONE_SIDED))
     margin = stdtrit(freedom, levels[:, None]) * spread / np.sqrt(count)
-    return Validation(scale, shift, residuals, misfit, bias, margin)
+    return HeldOutErrors(scale, shift, residuals, misfit, bias, margin)
 
 
 def _degrees_of_freedom(centred: Array) -> Array:

@@ -10,7 +10,7 @@ from hdmr_plugin.data.estimated_laws import EstimatedLaw, disagreements, importa
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.methods.fit.survey import Survey
 from hdmr_plugin.methods.isk import diagnostics
-from hdmr_plugin.methods.isk.findings import Report
+from hdmr_plugin.methods.isk.findings import Findings
 from hdmr_plugin.methods.isk.isk_result import FittedOutputs, IndependentIskResult, IskResult
 from hdmr_plugin.methods.isk.paper import paper_indices
 from hdmr_plugin.methods.isk.routes import find
@@ -56,7 +56,7 @@ def analyse(
     ungrouped = set(inputs.varying).difference(*inputs.groups.values())
     source = "target" if target else "the law estimated from X" if estimated else "inputs"
     warnings = survey.faults + ([] if estimated else _misfits(survey, sampled, drawn_here))
-    report, sizes = Report(survey, inputs), []
+    report, sizes = Findings(survey, inputs), []
     blended: list[int] = []
     fits: list[FittedOutputs] = []
     for outputs, table, region in survey.blocks:

@@ -7,7 +7,7 @@ import numpy as np
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.methods.isk.components import leading_component
 from hdmr_plugin.methods.isk.factors import Factors
-from hdmr_plugin.methods.isk.kernel import Prior
+from hdmr_plugin.methods.isk.kernel import KernelPrior
 from hdmr_plugin.surrogates.expansion.terms import term_labels
 
 _MOST_PARENTS = 150
@@ -17,7 +17,7 @@ _MOST_PAIRS = 500
 
 
 def candidates(
-    terms: IntArray, sizes: Array, prior: Prior, factors: Factors, residuals: Array
+    terms: IntArray, sizes: Array, prior: KernelPrior, factors: Factors, residuals: Array
 ) -> tuple[IntArray, float]:
     """New terms, and the squared z-score that none of those looked at would reach by chance.
 

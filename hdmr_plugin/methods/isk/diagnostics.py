@@ -7,7 +7,7 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
-from hdmr_plugin.methods.isk.estimates import Estimate
+from hdmr_plugin.methods.isk.estimates import IndexEstimate
 from hdmr_plugin.methods.isk.smoother import Smoother
 
 _MOST_UNEXPLAINED = 0.05
@@ -16,14 +16,16 @@ _MOST_UNSEEN = 0.02
 _LEAST_ERROR = 5e-5  # What smooth tails beyond the rows can hide from any check.
 
 
-def missed_shares(smoother: Smoother, table: Table, shares: Array, estimate: Estimate) -> Array:
+def missed_shares(
+    smoother: Smoother, table: Table, shares: Array, estimate: IndexEstimate
+) -> Array:
     """The error of predicting a new row, as a share of each output's variance, `(k,)`."""
     return np.minimum(shares @ smoother.errors**2 / estimate.values["std"] ** 2, 1)
 
 
 def with_tail_doubt(
-    smoother: Smoother, table: Table, shares: Array, estimate: Estimate
-) -> Estimate:
+    smoother: Smoother, table: Table, shares: Array, estimate: IndexEstimate
+) -> IndexEstimate:
     """`estimate`, with errors no smaller than cross-validation shows those of the variance to be.
 
     The posterior takes the misfit to be alike everywhere. In truth it is often largest where the
@@ -106,7 +108,7 @@ def fit_warnings(smoother: Smoother, table: Table, missed: Array) -> list[str]:
 
 
 def law_warnings(
-    smoother: Smoother, table: Table, estimate: Estimate, estimated: bool
+    smoother: Smoother, table: Table, estimate: IndexEstimate, estimated: bool
 ) -> list[str]:
     """Whether the input law gives the outputs the spread that they have there."""
     squares = smoother.targets**2

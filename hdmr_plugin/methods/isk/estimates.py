@@ -17,7 +17,7 @@ from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics, quick_statistics
 from hdmr_plugin.methods.isk.factors import Factors
-from hdmr_plugin.methods.isk.kernel_regression import Fit
+from hdmr_plugin.methods.isk.kernel_regression import KernelFit
 from hdmr_plugin.methods.isk.predictor import Predictor
 from hdmr_plugin.methods.isk.smoother import Smoother
 from hdmr_plugin.surrogates.expansion.terms import term_labels
@@ -27,7 +27,7 @@ Statistics = dict[str, Array]
 _REPLICATES, _SAMPLED_REPLICATES = 100, 24
 
 
-class Estimate(NamedTuple):
+class IndexEstimate(NamedTuple):
     """Statistics by name as in `JointStatistics`, with "unexplained", `(k,)`, and their errors."""
 
     values: Statistics
@@ -38,7 +38,7 @@ class Estimate(NamedTuple):
 
 def in_closed_form(
     smoother: Smoother, table: Table, inputs: Inputs, estimated: bool, rng: np.random.Generator
-) -> Estimate:
+) -> IndexEstimate:
     """For the independent law that the bases are orthonormal under, which may be `estimated`."""
     factors = table.batch_factors(_REPLICATES, rng)
     misfit = table.shares @ smoother.misfits
@@ -62,7 +62,7 @@ def in_closed_form(
         )
         errors.append(deviations(replicates, values[-1]))
     freedom = int(table.batches.max())
-    return Estimate(_joined(values), _joined(errors), freedom, np.concatenate(pairs))
+    return IndexEstimate(_joined(values), _joined(errors), freedom, np.concatenate(pairs))
 
 
 def by_sampling(
@@ -73,7 +73,7 @@ def by_sampling(
     rng: np.random.Generator,
     *,
     rough: bool = False,
-) -> Estimate:
+) -> IndexEstimate:
     """For any law, under which the rows have the probabilities `shares`.
 
     A `rough` estimate has only the errors of its integration, and takes a fifth of the time.
@@ -96,7 +96,7 @@ def by_sampling(
     )
     values = with_noise(found.values, noise)
     if rough:
-        return Estimate(values, found.errors, _SAMPLED_REPLICATES)
+        return IndexEstimate(values, found.errors, _SAMPLED_REPLICATES)
 
     def quickly(function: Predictor, inputs: Inputs, noise: Array) -> Statistics:
         points = 512 if len(inputs) <= 4 else 256 if len(inputs) <= 8 else 128
@@ -111,7 +111,7 @@ def by_sampling(
         replicates.append(quickly(best.redrawn(rng), inputs, redrawn))
     errors = deviations(replicates, centre)
     errors |= {name: np.hypot(errors[name], np.nan_to_num(e)) for name, e in found.errors.items()}
-    return Estimate(values, errors, min(int(table.batches.max()), _SAMPLED_REPLICATES))
+    return IndexEstimate(values, errors, min(int(table.batches.max()), _SAMPLED_REPLICATES))
 
 
 class _Masks:
@@ -158,7 +158,7 @@ def _noises(smoother: Smoother, table: Table, shares: Array, factors: Array) -> 
     return table.batch_means(smoother.misfits, factors, shares) + smoother.scatter
 
 
-def _law_moves(fit: Fit, table: Table, factors: Array) -> Iterator[Array]:
+def _law_moves(fit: KernelFit, table: Table, factors: Array) -> Iterator[Array]:
     """How the coefficients change, to first order, when the rows' probabilities do.
 
     An input's functions then have the Gram matrix I + H. Making them orthonormal again multiplies

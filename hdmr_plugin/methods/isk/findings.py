@@ -10,7 +10,7 @@ from hdmr_plugin.data.matching import labelled
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.methods.fit.survey import Survey
-from hdmr_plugin.methods.isk.estimates import Estimate
+from hdmr_plugin.methods.isk.estimates import IndexEstimate
 from hdmr_plugin.methods.isk.isk_result import SkewedUncertainty
 from hdmr_plugin.methods.isk.smoother import Smoother
 from hdmr_plugin.results.result import user_shaped
@@ -18,7 +18,7 @@ from hdmr_plugin.results.result import user_shaped
 _STATISTICS = ("mean", "std", *FOUR_INDICES)
 
 
-class Report:
+class Findings:
     """Every output's statistics in its own units. Those that are not entered are constant."""
 
     def __init__(self, survey: Survey, inputs: Inputs) -> None:
@@ -41,7 +41,7 @@ class Report:
         self,
         outputs: IntArray,
         smoother: Smoother,
-        estimate: Estimate,
+        estimate: IndexEstimate,
         room: dict[str, Array],
         missed: Array,
         blind: float,

@@ -17,7 +17,7 @@ from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Discrete, Inputs
 from hdmr_plugin.inputs.copulas import has_heavy_atoms
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
-from hdmr_plugin.methods.isk.estimates import Estimate, Statistics
+from hdmr_plugin.methods.isk.estimates import IndexEstimate, Statistics
 from hdmr_plugin.methods.isk.smoother import Smoother, smooth
 from hdmr_plugin.methods.isk.straightening import own_parts, straightened
 
@@ -38,7 +38,9 @@ def straight_fit(table: Table, inputs: Inputs) -> Smoother | None:
     return _fitted(_view(table, inputs, set(table.varying.tolist())))
 
 
-def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Generator) -> Estimate:
+def from_rows(
+    whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Generator
+) -> IndexEstimate:
     """The statistics under the law of the rows. `whole` is their `straight_fit`."""
     varying = frozenset(table.varying.tolist())
     factors = np.vstack([np.ones(table.batches.max() + 1), table.batch_factors(_REPLICATES, rng)])
@@ -95,7 +97,7 @@ def from_rows(whole: Smoother, table: Table, inputs: Inputs, rng: np.random.Gene
         # is the standard error of a squared correlation that chance could have hidden.
         least = 2 * (1 - values[name]) * np.sqrt((values[name] + _HIDDEN_ROWS / size) / size)
         errors[name] = np.maximum(errors[name], least * (errors[name] > 0))
-    return Estimate(values, errors, int(table.batches.max()))
+    return IndexEstimate(values, errors, int(table.batches.max()))
 
 
 def _view(table: Table, inputs: Inputs, columns: Collection[int]) -> Table:

@@ -9,7 +9,7 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.effort import seconds_per_point
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
-from hdmr_plugin.measures.shapley import Effects, effects_from_indices, sampled_effects
+from hdmr_plugin.measures.shapley import ShapleyEffects, effects_from_indices, sampled_effects
 from hdmr_plugin.results.result import Uncertainty
 from hdmr_plugin.results.shapley_result import WithShapley
 from hdmr_plugin.surrogates.blend import Surrogate
@@ -96,7 +96,7 @@ class IskResult(WithShapley):
     def _has_shapley(self) -> bool:
         return self._inputs is not None
 
-    def _shapley_effects(self) -> Effects:
+    def _shapley_effects(self) -> ShapleyEffects:
         assert self._inputs is not None
         values = np.full_like(self._flat(self.total), np.nan)
         errors, bounds = np.zeros((2, *values.shape))
@@ -112,7 +112,7 @@ class IskResult(WithShapley):
             )
             values[outputs] = found.values * explained[outputs]
             errors[outputs], bounds[outputs] = found.standard_errors, doubt[:, None]
-        return Effects(values, np.nan_to_num(errors), bounds)
+        return ShapleyEffects(values, np.nan_to_num(errors), bounds)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -133,7 +133,7 @@ class IndependentIskResult(IskResult):
     def _has_shapley(self) -> bool:
         return True
 
-    def _shapley_effects(self) -> Effects:
+    def _shapley_effects(self) -> ShapleyEffects:
         if self._fits:  # The indices do not show what is shared with inputs outside all groups.
             return super()._shapley_effects()
         first, total, pairs = map(self._flat, (self.first_order, self.total, self.second_order))

@@ -15,7 +15,7 @@ _SUBSET_SPREAD = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class KernelPrior:
     """A term's log-variance as a sum of effects: of its inputs, their roughness, and its order.
 
     With only the effects of single inputs, this is the product over inputs of one plus a centred
@@ -33,7 +33,7 @@ class Prior:
     effects: Array
 
     @classmethod
-    def initial(cls, levels: Array) -> "Prior":
+    def initial(cls, levels: Array) -> "KernelPrior":
         return cls(levels, np.zeros(4 + 3 * len(levels) + levels.size))
 
     def variances(self, terms: IntArray) -> Array:
@@ -41,7 +41,7 @@ class Prior:
         baseline, design = self._design(terms)
         return np.exp(np.clip(baseline + design @ self.effects, -60, 5))
 
-    def learnt(self, terms: IntArray, squares: Array, blur: Array) -> tuple["Prior", Array]:
+    def learnt(self, terms: IntArray, squares: Array, blur: Array) -> tuple["KernelPrior", Array]:
         """The prior that best explains the coefficients, and the variance that it gives each.
 
         `squares` are the squared coefficients as the data alone estimate them, each with the
@@ -76,7 +76,7 @@ class Prior:
         for _ in range(3):
             trust = variances / (variances + blur)
             variances = (_TAIL * usual + trust**2 * squares + trust * blur) / (_TAIL + 1)
-        return Prior(self.levels, effects[: len(self.effects)]), variances
+        return KernelPrior(self.levels, effects[: len(self.effects)]), variances
 
     def _design(self, terms: IntArray) -> tuple[Array, sparse.csr_array]:
         """The log-variances before any data, and the matrix that adds the effects to them."""

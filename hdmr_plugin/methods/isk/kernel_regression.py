@@ -11,7 +11,7 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.methods.isk.candidates import candidates
 from hdmr_plugin.methods.isk.components import condensed
 from hdmr_plugin.methods.isk.factors import Factors
-from hdmr_plugin.methods.isk.kernel import Prior
+from hdmr_plugin.methods.isk.kernel import KernelPrior
 from hdmr_plugin.surrogates.expansion.basis import Basis
 
 _LEAST_NOISE = 1e-7  # Of the variance: far below what an index can show.
@@ -23,7 +23,7 @@ _ROUNDS, _FINAL_ROUNDS = 7, 2
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class KernelFit:
     """The posterior of an expansion of `q` standardised outputs.
 
     Attributes
@@ -125,7 +125,7 @@ class _Search:
     """Alternates between fitting the terms in hand and trading them for likelier ones."""
 
     def __init__(self, levels: Array) -> None:
-        self.prior = Prior.initial(levels)
+        self.prior = KernelPrior.initial(levels)
         self.terms = np.zeros((1, len(levels)), dtype=np.int16)
         self.variances: Array = np.empty(0)
         self.noise = 0.5
@@ -157,7 +157,7 @@ class _Search:
 
 def regress(
     bases: tuple[Basis, ...], levels: Array, points: Array, targets: Array, held_out: BoolArray
-) -> Fit:
+) -> KernelFit:
     """Fit `(n, q)` standardised outputs that share one kernel.
 
     The rows `held_out` join in only at the end, after they have checked the choice of terms.
@@ -191,7 +191,7 @@ def regress(
     left_out = zip(*(posterior.left_out(*chunk) for chunk in chunks()), strict=True)
     errors, leverages = map(np.concatenate, left_out)
     coefficients, root = posterior.coefficients, posterior.root
-    return Fit(bases, search.terms, coefficients, root, errors, leverages, optimism)
+    return KernelFit(bases, search.terms, coefficients, root, errors, leverages, optimism)
 
 
 def _optimism(inside: Array, outside: Array) -> float:

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.methods.isk.factors import Factors
-from hdmr_plugin.methods.isk.kernel_regression import Fit
+from hdmr_plugin.methods.isk.kernel_regression import KernelFit
 from hdmr_plugin.methods.isk.smoother import Smoother
 from hdmr_plugin.surrogates.expansion.basis import Basis
 from hdmr_plugin.surrogates.expansion.terms import Expansion
@@ -29,7 +29,7 @@ class _Part:
     root: Array
 
     @classmethod
-    def of(cls, fit: Fit, noise: Array, negligible: float) -> "_Part":
+    def of(cls, fit: KernelFit, noise: Array, negligible: float) -> "_Part":
         sizes = (fit.coefficients**2 + np.outer((fit.root**2).sum(axis=1), noise)).max(axis=1)
         order = np.argsort(sizes)
         rows = np.union1d([0], order[np.cumsum(sizes[order]) > negligible])

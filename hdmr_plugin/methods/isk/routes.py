@@ -11,7 +11,7 @@ from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.methods.isk import diagnostics
-from hdmr_plugin.methods.isk.estimates import Estimate, by_sampling, in_closed_form
+from hdmr_plugin.methods.isk.estimates import IndexEstimate, by_sampling, in_closed_form
 from hdmr_plugin.methods.isk.from_rows import affordable, from_rows, straight_fit
 from hdmr_plugin.methods.isk.isk_result import FittedOutputs
 from hdmr_plugin.methods.isk.predictor import Predictor
@@ -34,7 +34,7 @@ class Finding(NamedTuple):
     """
 
     smoother: Smoother
-    estimate: Estimate
+    estimate: IndexEstimate
     missed: Array
     law_warnings: list[str]
     through_law: "Finding | None" = None
@@ -42,7 +42,7 @@ class Finding(NamedTuple):
 
     @classmethod
     def checked(
-        cls, smoother: Smoother, table: Table, shares: Array, estimate: Estimate
+        cls, smoother: Smoother, table: Table, shares: Array, estimate: IndexEstimate
     ) -> "Finding":
         estimate = diagnostics.with_tail_doubt(smoother, table, shares, estimate)
         return cls(

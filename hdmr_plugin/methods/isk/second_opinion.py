@@ -22,7 +22,7 @@ from hdmr_plugin.measures.statistics import second_order_of, statistics_of
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.methods.fit.blending import MOST_ROWS, blend
 from hdmr_plugin.methods.fit.smoothing import sampling_errors, smoothed
-from hdmr_plugin.methods.isk.estimates import Estimate, with_noise
+from hdmr_plugin.methods.isk.estimates import IndexEstimate, with_noise
 from hdmr_plugin.methods.isk.smoother import Smoother
 from hdmr_plugin.surrogates.blend import Surrogate, output_rows
 
@@ -43,7 +43,7 @@ class Reblended(NamedTuple):
     Attributes
     ----------
     columns : ndarray of int, shape (k,)
-    estimate : Estimate
+    estimate : IndexEstimate
     missed : ndarray, shape (k,)
         The error of predicting a new row, as a share of the variance.
     surrogates : list of (Surrogate, ndarray)
@@ -51,7 +51,7 @@ class Reblended(NamedTuple):
     """
 
     columns: IntArray
-    estimate: Estimate
+    estimate: IndexEstimate
     missed: Array
     surrogates: list[tuple[Surrogate, IntArray]]
 
@@ -94,7 +94,7 @@ def reblend(
     )
     values["mean"] = values["mean"] - offset
     values, errors = ({name: x[better] for name, x in part.items()} for part in (values, errors))
-    estimate = Estimate(values, errors, freedom, None if pairs is None else pairs[better])
+    estimate = IndexEstimate(values, errors, freedom, None if pairs is None else pairs[better])
     covered = [rough[rows] for rows in output_rows(surrogates)]
     shares = np.minimum(left[better] / values["std"] ** 2, 1)
     return Reblended(rough[better], estimate, shares, list(zip(surrogates, covered, strict=True)))
@@ -133,7 +133,7 @@ def _statistics(
     law: Inputs | EstimatedLaw,
     noise: Array,
     rng: np.random.Generator,
-) -> Estimate:
+) -> IndexEstimate:
     """Of the surrogates plus noise, with the errors of the fit, the integration and the law."""
     inputs, accuracy = emulator.inputs, integration_accuracy(0, emulator.error)
 
@@ -163,4 +163,4 @@ def _statistics(
     if isinstance(law, EstimatedLaw):
         of_law = sampling_errors(function, law, rng)
         errors = {name: np.hypot(error, of_law[name]) for name, error in errors.items()}
-    return Estimate(with_noise(values, noise), errors, _FREEDOM, pairs)
+    return IndexEstimate(with_noise(values, noise), errors, _FREEDOM, pairs)

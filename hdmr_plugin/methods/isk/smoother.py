@@ -11,7 +11,7 @@ from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.methods.isk.bases import basis_for
 from hdmr_plugin.methods.isk.components import leading_component
-from hdmr_plugin.methods.isk.kernel_regression import Fit, regress
+from hdmr_plugin.methods.isk.kernel_regression import KernelFit, regress
 from hdmr_plugin.surrogates.expansion.basis import Basis
 
 _SEPARATE_OUTPUTS, _MOST_KERNELS = 8, 4
@@ -34,7 +34,7 @@ class Smoother:
         The variance among repeated rows.
     """
 
-    fits: tuple[Fit, ...]
+    fits: tuple[KernelFit, ...]
     outputs: IntArray
     centre: Array
     scale: Array
@@ -95,10 +95,12 @@ def _alike(targets: Array) -> list[IntArray]:
     return [np.flatnonzero(nearest == k) for k in np.unique(nearest)]
 
 
-def _fit(table: Table, laws: Sequence[Marginal], plain: tuple[Basis, ...], targets: Array) -> Fit:
+def _fit(
+    table: Table, laws: Sequence[Marginal], plain: tuple[Basis, ...], targets: Array
+) -> KernelFit:
     """The fit in the `plain` bases, or with steps added to them for as long as that helps."""
 
-    def fitted(bases: tuple[Basis, ...]) -> Fit:
+    def fitted(bases: tuple[Basis, ...]) -> KernelFit:
         rising = np.maximum(np.arange(max(basis.size for basis in bases)), 1.0)
         levels = np.where(table.categorical[:, None], 1.0, rising)  # Categories have no order.
         return regress(bases, levels, table.points, targets, held_out=table.batches % 6 == 3)

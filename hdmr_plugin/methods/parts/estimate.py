@@ -17,7 +17,7 @@ _UNSEEN_PARTS = 3.7
 """The upper end of a 95% interval for a Poisson mean, when none was seen."""
 
 
-class Estimate:
+class StratifiedEstimate:
     """The sum's mean and variance, and each group's two indices, with their sampling errors.
 
     Arrays have shape `(2 + 2 * groups, q)`, in the order of `Analyst.replicates`.

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.methods.parts.descriptions import Descriptions
-from hdmr_plugin.methods.parts.estimate import Estimate
+from hdmr_plugin.methods.parts.estimate import StratifiedEstimate
 from hdmr_plugin.methods.parts.parts_result import SCORES, PartsResult, SamplingUncertainty
 from hdmr_plugin.methods.parts.strata import grow, stratify
 from hdmr_plugin.methods.parts.within import FEWEST_POINTS, MOST_POINTS, Analyst
@@ -133,7 +133,9 @@ class _Survey:
             self._parts = np.concatenate([stratum.sample for stratum in strata])
             # Every part gets the same number of points: choosing by its own results would bias it.
             self._analyst.analyse(self._parts.tolist(), points)
-            self._estimate = estimate = Estimate(strata, self._analyst.replicates(self._parts))
+            self._estimate = estimate = StratifiedEstimate(
+                strata, self._analyst.replicates(self._parts)
+            )
             self._measure()
             too_wide = self._widths > goal
             # An interval far narrower than the widest is not worth more runs yet.

@@ -18,7 +18,7 @@ _CENTRE_DIGITS = 9  # Of the range. Rounding to them gives a symmetric law its e
 
 
 @dataclass(frozen=True, eq=False)
-class Axis:
+class CandidateNodes:
     """The candidates for one input's nodes (section 3.3). A node is a position among them.
 
     Attributes
@@ -44,7 +44,7 @@ class Axis:
     rule: Quadrature
 
     @classmethod
-    def of(cls, law: Marginal) -> "Axis":
+    def of(cls, law: Marginal) -> "CandidateNodes":
         """The axis of an input. A fixed one has a single value."""
         # A rare atom may be the event that matters, which no line through the others foretells.
         tail = NODE_TAIL if isinstance(law, Discrete) else _TAIL

@@ -9,11 +9,11 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.methods.thesis.corrections import power_ratio
 from hdmr_plugin.methods.thesis.interactions import Deduction, is_null
-from hdmr_plugin.methods.thesis.terms import MAIN, Design, Terms
+from hdmr_plugin.methods.thesis.sampled_terms import MAIN, Design, Terms
 from hdmr_plugin.study.planning import Batch
 
 
-class CheapModels:
+class FidelitySelection:
     """Turns the points that the scheme wants into designs. Without cheap models, all are exact.
 
     Attributes

@@ -10,7 +10,7 @@ import numpy as np
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.interpolation.tensor import grid_points
 from hdmr_plugin.measures.increments import Subset
-from hdmr_plugin.methods.thesis.candidate_nodes import Axis
+from hdmr_plugin.methods.thesis.candidate_nodes import CandidateNodes
 from hdmr_plugin.models.log import RunLog
 
 _ROUND_OFF = 1e-14  # Of the largest output on a grid.
@@ -62,7 +62,7 @@ class Grid:
 class Space:
     """The axes of all `d` inputs."""
 
-    def __init__(self, axes: Sequence[Axis]) -> None:
+    def __init__(self, axes: Sequence[CandidateNodes]) -> None:
         self.axes = tuple(axes)
         self.anchor = np.array([axis.values[axis.centre] for axis in axes])
         self.varying: Subset = tuple(i for i, axis in enumerate(axes) if len(axis.values) > 1)

@@ -10,7 +10,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.methods.thesis.grids import Space, parents
 from hdmr_plugin.methods.thesis.moments import IncrementSum, ratio
-from hdmr_plugin.methods.thesis.terms import MAIN, Terms
+from hdmr_plugin.methods.thesis.sampled_terms import MAIN, Terms
 from hdmr_plugin.models.log import RunLog
 
 _NULL = 1e-12  # Eq. 4.26, as a share of the outputs there so that their units do not matter.

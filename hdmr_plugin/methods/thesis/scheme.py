@@ -12,10 +12,10 @@ import numpy as np
 from hdmr_plugin._types import IntArray
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.methods.thesis import node_choice
-from hdmr_plugin.methods.thesis.cheap_models import CheapModels
+from hdmr_plugin.methods.thesis.cheap_models import FidelitySelection
 from hdmr_plugin.methods.thesis.grids import parents
 from hdmr_plugin.methods.thesis.interactions import Deduced, Deduction, is_null, predicted_share
-from hdmr_plugin.methods.thesis.terms import MAIN, BudgetSpent, Design, Terms
+from hdmr_plugin.methods.thesis.sampled_terms import MAIN, BudgetSpent, Design, Terms
 from hdmr_plugin.study.planning import Batch
 
 Stop = Literal["converged", "stalled", "unexplained", "budget", "unfinished"]
@@ -32,7 +32,7 @@ class Scheme:
     Attributes
     ----------
     terms : Terms
-    cheap : CheapModels
+    cheap : FidelitySelection
     neglected : float or None
         The spread that the probe puts on all increments left out, over the output's (eq. 4.38).
     history : dict
@@ -46,7 +46,7 @@ class Scheme:
         max_order: int,
         rng: np.random.Generator,
     ) -> None:
-        self.terms, self.cheap = terms, CheapModels(terms, costs)
+        self.terms, self.cheap = terms, FidelitySelection(terms, costs)
         self._space, self._moments = terms.space, terms.moments
         self._max_order, self._rng = min(max_order, len(terms.space.varying)), rng
         self.neglected: float | None = None

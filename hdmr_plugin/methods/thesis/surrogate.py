@@ -9,8 +9,8 @@ from scipy.linalg import orth
 from hdmr_plugin._types import Array
 from hdmr_plugin.interpolation.tensor import along, piecewise, subdivided
 from hdmr_plugin.measures.increments import Subset
-from hdmr_plugin.methods.thesis.candidate_nodes import Axis
-from hdmr_plugin.methods.thesis.terms import Terms
+from hdmr_plugin.methods.thesis.candidate_nodes import CandidateNodes
+from hdmr_plugin.methods.thesis.sampled_terms import Terms
 from hdmr_plugin.surrogates.expansion.basis import Basis, Piecewise
 from hdmr_plugin.surrogates.expansion.terms import Expansion
 
@@ -50,7 +50,7 @@ def expansion_of(terms: Terms) -> Expansion:
     return Expansion(tuple(bases), rows, summed, level)
 
 
-def _common_basis(axis: Axis, factors: Sequence[PPoly]) -> tuple[Basis, list[Array]]:
+def _common_basis(axis: CandidateNodes, factors: Sequence[PPoly]) -> tuple[Basis, list[Array]]:
     """A basis that spans all of an input's factors, and each in it, `(size, r)` or fewer rows.
 
     The factors nearly repeat one another, which would ruin Gram-Schmidt on the functions

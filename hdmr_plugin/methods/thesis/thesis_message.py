@@ -12,9 +12,9 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.increments import AnchoredTerms, Subset
 from hdmr_plugin.methods.thesis.moments import moments_of
+from hdmr_plugin.methods.thesis.sampled_terms import MAIN, Term
 from hdmr_plugin.methods.thesis.scheme import Scheme, Stop
 from hdmr_plugin.methods.thesis.surrogate import expansion_of
-from hdmr_plugin.methods.thesis.terms import MAIN, Term
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
@@ -27,7 +27,7 @@ _NO_CHECK = (
 )
 
 
-class Report:
+class SchemeSummary:
     """Reads a scheme at any point between its rounds."""
 
     def __init__(self, scheme: Scheme, inputs: Inputs, tol: float, stop: Stop) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.interpolation.members import read_members
-from hdmr_plugin.methods.thesis.candidate_nodes import Axis
+from hdmr_plugin.methods.thesis.candidate_nodes import CandidateNodes
 from hdmr_plugin.methods.thesis.grids import Space
+from hdmr_plugin.methods.thesis.sampled_terms import BudgetSpent, Terms
 from hdmr_plugin.methods.thesis.scheme import Scheme, Stop
-from hdmr_plugin.methods.thesis.terms import BudgetSpent, Terms
-from hdmr_plugin.methods.thesis.thesis_message import Report
+from hdmr_plugin.methods.thesis.thesis_message import SchemeSummary
 from hdmr_plugin.models.fidelity import Fidelity
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.study.ask_tell import Study
@@ -59,7 +59,7 @@ class PaperCutHDMR(Study[SurrogateResult]):
             len(described) if max_order is None else whole_number("max_order", max_order, 1)
         )
         self._members = None if interpolants is None else read_members(interpolants)
-        self._space = space = Space([Axis.of(law) for law in described.marginals])
+        self._space = space = Space([CandidateNodes.of(law) for law in described.marginals])
         if not space.varying:
             raise ValueError("inputs are all fixed: at least one needs a distribution")
         self._bounds = [space.boundary((i,)) for i in space.varying]
@@ -89,7 +89,7 @@ class PaperCutHDMR(Study[SurrogateResult]):
     def _conclude(self) -> SurrogateResult:
         if self._scheme is None:
             raise RuntimeError("too few runs have been told: the first round must be complete")
-        report = Report(self._scheme, self._inputs, self._tol, self._stop)
+        report = SchemeSummary(self._scheme, self._inputs, self._tol, self._stop)
         result = report.result(self._output_names)
         return report.with_fidelities(result, self._costs) if self._low_fidelity else result
 

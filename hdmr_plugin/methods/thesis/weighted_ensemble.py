@@ -7,12 +7,12 @@ from scipy.interpolate import RBFInterpolator
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.interpolation.ensemble import local_weights, without_weakest
-from hdmr_plugin.interpolation.members import BY_NAME, Member
+from hdmr_plugin.interpolation.members import BY_NAME, Interpolator
 from hdmr_plugin.interpolation.tensor import TensorSpline, grid_points, on_grid, refined
 from hdmr_plugin.methods.thesis.grids import Grid, Space
 from hdmr_plugin.methods.thesis.moments import ratio
 
-Schedule = Sequence[tuple[Member, int]]
+Schedule = Sequence[tuple[Interpolator, int]]
 """Each member, and the iteration at which it starts."""
 
 _WAIT_FOR = 3  # Runs before the members are weighed (section 6.3), as in the example of eq. 6.11.
@@ -20,14 +20,14 @@ _PIECES_START = 6  # The iteration, as in table 6.7.
 _MEMORY = np.exp(-1)  # Of one weighing at the next (eq. 6.9).
 
 
-def schedule(chosen: Sequence[Member] | None, order: int) -> Schedule:
+def schedule(chosen: Sequence[Interpolator] | None, order: int) -> Schedule:
     """The user's members from the start, or else a polynomial and later pieces (section 10.3.1)."""
     if chosen is not None:
         return [(member, 1) for member in chosen]
     return [(BY_NAME["lagrange"], 1), (BY_NAME["pchip" if order == 1 else "ipi"], _PIECES_START)]
 
 
-class Ensemble:
+class WeightedEnsemble:
     """Interpolants on a growing grid, weighted by how well each predicted the new runs.
 
     Each of the `q` outputs has its own weights. A member that is dropped does not return.

@@ -20,9 +20,9 @@ from hdmr_plugin.interpolation.ensemble import local_weights
 from hdmr_plugin.interpolation.members import BY_NAME
 from hdmr_plugin.interpolation.tensor import TensorSpline, grid_points
 from hdmr_plugin.methods.thesis import node_choice
-from hdmr_plugin.methods.thesis.candidate_nodes import Axis
+from hdmr_plugin.methods.thesis.candidate_nodes import CandidateNodes
 from hdmr_plugin.methods.thesis.grids import Space
-from hdmr_plugin.methods.thesis.weighted_ensemble import Ensemble
+from hdmr_plugin.methods.thesis.weighted_ensemble import WeightedEnsemble
 from hdmr_plugin.problems import PROBLEMS, borehole, borehole_low_fidelity
 
 paper = partial(hp.cut_hdmr, estimator="paper")
@@ -260,9 +260,9 @@ def test_the_ensemble_drops_the_polynomial_at_the_jump_of_equation_6_29():
 
 
 def test_the_weights_are_those_of_equations_6_4_to_6_26():
-    space = Space([Axis.of(as_inputs([UNIT]).marginals[0])])
+    space = Space([CandidateNodes.of(as_inputs([UNIT]).marginals[0])])
     members = [BY_NAME["lagrange"], BY_NAME["ipi"]]
-    ensemble = Ensemble(space, [(member, 1) for member in members], outputs=1)
+    ensemble = WeightedEnsemble(space, [(member, 1) for member in members], outputs=1)
 
     def fit(grid):
         (t,) = space.nodes(grid)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.interpolation.members import Member
+from hdmr_plugin.interpolation.members import Interpolator
 from hdmr_plugin.interpolation.tensor import TensorSpline
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.methods.thesis.corrections import Correction
 from hdmr_plugin.methods.thesis.grids import Grid, Space, parents
 from hdmr_plugin.methods.thesis.moments import IncrementSum, Moments
-from hdmr_plugin.methods.thesis.weighted_ensemble import Ensemble, schedule
+from hdmr_plugin.methods.thesis.weighted_ensemble import WeightedEnsemble, schedule
 from hdmr_plugin.models.log import RunLog, point_key
 from hdmr_plugin.study.planning import Batch
 
@@ -75,7 +75,7 @@ class Term:
     """
 
     design: Design
-    ensemble: Ensemble
+    ensemble: WeightedEnsemble
     function: TensorSpline
     previous: TensorSpline | None
     before: Moments
@@ -99,7 +99,11 @@ class Terms(dict[Subset, Term]):
     """
 
     def __init__(
-        self, space: Space, logs: Sequence[RunLog], members: Sequence[Member] | None, max_runs: int
+        self,
+        space: Space,
+        logs: Sequence[RunLog],
+        members: Sequence[Interpolator] | None,
+        max_runs: int,
     ) -> None:
         super().__init__()
         self.space, self.logs, self._members, self._max_runs = space, logs, members, max_runs
@@ -183,7 +187,7 @@ class Terms(dict[Subset, Term]):
         values = self._values(design)
         if term is None:
             outputs = values.shape[-1]
-            ensemble = Ensemble(self.space, schedule(self._members, len(subset)), outputs)
+            ensemble = WeightedEnsemble(self.space, schedule(self._members, len(subset)), outputs)
             function = ensemble.fit(design.grid, values)
             self[subset] = Term(design, ensemble, function, None, before, np.zeros((2, outputs)))
         else:
