@@ -18,6 +18,7 @@ BENCHMARKS = [
     "yardstick.py trust --more --tol 0.01 --seeds 2",
     "yardstick.py noise",
     "overhead.py",
+    "start_up.py",
     "multi_fidelity.py",
     *(f"given_tables.py {t}" for t in ("simulators", "rough", "cheap", "outputs")),
     "known_runs.py saving",

@@ -11,10 +11,11 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from pkgutil import resolve_name
 
 from hdmr_plugin.cli.arguments import parser
-from hdmr_plugin.cli.output import Exit, say
-from hdmr_plugin.models.log import ModelError, RunFailed
+from hdmr_plugin.cli.console import Exit, say
+from hdmr_plugin.models.errors import WHERE_RUNS_ARE, ModelError, RunFailed
 from hdmr_plugin.models.signals import STOP_SIGNALS
 
 _STOPPING_SECONDS = 5.0  # A signal that is repeated this soon must not cut the clean-up short.
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parser().parse_args(argv)
     try:
         with _as_a_program():
-            return options.action(options)
+            return resolve_name(options.action)(options)
     except KeyboardInterrupt as interruption:
         with suppress(OSError):  # After a hang-up there is no terminal to tell.
             say(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
@@ -95,5 +96,5 @@ def _described(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     # The advice about the Python attribute is of no use here.
-    text = str(error).removesuffix(ModelError._WHERE_RUNS_ARE)
+    text = str(error).removesuffix(WHERE_RUNS_ARE)
     return " ".join([text, *getattr(error, "__notes__", ())])

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin.cli.console import Exit, say
 from hdmr_plugin.cli.distributions import read_parameter_file
-from hdmr_plugin.cli.output import Exit, check_target, print_result, say
+from hdmr_plugin.cli.output import print_result
 from hdmr_plugin.cli.study_file import StudyFile
+from hdmr_plugin.cli.writing import check_target
 from hdmr_plugin.data import roles
 from hdmr_plugin.data.table_files import TableFile, read_table
 from hdmr_plugin.inputs import Inputs, as_inputs

@@ -1,12 +1,16 @@
 """What the command accepts, and its help."""
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Callable
+import math
+from argparse import (
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    RawDescriptionHelpFormatter,
+)
 from importlib.metadata import version
 from pathlib import Path
 
-from hdmr_plugin.cli import analyze, by_hand, commands, status_command
-from hdmr_plugin.report import questions
+from hdmr_plugin.report.questions import FURTHER_INDICES, ONLY_AS_JSON
 
 _EXIT_CODES = """\
 exit codes:
@@ -42,7 +46,10 @@ examples:
 
 
 def parser() -> ArgumentParser:
-    """The parser. It leaves the function that does the work in `action`."""
+    """The parser. It leaves in `action` the name of the function that does the work.
+
+    Only a name, as importing most of them takes far longer than `--help` or `status` does.
+    """
     top = ArgumentParser(
         prog="hdmr",
         description="Moments and Sobol' indices of expensive models, from few runs.",
@@ -52,24 +59,43 @@ def parser() -> ArgumentParser:
     top.add_argument("--version", action="version", version=f"hdmr {version('hdmr-plugin')}")
     subparsers = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(action: Callable[[Namespace], int], epilog: str | None = None) -> ArgumentParser:
+    def command(module: str, name: str, summary: str, epilog: str | None = None) -> ArgumentParser:
         sub = subparsers.add_parser(
-            action.__name__,
-            help=action.__doc__,
-            description=action.__doc__,
+            name,
+            help=summary,
+            description=summary,
             epilog=epilog,
             formatter_class=RawDescriptionHelpFormatter,
         )
         sub.add_argument("--debug", action="store_true", help="show the traceback of an error")
-        sub.set_defaults(action=action)
+        sub.set_defaults(action=f"hdmr_plugin.cli.{module}:{name}")
         return sub
 
-    run = command(commands.run, _STUDY_FILE)
-    ask = command(by_hand.ask, "Runs that have no answer yet are listed again, under the same id.")
-    tell = command(by_hand.tell, "Leave outputs blank while a run is under way; NaN if it failed.")
-    given = command(analyze.analyze, _ANALYZE)
-    watch = command(status_command.status)
-    show, report, export = map(command, (commands.show, commands.report, commands.export))
+    run = command("commands", "run", "Run a study, or resume it.", _STUDY_FILE)
+    ask = command(
+        "by_hand",
+        "ask",
+        "Write the next runs to make as CSV, to submit them by hand.",
+        "Runs that have no answer yet are listed again, under the same id.",
+    )
+    tell = command(
+        "by_hand",
+        "tell",
+        "Record the outputs of runs that ask listed: all of them, or some.",
+        "Leave outputs blank while a run is under way; NaN if it failed.",
+    )
+    given = command(
+        "analyze",
+        "analyze",
+        "Estimate indices, or fit a surrogate, from a table of runs made already.",
+        _ANALYZE,
+    )
+    watch = command("status_command", "status", "Say how far a study has come, also while it runs.")
+    show = command("commands", "show", "Print a saved result, or a study's result so far.")
+    report = command(
+        "commands", "report", "Write one self-contained HTML page of tables and plots."
+    )
+    export = command("commands", "export", "Write a study's runs as CSV.")
 
     for sub in (run, ask, tell):
         sub.add_argument("study", type=Path, help="the study file (TOML)")
@@ -136,6 +162,39 @@ def parser() -> ArgumentParser:
     for sub in (run, tell, given, show, watch):
         sub.add_argument("--json", action="store_true", help="print JSON instead of a table")
     for sub in (run, tell, given, show):
-        questions.add_questions(sub)
-    questions.add_limits(report)
+        _add_questions(sub)
+    _add_limits(report)
     return top
+
+
+def _add_limits(parser: ArgumentParser) -> None:
+    """The options that ask for a probability."""
+    for side in ("above", "below"):
+        text = f"also give the probability that the output is {side} it"
+        parser.add_argument(f"--{side}", type=_limit, metavar="LIMIT", help=text)
+
+
+def _add_questions(parser: ArgumentParser) -> None:
+    """All the options that `Questions.of` reads."""
+    _add_limits(parser)
+    text = "also give these quantiles, such as 0.05 0.95"
+    parser.add_argument("--quantiles", nargs="+", type=_probability, metavar="P", help=text)
+    names = (*FURTHER_INDICES, *ONLY_AS_JSON)
+    text = f"also give any of: {', '.join(names)} (the last two with --json)"
+    parser.add_argument("--also", nargs="+", choices=names, metavar="NAME", help=text)
+
+
+def _limit(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"must be a finite number, got {text!r}")
+    return value
+
+
+def _probability(text: str) -> float:
+    if not 0 <= (value := _limit(text)) <= 1:
+        raise ArgumentTypeError(f"must lie between 0 and 1, got {text}")
+    return value

@@ -10,9 +10,10 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.cli.columns import input_column, shape_named_by
 from hdmr_plugin.cli.commands import conclude
-from hdmr_plugin.cli.output import Exit, check_target, say, write_csv
+from hdmr_plugin.cli.console import Exit, say
 from hdmr_plugin.cli.printed import remember_flags, save_result
 from hdmr_plugin.cli.study_file import StudyFile
+from hdmr_plugin.cli.writing import check_target, write_csv
 from hdmr_plugin.data.table_files import TableFile, read_table
 from hdmr_plugin.inputs import Inputs, Unordered
 from hdmr_plugin.models.cells import cells_of

@@ -7,10 +7,13 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from hdmr_plugin.cli.console import Exit, say
 from hdmr_plugin.cli.functions import process_pool
-from hdmr_plugin.cli.output import Exit, check_target, print_result, say, write_csv
+from hdmr_plugin.cli.output import print_result
 from hdmr_plugin.cli.printed import as_last_run, remember_flags, save_result, saved_result
-from hdmr_plugin.cli.study_file import StudyFile, store_of
+from hdmr_plugin.cli.study_file import StudyFile
+from hdmr_plugin.cli.study_keys import store_of
+from hdmr_plugin.cli.writing import check_target, write_csv
 from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Result, load
 from hdmr_plugin.store.database import is_database

@@ -4,8 +4,8 @@ import json
 import math
 from argparse import Namespace
 
-from hdmr_plugin.cli.output import Exit
-from hdmr_plugin.cli.study_file import store_of
+from hdmr_plugin.cli.console import Exit
+from hdmr_plugin.cli.study_keys import store_of
 from hdmr_plugin.store.status import read_status
 
 _MEANINGS = {

@@ -1,11 +1,8 @@
 """The TOML file that describes a study. Paths in it start from its own folder."""
 
-import difflib
 import hashlib
 import inspect
-import tomllib
-from collections.abc import Collection, Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,8 +11,15 @@ from hdmr_plugin._checks import whole_number
 from hdmr_plugin.cli.distributions import read_law, read_parameter_file
 from hdmr_plugin.cli.functions import NamedFunction
 from hdmr_plugin.cli.known_file import read_known_runs
-from hdmr_plugin.cli.output import check_target
-from hdmr_plugin.data.text import read_text
+from hdmr_plugin.cli.study_keys import (
+    ONLY_IF_GIVEN,
+    OPTIONS,
+    blaming,
+    model_sections,
+    read_keys,
+    store_path,
+)
+from hdmr_plugin.cli.writing import check_target
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
 from hdmr_plugin.methods.adaptive.cut_hdmr import cut_hdmr
@@ -31,36 +35,6 @@ _METHODS: dict[str, tuple[Any, Any]] = {
     "compressed_hdmr": (compressed_hdmr, CompressedHDMR),
 }
 
-_OPTIONS = ("tol", "max_runs", "batch_size", "on_failure", "seed")
-_ONLY_IF_GIVEN = ("aggregate", "known_runs", "estimator", "max_order", "interpolants")
-_KEYS: dict[str, type | tuple[type, ...]] = {
-    **dict.fromkeys((*_OPTIONS, "workers", "max_order"), object),  # The method checks these.
-    **dict.fromkeys(("method", "store", "result", "known_runs", "estimator"), str),
-    **dict.fromkeys(("aggregate", "asynchronous"), bool),
-    "interpolants": list,
-    "inputs": (dict, str),
-    "groups": dict,
-    "model": dict,
-    "low_fidelity": list,
-}
-_FUNCTION_KEYS: dict[str, type | tuple[type, ...]] = {
-    "function": str,
-    "pointwise": bool,
-    "named": bool,
-    "outputs": list,
-}
-_COMMAND_KEYS: dict[str, type | tuple[type, ...]] = {
-    "command": list,
-    "template": (str, list),
-    "outputs": (list, dict),
-    "output_file": str,
-    "files": list,
-    "timeout": object,
-    "workdir": str,
-    "keep": bool,
-}
-_TOML_TYPES = {str: "a string", dict: "a table", list: "a list", bool: "true or false"}
-
 
 @dataclass(frozen=True)
 class StudyFile:
@@ -75,12 +49,8 @@ class StudyFile:
     @classmethod
     def read(cls, path: Path) -> "StudyFile":
         """Read and check a file."""
-        text = read_text(path)
-        with _blaming(path):
-            settings = tomllib.loads(text)
-            _check_keys(settings, _KEYS, "")
-            for where, section in _model_sections(settings):
-                _check_model(section, where)
+        settings = read_keys(path)
+        with blaming(path):
             file = cls(path, settings, _read_inputs(path, settings))
             check_target(file.store, path, *file._named_files)
             check_target(file.result, path, file.store, *file._named_files)
@@ -107,7 +77,7 @@ class StudyFile:
 
     @property
     def store(self) -> Path:
-        return self.path.parent / self.settings.get("store", f"{self.path.stem}.sqlite")
+        return store_path(self.path, self.settings)
 
     @property
     def result(self) -> Path:
@@ -124,24 +94,24 @@ class StudyFile:
     @property
     def runs_python(self) -> bool:
         """Whether any model is a Python function."""
-        return any("function" in section for _, section in _model_sections(self.settings))
+        return any("function" in section for _, section in model_sections(self.settings))
 
     def model(self) -> Model:
         """The main model, checked against the inputs."""
-        with _blaming(self.path):
+        with blaming(self.path):
             return as_model(self._load(self.settings.get("model", {}), "[model]"), self.inputs)
 
     def study(self, *, by_hand: bool) -> Study[Any]:
         """A new study. One that is run by hand loads no models."""
-        with _blaming(self.path):
+        with blaming(self.path):
             method = self.settings.get("method", "cut_hdmr")
             if method not in _METHODS:
                 raise ValueError(f"method must be one of {list(_METHODS)}, got {method!r}")
             function, study_type = _METHODS[method]
             parameters = inspect.signature(function).parameters
             settings = {"batch_size": 1 if self.asynchronous else self.workers} | self.settings
-            options = {key: settings.get(key, parameters[key].default) for key in _OPTIONS}
-            options |= {key: settings[key] for key in _ONLY_IF_GIVEN if key in settings}
+            options = {key: settings.get(key, parameters[key].default) for key in OPTIONS}
+            options |= {key: settings[key] for key in ONLY_IF_GIVEN if key in settings}
             asked = [*options, *["asynchronous"] * self.asynchronous]
             if foreign := [key for key in asked if key not in parameters]:
                 raise ValueError(f"{method} takes no {foreign[0]}")
@@ -150,7 +120,7 @@ class StudyFile:
                 options["known_runs"] = read_known_runs(known, self.inputs, self.output_names)
             cheap = [
                 Fidelity(_never_run if by_hand else self._load(section, where), section.get("cost"))
-                for where, section in list(_model_sections(self.settings))[1:]
+                for where, section in list(model_sections(self.settings))[1:]
             ]
             if cheap:
                 if "low_fidelity" not in parameters:
@@ -179,75 +149,13 @@ class StudyFile:
             return Command(section["command"], **options)
 
 
-def store_of(source: Path) -> Path:
-    """The store that a command's argument means: that of a study file, or the argument itself."""
-    return StudyFile.read(source).store if source.suffix.lower() == ".toml" else source
-
-
 def _never_run(points: Any) -> Any:
     raise RuntimeError("this study's models are run by hand")
 
 
-@contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError, FileNotFoundError) as error:
-        raise ValueError(f"{path}: {error}") from error
-
-
-def _model_sections(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    yield "[model]", settings.get("model", {})
-    for k, section in enumerate(settings.get("low_fidelity", ()), 1):
-        yield f"[[low_fidelity]] number {k}", section
-
-
-def _check_model(section: Any, where: str) -> None:
-    if not isinstance(section, dict):
-        raise ValueError(f"{where} must be a table, got {section!r}")
-    if "function" in section and "command" in section:
-        raise ValueError(f"{where} has both a function and a command")
-    keys = _FUNCTION_KEYS if "function" in section else _FUNCTION_KEYS | _COMMAND_KEYS
-    keys = _COMMAND_KEYS if "command" in section else keys
-    _check_keys(section, keys if where == "[model]" else keys | {"cost": object}, f" in {where}")
-    if section.get("named") and section.get("pointwise") is False:
-        raise ValueError(f"named in {where} means one point at a time: leave out pointwise = false")
-    names = list(section.get("outputs", ()))
-    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-        raise ValueError(f"outputs in {where} must be distinct names, got {names}")
-
-
-def _check_keys(table: dict[str, Any], known: dict[str, Any], where: str) -> None:
-    """A misspelt key must not pass for a default."""
-    for key, value in table.items():
-        if key not in known:
-            raise ValueError(f"unknown key {key!r}{where}; {_suggestion(key, known, where)}")
-        if not isinstance(value, known[key]):
-            kinds = known[key] if isinstance(known[key], tuple) else (known[key],)
-            expected = " or ".join(_TOML_TYPES[kind] for kind in kinds)
-            raise ValueError(f"{key}{where} must be {expected}, got {value!r}")
-
-
-def _suggestion(key: str, known: Collection[str], where: str) -> str:
-    if where and key in _KEYS:
-        return "it belongs at the top of the file, before any [section]"
-    close = difflib.get_close_matches(key.lower(), known, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"the keys are {list(known)}"
-
-
 def _read_inputs(path: Path, settings: dict[str, Any]) -> Inputs:
-    if "inputs" not in settings:
-        raise ValueError("it has no [inputs]")
     described = settings["inputs"]
     if isinstance(described, str):
         return as_inputs(read_parameter_file(path.parent / described), settings.get("groups"))
-    for key, entry in described.items():
-        # A number there would silently become a fixed input.
-        option = key in (*_OPTIONS, "workers") and not isinstance(entry, dict | list)
-        if option or (key in _KEYS and isinstance(entry, str | bool)):
-            raise ValueError(
-                f"{key} stands under [inputs]; it belongs at the top of the file. For a fixed "
-                'input of that name, write { distribution = "discrete", values = [...] }'
-            )
     laws = {name: read_law(name, entry) for name, entry in described.items()}
     return as_inputs(laws, settings.get("groups"))

@@ -10,8 +10,9 @@ from scipy import stats
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs, as_inputs, default_names
+from hdmr_plugin.models.errors import ModelError
 from hdmr_plugin.models.kinds import Model, as_model
-from hdmr_plugin.models.log import ModelError, Runs
+from hdmr_plugin.models.log import Runs
 from hdmr_plugin.models.outputs import Names, Outputs, default_output_names, read_answer
 from hdmr_plugin.results import Result, Uncertainty
 from hdmr_plugin.results.result import user_shaped

@@ -22,7 +22,7 @@ from hdmr_plugin.inputs import Inputs, default_names
 from hdmr_plugin.inputs.libraries import comes_from
 from hdmr_plugin.models import templates
 from hdmr_plugin.models.cells import Cell, cells_of
-from hdmr_plugin.models.log import RunFailed
+from hdmr_plugin.models.errors import RunFailed
 from hdmr_plugin.models.numbers import number_words, read_number
 from hdmr_plugin.models.outputs import Outputs, read_answer
 from hdmr_plugin.models.processes import STDERR, STDOUT, run_program

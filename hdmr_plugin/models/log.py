@@ -1,13 +1,12 @@
-"""The runs made so far, and the error that hands them back when a model fails."""
+"""The runs made so far, and how each ended."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.models.earlier import Earlier
 from hdmr_plugin.models.outputs import Names, Outputs
 
@@ -69,39 +68,6 @@ class Failure:
 
     point: Array
     reason: str
-
-
-class RunFailed(RuntimeError):
-    """A failure whose message completes a sentence that starts with "the model"."""
-
-
-class ModelError(RuntimeError, ValueError):
-    """The model raised an exception, or returned something that is not a finite output.
-
-    Attributes
-    ----------
-    points : ndarray, shape (k, d)
-        Where it failed. Several points if one call had them all.
-    runs : Runs
-        Every run that finished, as `runs.points` and `runs.values`.
-    """
-
-    _WHERE_RUNS_ARE = " The finished runs are in this error's `runs`."
-
-    def __init__(self, message: str, points: Array, runs: Runs) -> None:
-        super().__init__(message)
-        self.points = points
-        self.runs = runs
-
-    @classmethod
-    def at(cls, inputs: Inputs, what: str, points: Array, runs: Runs) -> "ModelError":
-        """The error for a model that did `what` at `points`."""
-        others = f", the first of {len(points)} points" if len(points) > 1 else ""
-        message = f"The model {what} at {inputs.describe(points[0])}{others}."
-        return cls(message + cls._WHERE_RUNS_ARE, points, runs)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.points, self.runs)
 
 
 class RunLog:

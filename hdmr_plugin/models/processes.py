@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from hdmr_plugin.models.log import RunFailed
+from hdmr_plugin.models.errors import RunFailed
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
 _POLL_SECONDS = 0.1

@@ -7,7 +7,7 @@ from importlib.metadata import version
 import numpy as np
 
 from hdmr_plugin._wording import estimate_and_range, listed
-from hdmr_plugin.report import plain_words, plots, summaries
+from hdmr_plugin.report import answers, plain_words, plots, summaries
 from hdmr_plugin.report.chapters import MOST_ROWS, Chapter
 from hdmr_plugin.report.law_words import describe_law
 from hdmr_plugin.report.markup import STYLE, Cell, around, figure, folded_table, table, tag
@@ -23,7 +23,7 @@ _MOST_FAILURES = 200
 def page(result: Result, title: str, questions: Questions | None = None) -> str:
     """The whole page. Every name and message in it is escaped."""
     questions = questions or Questions()
-    questions.check(result)
+    answers.check(questions, result)
     chapters = [
         Chapter(result, one, questions) for one in summaries.quantities(result)[:_MOST_CHAPTERS]
     ]

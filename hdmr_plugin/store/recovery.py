@@ -12,8 +12,9 @@ from pathlib import Path
 from hdmr_plugin._types import Array
 from hdmr_plugin.models.cells import cells_of, point_of
 from hdmr_plugin.models.command import BoundCommand
+from hdmr_plugin.models.errors import RunFailed
 from hdmr_plugin.models.kinds import Model
-from hdmr_plugin.models.log import Outcome, RunFailed
+from hdmr_plugin.models.log import Outcome
 from hdmr_plugin.models.register import Register, is_running
 from hdmr_plugin.store.run_store import Store
 from hdmr_plugin.store.spool import spooling

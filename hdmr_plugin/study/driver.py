@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
+from hdmr_plugin.models.errors import ModelError
 from hdmr_plugin.models.kinds import Model, as_model
-from hdmr_plugin.models.log import ModelError
 from hdmr_plugin.store.recovery import recovering
 from hdmr_plugin.store.run_store import Store
 from hdmr_plugin.study.ask_tell import ResultT, Study, ledger_of

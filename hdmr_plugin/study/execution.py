@@ -10,8 +10,9 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.libraries import comes_from
+from hdmr_plugin.models.errors import RunFailed
 from hdmr_plugin.models.kinds import Model
-from hdmr_plugin.models.log import Outcome, RunFailed
+from hdmr_plugin.models.log import Outcome
 from hdmr_plugin.models.outputs import read_answer
 
 _LONGEST_REASON = 2000

@@ -10,8 +10,9 @@ from hdmr_plugin._checks import failure_policy, whole_number
 from hdmr_plugin._threads import single_threaded
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.models.errors import ModelError
 from hdmr_plugin.models.fidelity import Fidelity, measured_cost, read_fidelities
-from hdmr_plugin.models.log import ModelError, Outcome, RunLog, Runs, model_label, point_key
+from hdmr_plugin.models.log import Outcome, RunLog, Runs, model_label, point_key
 from hdmr_plugin.study.known import KnownRun, arranged, in_known_order, placed, select
 from hdmr_plugin.study.planning import Batch, Estimate, Identity, Pace
 

@@ -11,8 +11,9 @@ from contextlib import suppress
 import numpy as np
 
 from hdmr_plugin._types import Array
+from hdmr_plugin.models.errors import ModelError
 from hdmr_plugin.models.kinds import Model
-from hdmr_plugin.models.log import ModelError, Outcome
+from hdmr_plugin.models.log import Outcome
 from hdmr_plugin.store.run_store import Store
 from hdmr_plugin.study.execution import Report, Workers, call
 from hdmr_plugin.study.ledger import Ledger

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hdmr_plugin.cli.distributions import read_parameter_file
-from hdmr_plugin.cli.output import write_csv
+from hdmr_plugin.cli.writing import write_csv
 from hdmr_plugin.data import text
 from hdmr_plugin.data.table_files import read_table
 

@@ -12,8 +12,8 @@ from scipy import stats
 from hdmr_plugin import ModelError, Seed, read_runs
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.models.command import Command
+from hdmr_plugin.models.errors import RunFailed
 from hdmr_plugin.models.kinds import as_model
-from hdmr_plugin.models.log import RunFailed
 from hdmr_plugin.study.driver import drive
 
 POINT = [[0.25, 3.0]]

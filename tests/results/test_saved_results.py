@@ -100,6 +100,8 @@ def test_every_type_that_a_result_can_hold_has_a_tag():
         for part in parts:
             visit(part)
 
+    for name in hp.__all__:  # A subclass exists only once its method has been imported.
+        getattr(hp, name)
     visit(hp.Result)
     assert all(tag_of(type_of(tag)) == tag for tag in TYPES)
 

@@ -15,7 +15,8 @@ from scipy.stats import qmc
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import NODE_TAIL, Inputs, Marginal
 from hdmr_plugin.methods.parts.descriptions import Descriptions
-from hdmr_plugin.models.log import ModelError, Runs
+from hdmr_plugin.models.errors import ModelError
+from hdmr_plugin.models.log import Runs
 from hdmr_plugin.models.outputs import Names, read_answer
 
 REPLICATES = 8

@@ -1,0 +1,125 @@
+"""What a study file may hold, checked without building its inputs or models, which is slow."""
+
+import difflib
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hdmr_plugin.data.text import read_text
+
+OPTIONS = ("tol", "max_runs", "batch_size", "on_failure", "seed")
+ONLY_IF_GIVEN = ("aggregate", "known_runs", "estimator", "max_order", "interpolants")
+_KEYS: dict[str, type | tuple[type, ...]] = {
+    **dict.fromkeys((*OPTIONS, "workers", "max_order"), object),  # The method checks these.
+    **dict.fromkeys(("method", "store", "result", "known_runs", "estimator"), str),
+    **dict.fromkeys(("aggregate", "asynchronous"), bool),
+    "interpolants": list,
+    "inputs": (dict, str),
+    "groups": dict,
+    "model": dict,
+    "low_fidelity": list,
+}
+_FUNCTION_KEYS: dict[str, type | tuple[type, ...]] = {
+    "function": str,
+    "pointwise": bool,
+    "named": bool,
+    "outputs": list,
+}
+_COMMAND_KEYS: dict[str, type | tuple[type, ...]] = {
+    "command": list,
+    "template": (str, list),
+    "outputs": (list, dict),
+    "output_file": str,
+    "files": list,
+    "timeout": object,
+    "workdir": str,
+    "keep": bool,
+}
+_TOML_TYPES = {str: "a string", dict: "a table", list: "a list", bool: "true or false"}
+
+
+def read_keys(path: Path) -> dict[str, Any]:
+    """What is written in a study file. Every key is known, and has a value of its type."""
+    text = read_text(path)
+    with blaming(path):
+        settings = tomllib.loads(text)
+        _check_keys(settings, _KEYS, "")
+        for where, section in model_sections(settings):
+            _check_model(section, where)
+        if "inputs" not in settings:
+            raise ValueError("it has no [inputs]")
+        if isinstance(settings["inputs"], dict):
+            _check_inputs(settings["inputs"])
+    return settings
+
+
+def store_path(path: Path, settings: dict[str, Any]) -> Path:
+    """Where the study file at `path` keeps its runs."""
+    return path.parent / settings.get("store", f"{path.stem}.sqlite")
+
+
+def store_of(source: Path) -> Path:
+    """The store that a command's argument means: that of a study file, or the argument itself."""
+    return store_path(source, read_keys(source)) if source.suffix.lower() == ".toml" else source
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Put the file's name before the errors that its contents cause."""
+    try:
+        yield
+    except (ValueError, TypeError, FileNotFoundError) as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def model_sections(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each model's table, the main one first, after its name in messages."""
+    yield "[model]", settings.get("model", {})
+    for k, section in enumerate(settings.get("low_fidelity", ()), 1):
+        yield f"[[low_fidelity]] number {k}", section
+
+
+def _check_model(section: Any, where: str) -> None:
+    if not isinstance(section, dict):
+        raise ValueError(f"{where} must be a table, got {section!r}")
+    if "function" in section and "command" in section:
+        raise ValueError(f"{where} has both a function and a command")
+    keys = _FUNCTION_KEYS if "function" in section else _FUNCTION_KEYS | _COMMAND_KEYS
+    keys = _COMMAND_KEYS if "command" in section else keys
+    _check_keys(section, keys if where == "[model]" else keys | {"cost": object}, f" in {where}")
+    if section.get("named") and section.get("pointwise") is False:
+        raise ValueError(f"named in {where} means one point at a time: leave out pointwise = false")
+    names = list(section.get("outputs", ()))
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise ValueError(f"outputs in {where} must be distinct names, got {names}")
+
+
+def _check_keys(table: dict[str, Any], known: dict[str, Any], where: str) -> None:
+    """A misspelt key must not pass for a default."""
+    for key, value in table.items():
+        if key not in known:
+            raise ValueError(f"unknown key {key!r}{where}; {_suggestion(key, known, where)}")
+        if not isinstance(value, known[key]):
+            kinds = known[key] if isinstance(known[key], tuple) else (known[key],)
+            expected = " or ".join(_TOML_TYPES[kind] for kind in kinds)
+            raise ValueError(f"{key}{where} must be {expected}, got {value!r}")
+
+
+def _suggestion(key: str, known: Collection[str], where: str) -> str:
+    if where and key in _KEYS:
+        return "it belongs at the top of the file, before any [section]"
+    close = difflib.get_close_matches(key.lower(), known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"the keys are {list(known)}"
+
+
+def _check_inputs(described: dict[str, Any]) -> None:
+    for key, entry in described.items():
+        # A number there would silently become a fixed input.
+        option = key in (*OPTIONS, "workers") and not isinstance(entry, dict | list)
+        if option or (key in _KEYS and isinstance(entry, str | bool)):
+            raise ValueError(
+                f"{key} stands under [inputs]; it belongs at the top of the file. For a fixed "
+                'input of that name, write { distribution = "discrete", values = [...] }'
+            )
