@@ -108,8 +108,8 @@ KINDS = {
 }
 
 
-def numbers(result, propagate=True):
-    """All that a user can read from a result, as nested lists by name."""
+def numbers(result, propagate=True, laws=NARROWER):
+    """All that a user can read from a result, as nested lists by name, and under new `laws`."""
     found = {name: getattr(result, name) for name in _PLAIN + _STATISTICS if hasattr(result, name)}
     for name in filter(found.__contains__, _STATISTICS):
         for level in (0.8, 0.95):
@@ -128,7 +128,7 @@ def numbers(result, propagate=True):
     if hasattr(result, "aggregated"):
         found["aggregated"] = [result.aggregated("total"), *result.aggregated_interval("total")]
     if propagate and hasattr(result, "propagate"):
-        narrower = {"x1": NARROWER["a"]} if "x1" in result.names else NARROWER
+        narrower = {"x1": NARROWER["a"]} if "x1" in result.names else laws
         moved = numbers(result.propagate(narrower), propagate=False)
         kept = (name for name in moved if name not in ("points", "values", "history"))
         found |= {f"propagated {name}": moved[name] for name in kept}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from saved_kinds import INDEPENDENT, KINDS, kinked, numbers
+from saved_kinds import INDEPENDENT, KINDS, NARROWER, kinked, numbers
 
 import hdmr_plugin as hp
 
@@ -31,7 +31,9 @@ def test_a_released_result_opens_with_the_numbers_that_it_gave(path):
     result, then = hp.load(path), json.loads(path.with_suffix(".json").read_text())
     assert then["type"] in [base.__name__ for base in type(result).__mro__]
     assert result.message == then["message"]
-    now = numbers(result)
+    # The first release's numbers were recorded with every law given again, changed or not.
+    restated = INDEPENDENT if path.parent.name == "release-0.1.0" else {}
+    now = numbers(result, laws=restated | NARROWER)
     for name, value in then["numbers"].items():
         if np.asarray(value).dtype.kind == "f":
             # Only round-off may differ, as it does between linear algebra libraries.
