@@ -16,7 +16,9 @@ from hdmr_plugin.cli.output import print_result
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.cli.writing import check_target
 from hdmr_plugin.data import roles
+from hdmr_plugin.data.size import Fewest, check_rows, fewest_rows, fewest_to_fit
 from hdmr_plugin.data.table_files import TableFile, read_table
+from hdmr_plugin.data.text import looks_numeric
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.methods.fit.fit_hdmr import fit_hdmr
 from hdmr_plugin.methods.isk.derived import derived_columns
@@ -33,11 +35,16 @@ def analyze(options: Namespace) -> int:
     check_target(options.save, options.table, options.outputs_file, options.parameters)
     if not options.surrogate and (options.tol is not None or options.aggregate):
         raise ValueError("--tol and --aggregate judge a surrogate: add --surrogate")
-    questions, inputs = Questions.of(options), _read_parameters(options)
-    named = list(inputs.names) if inputs else options.inputs or []
+    questions, described = Questions.of(options), _read_parameters(options)
+    named = options.inputs or []
+    if described:
+        named = list(described.names) if isinstance(described, Inputs) else described["names"]
     table, outputs, output_columns = _read_tables(options, named)
     taken = output_columns if outputs is table else []
-    input_columns = _input_columns(table, named, taken)
+    fewest = fewest_to_fit if options.surrogate else fewest_rows
+    input_columns = _input_columns(table, named, taken, fewest)
+    _check_rows(table, len(input_columns), fewest)
+    inputs = as_inputs(described, allow_dependent=True) if described else None
     values = _output_values(options, table, outputs, output_columns, [*input_columns, *taken])
     suspects = roles.suspect_marks(outputs, values)
 
@@ -92,12 +99,13 @@ def _by_line(reason: str, table: TableFile) -> str:
     return re.sub(r"\(row (\d+)\)$", lambda row: f"(line {table.rows[int(row[1])].line})", reason)
 
 
-def _read_parameters(options: Namespace) -> Inputs | None:
+def _read_parameters(options: Namespace) -> Inputs | dict[str, Any] | None:
+    """A SALib problem is left as it is: its laws take time to read, and the table may not do."""
     if options.parameters is None:
         return None
     if options.parameters.suffix.lower() == ".toml":
         return StudyFile.read(options.parameters).inputs
-    return as_inputs(read_parameter_file(options.parameters, options.encoding))
+    return read_parameter_file(options.parameters, options.encoding)
 
 
 def _read_tables(options: Namespace, named: list[str]) -> tuple[TableFile, TableFile, list[int]]:
@@ -105,7 +113,7 @@ def _read_tables(options: Namespace, named: list[str]) -> tuple[TableFile, Table
     read = partial(read_table, encoding=options.encoding, decimal=options.decimal)
     table = read(options.table, [*named, *(options.outputs or ())], sheet=options.sheet)
     if options.outputs:
-        table = _main_model_rows(table, named + options.outputs)
+        table = roles.main_model_rows(table, named + options.outputs)
         return table, table, table.columns(table.spelled_out(options.outputs))
     outputs = read(options.outputs_file)
     if len(outputs.rows) != len(table.rows):
@@ -118,35 +126,40 @@ def _read_tables(options: Namespace, named: list[str]) -> tuple[TableFile, Table
     return table, outputs, columns
 
 
-def _main_model_rows(table: TableFile, named: list[str]) -> TableFile:
-    """An exported store also holds the runs of cheap models."""
-    column = table.find("fidelity")
-    if column is None or table.find("run_id") is None or "fidelity" in named:
-        return table
-    return table.where(table.numbers([column])[:, 0] == 0)
-
-
-def _input_columns(table: TableFile, named: list[str], outputs: list[int]) -> list[int]:
+def _input_columns(
+    table: TableFile, named: list[str], outputs: list[int], fewest: Fewest
+) -> list[int]:
     labelled = any(table.has_own_name(i) for i in range(len(table.names)) if i not in outputs)
     if named and (labelled or all(table.find(n) is not None for n in table.spelled_out(named))):
         columns = table.columns(table.spelled_out(named))
         if both := set(columns) & set(outputs):
             raise ValueError(f"{table.names[both.pop()]!r} is both an input and an output")
         return columns
-    columns = _data_columns(table, outputs)
+    columns = _data_columns(table, outputs, fewest)
     if named and len(named) != len(columns):
         raise ValueError(f"{table.path} has {len(columns)} columns for the inputs {named}")
     return columns
 
 
-def _data_columns(table: TableFile, outputs: list[int]) -> list[int]:
+def _check_rows(table: TableFile, inputs: int, fewest: Fewest) -> None:
+    check_rows(len(table.rows), inputs, fewest, f"rows in {table.path}")
+
+
+def _data_columns(table: TableFile, outputs: list[int], fewest: Fewest) -> list[int]:
     """The columns that are neither `outputs`, nor text, nor bookkeeping."""
     columns = [i for i in range(len(table.names)) if i not in outputs]
     if any(table.names):
         table.check_names()
-        reasons = {i: roles.passed_over(table, i) for i in columns if table.names[i]}
-        columns = [i for i, reason in reasons.items() if not reason]
-        if left := [f"{table.names[i]} ({reason})" for i, reason in reasons.items() if reason]:
+        named, columns, left = [i for i in columns if table.names[i]], [], []
+        for i in named:
+            if reason := roles.passed_over(table, i):
+                left.append(f"{table.names[i]} ({reason})")
+                continue
+            columns.append(i)
+            if len(table.rows) < fewest(len(columns)):  # The first row must do to count the rest.
+                rest = sum(looks_numeric(table.rows[0].cells[k]) for k in named if k > i)
+                _check_rows(table, len(columns) + rest, fewest)
+        if left:
             say(f"Not taken for inputs: {', '.join(left)}. To choose them, see --inputs.")
     if not columns:
         raise ValueError(f"{table.path} has no columns left to be inputs")

@@ -31,18 +31,21 @@ def read_known_runs(path: Path, inputs: Inputs, output_names: Sequence[str] | No
 def _table_of_runs(path: Path, inputs: Inputs, output_names: Sequence[str] | None) -> Any:
     import pandas as pd
 
-    table = read_table(path, [*inputs.names, *(output_names or ())])
-    fidelity = table.find("fidelity")
-    if fidelity is not None and "run_id" in table.names and "fidelity" not in inputs.names:
-        table = table.where(table.numbers([fidelity])[:, 0] == 0)  # An export has cheap runs too.
-    given = table.columns(inputs.names)
+    named = [*inputs.names, *(output_names or ())]
+    table = roles.main_model_rows(read_table(path, named), named)
+    laws = {
+        name: law
+        for name, law in zip(inputs.names, inputs.marginals, strict=True)
+        if law.lower < law.upper or table.find(name) is not None  # A fixed input needs no column.
+    }
+    given = table.columns(list(laws))
     rest = [i for i, name in enumerate(table.names) if name and i not in given]
     spare = [i for i in rest if not roles.passed_over(table, i)]
     outputs = table.columns(output_names) if output_names else spare
     if not outputs:
         raise ValueError(f"{path} has no column of outputs")
-    laws = zip(given, inputs.marginals, strict=True)
-    points = np.column_stack([input_column(table, column, law) for column, law in laws])
+    columns = zip(laws, given, strict=True)
+    points = pd.DataFrame({name: input_column(table, i, laws[name]) for name, i in columns})
     names = list(output_names or (table.names[i] for i in outputs))
     values = roles.read_outputs(table, outputs, [])
     remarks = [i for i in rest if roles.holds_text(table, i)]

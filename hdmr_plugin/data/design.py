@@ -9,7 +9,6 @@ from scipy.special import comb
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin._wording import listed
-from hdmr_plugin.data.estimated_laws import snapped
 from hdmr_plugin.data.table import clusters, families, lines
 from hdmr_plugin.inputs import Continuous, Inputs, Marginal
 
@@ -112,7 +111,7 @@ def _morris_paths(points: Array) -> list[BlindSpot]:
 
 def _gap(name: str, law: Marginal, column: Array, by_chance: float) -> BlindSpot | None:
     """The part of an input's law that no run is near, if it is more than is left `by_chance`."""
-    values = np.unique(snapped(law, column))
+    values = np.unique(column)
     if isinstance(law, Continuous):
         steps = np.diff(law.cdf(values), prepend=0, append=1)
         few = len(values) <= min(len(column) / 2, _MOST_LEVELS)
@@ -142,8 +141,7 @@ def _empty_corners(points: Array, law: Inputs, draws: float) -> list[BlindSpot]:
         inside = np.eye(size, dtype=np.float32)[cells].reshape(len(sample), -1)
         return (inside.T @ inside / len(sample)).reshape(d, size, d, size)
 
-    columns = zip(law.marginals, points.T, strict=True)
-    empty = shares(np.column_stack([snapped(*column) for column in columns])) == 0
+    empty = shares(points) == 0
     expected = shares(law.sobol_points(_LAW_POINTS, np.random.default_rng(0)))
     unseen = np.triu((expected * empty).sum(axis=(1, 3)), 1).astype(float)
     i, j = np.unravel_index(unseen.argmax(), unseen.shape)

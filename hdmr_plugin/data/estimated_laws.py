@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.data.estimated_copulas import FittedCopula, dependent_sets, fit_copula
+from hdmr_plugin.data.ranges import slack, snapped
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Discrete, Inputs, Marginal
 from hdmr_plugin.inputs.groups import Groups
@@ -92,12 +93,11 @@ def disagreements(table: Table, inputs: Inputs) -> list[str]:
     level = _FALSE_ALARMS / len(inputs)
     odd = []
     for name, law, column in zip(inputs.names, inputs.marginals, table.points.T, strict=True):
-        sample = Discrete.from_masses(snapped(law, column), table.shares)
+        sample = Discrete.from_masses(column, table.shares)
         middles = (sample.atoms[1:] + sample.atoms[:-1]) / 2
         cuts = np.union1d(middles, sample.atoms)
         gap = np.abs(law.cdf(cuts) - sample.cdf(cuts)).max()
-        slack = 1e-3 * (sample.upper - sample.lower) + 1e-7 * abs(sample.upper)  # for rounding
-        outside = sample.lower < law.lower - slack or sample.upper > law.upper + slack
+        outside = max(law.lower - sample.lower, sample.upper - law.upper) > slack(law)
         unseen = _unseen(law, column) > 1 - (level / 10) ** (1 / size)
         if gap > stats.kstwobign.isf(level) / np.sqrt(size) or outside or unseen:
             odd.append(name)
@@ -168,14 +168,6 @@ def _unseen(law: Marginal, column: Array) -> float:
     if isinstance(law, Discrete) and len(np.unique(column)) < len(column) / 10:
         return float(law.probabilities[~np.isin(law.atoms, snapped(law, column))].sum())
     return float(1 - np.diff(law.cdf(_range_of(column)))[0])
-
-
-def snapped(law: Marginal, column: Array) -> Array:
-    """Values that were rounded in a file, moved back onto the atoms of a discrete law."""
-    if not isinstance(law, Discrete):
-        return column
-    nearest = law.nearest(column)
-    return np.where(np.isclose(nearest, column, rtol=1e-6, atol=1e-8), nearest, column)
 
 
 def _mid_cdf(law: Marginal, column: Array) -> Array:

@@ -1,93 +1,83 @@
-"""Matching the columns of a table to the inputs that the user describes."""
+"""Matching the values in a table, its categories above all, to the laws of the inputs."""
 
-import re
 from collections import defaultdict
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from hdmr_plugin._types import BoolArray
-from hdmr_plugin.data.estimated_laws import snapped
+from hdmr_plugin._types import Array
+from hdmr_plugin.data.ranges import outside, snapped
 from hdmr_plugin.data.rows import Rows
-from hdmr_plugin.inputs import (
-    Continuous,
-    Discrete,
-    Inputs,
-    Marginal,
-    Unordered,
-    as_inputs,
-    default_names,
-)
-from hdmr_plugin.inputs.groups import read_groups
+from hdmr_plugin.inputs import Continuous, Discrete, Inputs, Marginal, Unordered, default_names
 
-_PLACEHOLDER = re.compile(r"[xXvq]\d+")  # What the libraries call a column that has no name.
 _ROWS_PER_CATEGORY = 4  # With fewer, a column of text is more likely a name for each run.
-_ROUNDING = 1e-3  # Of an input's range: what a file's digits may add to it.
-_BEYOND_TAIL = 0.1  # Of the range between the 1e-6 quantiles. For a normal law, 5.7 sigma.
-
-
-def read_law(
-    argument: str, description: Any, names: tuple[str, ...] | None, size: int
-) -> tuple[Inputs | None, list[str]]:
-    """A law in the order, and under the names, of the table's columns; and any doubt about that."""
-    if description is None:
-        return None, []
-    try:
-        law = as_inputs(description, allow_dependent=True)
-    except (TypeError, ValueError) as error:
-        raise type(error)(str(error).replace("inputs", argument, 1)) from error
-    named = isinstance(description, Mapping | Inputs) or hasattr(description, "getDescription")
-    both = f"{argument} names {list(law.names)}, but the columns are {list(names or ())}"
-    if len(law) != size:
-        counts = f"{argument} describes {len(law)} inputs, but X has {size} columns"
-        raise ValueError(f"{counts}: {both}" if named and names else counts)
-    if names is None or names == law.names:
-        return law, []
-    order, doubts = list(range(size)), []
-    if named and set(names) == set(law.names):
-        order = [law.names.index(name) for name in names]
-    elif named and any(a != b and a in law.names for a, b in zip(names, law.names, strict=True)):
-        raise ValueError(both)
-    elif named and not any(all(map(_PLACEHOLDER.fullmatch, own)) for own in (names, law.names)):
-        doubts.append(f"{both}. They were matched by position.")
-    groups = {label: tuple(map(order.index, group)) for label, group in law.groups.items()}
-    reordered = replace(
-        law,
-        names=names,
-        marginals=tuple(law.marginals[i] for i in order),
-        groups=read_groups(None, names) if tuple(law.groups) == law.names else groups,
-        copulas=tuple(replace(c, members=tuple(map(order.index, c.members))) for c in law.copulas),
-    )
-    return reordered, doubts
 
 
 def matched(rows: Rows, law: Inputs | None) -> tuple[Rows, Inputs | None]:
-    """The rows and their law, such that both write every category as the same numbers."""
+    """The rows, cleared of round-off, and their law, with the same numbers for every category."""
     if law is None:
         _check_categories(rows)
         return rows, None
     points, labels, marginals = rows.points.copy(), dict(rows.labels), list(law.marginals)
     for i, (name, one) in enumerate(zip(law.names, law.marginals, strict=True)):
+        own, known = labels.pop(i, None), ~np.isnan(points[:, i])
         if isinstance(one, Unordered):
-            known = ~np.isnan(points[:, i])
             codes, code_of = np.unique(points[known, i], return_inverse=True)
-            cells = [labels[i][code] for code in codes] if i in labels else codes
+            cells = [_as_label(own[code] if own else code, one) for code in codes]
             try:
                 points[known, i] = one.values(cells)[code_of]
             except ValueError as error:
                 raise ValueError(f"X: the input {name!r}: {error}") from None
             labels[i] = dict(zip(one.atoms.tolist(), one.labels, strict=True))
-        elif i in labels and isinstance(one, Continuous):
+            continue
+        if own and (numbers := _own_numbers(own, one)) is not None:
+            points[known, i] = numbers[np.searchsorted(list(own), points[known, i])]
+            own = dict(sorted(zip(numbers.tolist(), own.values(), strict=True)))
+        elif own and isinstance(one, Continuous):
             raise ValueError(
                 f"X: column {name!r} is not numeric, but its input is continuous: it holds "
-                f"{list(labels[i].values())!r:.200}"
+                f"{list(own.values())!r:.200}"
             )
-        else:
-            marginals[i] = labelled(one, labels.get(i))
+        points[:, i] = snapped(one, points[:, i])
+        if own and isinstance(one, Discrete):
+            labels[i], marginals[i] = own, labelled(one, own)
     return replace(rows, points=points, labels=labels), replace(law, marginals=tuple(marginals))
+
+
+def guessed_codes(rows: Rows, law: Inputs) -> list[str]:
+    """A sentence for each column of text whose law is on numbers, but not on one for each label."""
+    return [
+        f"The column {law.names[i]!r} has the labels {list(own.values())!r:.200}, which can only "
+        "stand for 0, 1, ... in that order, but its law has other values. Give a Categorical."
+        for i, own in rows.labels.items()
+        if type(one := law.marginals[i]) is Discrete
+        and _own_numbers(own, one) is None
+        and one.atoms.tolist() != list(own)
+    ]
+
+
+def _as_label(cell: Any, law: Unordered) -> Any:
+    """A cell as `law.values` takes it: a label's text, or else the number that stands for one."""
+    if not isinstance(cell, Real) and str(cell) in map(str, law.labels):
+        return str(cell)
+    with suppress(TypeError, ValueError):
+        number = snapped(law, np.array(float(cell))).item()
+        if number in law.atoms:
+            return number
+    return cell
+
+
+def _own_numbers(labels: dict[float, Any], law: Marginal) -> Array | None:
+    """The categories as numbers, unless they are none or the law is on their codes instead."""
+    try:
+        numbers = snapped(law, np.array(list(labels.values()), dtype=float))
+    except (TypeError, ValueError):
+        return None
+    on_codes = isinstance(law, Discrete) and law.atoms.tolist() == list(labels)
+    return None if on_codes and set(numbers) != set(labels) else numbers
 
 
 def as_themselves(rows: Rows) -> Rows:
@@ -150,19 +140,4 @@ def _check_categories(rows: Rows) -> None:
 
 def within(rows: Rows, law: Inputs) -> Rows:
     """Without the rows that the inputs cannot give."""
-    return rows.where(outside(rows, law).sum(axis=1) == 0)
-
-
-def outside(rows: Rows, law: Inputs) -> BoolArray:
-    """Which values, `(n, d)`, the inputs cannot take."""
-    found = []
-    for one, reach, column in zip(law.marginals, law.reach.T, rows.points.T, strict=True):
-        if isinstance(one, Discrete):
-            found.append(~np.isin(snapped(one, column), one.atoms) & ~np.isnan(column))
-            continue
-        support, outwards = np.array([one.lower, one.upper]), np.ptp(reach) * np.array([-1, 1])
-        bulk = np.ptp(one.quantile([0.01, 0.99])) * np.array([-1, 1])
-        ends = support + _ROUNDING * bulk, reach + _BEYOND_TAIL * outwards
-        low, high = np.where(np.isfinite(support), *ends)
-        found.append((column < low) | (column > high))
-    return np.column_stack(found) & ~np.isin(range(len(law)), law.seeds)
+    return rows.where(~np.any(outside(rows.points, law), axis=1))

@@ -3,13 +3,13 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin._wording import listed
-from hdmr_plugin.data.table_files import TableFile, loosely, marks_no_value
+from hdmr_plugin.data.table_files import EXPORTED, TableFile, loosely, marks_no_value
 from hdmr_plugin.data.text import looks_numeric
 from hdmr_plugin.models.numbers import read_number
 
@@ -20,7 +20,6 @@ _BOOKKEEPING = re.compile(
 _COUNTER = re.compile(
     r"[#%]?(#|index|unnamed:_0|seed|chain|draw|iter(ation)?|(run|eval|case|job|sample|trial)_?(id|no\.?|number)?)"
 )
-_EXPORTED = ("fidelity", "seconds", "failure")  # What `export` writes beside `run_id`.
 _ROWS_OF_A_COUNT = 20  # So many values in steps of one are no sample of an input.
 _QUANTITY = re.compile(r"[$€£]?[-+]?[\d.,' \u00a0\u202f]+([eE][-+]?\d+)? ?[^\d:-]{0,8}")
 _DATE = re.compile(r"\d{1,2}\.\d{1,2}\.\d\d(\d\d)?\b")  # As 31.01.2026, it passes for a number.
@@ -46,7 +45,7 @@ def holds_text(table: TableFile, column: int) -> bool:
 def passed_over(table: TableFile, column: int) -> str | None:
     """Why a column is not taken for an input unless it is named, if it is not."""
     name, cells = table.names[column], [row.cells[column] for row in table.rows]
-    exported = loosely(name) in _EXPORTED and table.find("run_id") is not None
+    exported = loosely(name) in EXPORTED and table.find("run_id") is not None
     if exported or name.endswith("__") or _BOOKKEEPING.fullmatch(loosely(name)):
         return "bookkeeping"
     if not any(cells):
@@ -64,6 +63,14 @@ def passed_over(table: TableFile, column: int) -> str | None:
     )
     named = _COUNTER.fullmatch(loosely(name)) or (loosely(name) == "id" and serial)
     return "bookkeeping" if (counts or named) and not np.any(numbers % 1) else None
+
+
+def main_model_rows(table: TableFile, named: Collection[str]) -> TableFile:
+    """An exported store also holds the runs of cheap models. `named` are the columns in use."""
+    column = table.find("fidelity")
+    if column is None or table.find("run_id") is None or "fidelity" in named:
+        return table
+    return table.where(table.numbers([column])[:, 0] == 0)
 
 
 def read_outputs(table: TableFile, columns: Sequence[int], marks: Sequence[str]) -> Array:

@@ -1,15 +1,20 @@
 """A user's `X` and `Y` as plain arrays, row for row."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.inputs.libraries import column_labels
+from hdmr_plugin._wording import listed
+from hdmr_plugin.inputs import default_names
+from hdmr_plugin.inputs.libraries import column_labels, comes_from
 from hdmr_plugin.models.outputs import Outputs, default_output_names, read_answer
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Labels = dict[int, dict[float, Any]]
 """For each column of categories, by position, the label that each of its numbers stands for."""
@@ -29,6 +34,8 @@ class Rows:
     output_shape : tuple of int
     positions : ndarray of int, shape (n,)
         Where each row stands in the user's table.
+    outputs_named : bool
+        Whether the user chose the `output_names`.
     """
 
     points: Array
@@ -38,6 +45,7 @@ class Rows:
     output_names: tuple[str, ...]
     output_shape: tuple[int, ...]
     positions: IntArray
+    outputs_named: bool = False
 
     def __len__(self) -> int:
         return len(self.points)
@@ -78,59 +86,123 @@ class Rows:
         return rows.where(rows.complete)
 
 
-def read_rows(X: Any, Y: Any, *, skip: bool) -> Rows:
-    """Check the types and shapes of `X` and `Y`. Unless told to `skip` them, refuse bad rows."""
-    points, names, labels = _read_inputs(X)
-    values, output_names = _read_outputs(Y, len(points))
-    _check_lengths(points, values)
-    if hasattr(X, "iloc") and hasattr(Y, "iloc") and _shuffled(X.index, Y.index):
-        raise ValueError("X and Y have the same row labels in different orders; use Y.loc[X.index]")
-    shape = values.shape[1:]
-    points, values = (
-        np.where(np.isfinite(array), array, np.nan).reshape(len(array), -1)
-        for array in (points, values)
-    )
-    in_x, in_y = np.isnan(points).any(axis=1), np.isnan(values).any(axis=1)
-    if (bad := in_x | in_y).any() and not skip:
-        raise ValueError(
-            f"{bad.sum()} of {len(points)} rows hold NaN or infinity ({in_x.sum()} in X, "
-            f"{in_y.sum()} in Y; the first is row {bad.argmax()}). "
-            'Pass on_failure="skip" to drop them.'
+class RawTable(NamedTuple):
+    """`X` and `Y`, paired row for row, before any column of `X` is looked into."""
+
+    frame: "DataFrame"
+    names: tuple[str, ...] | None
+    outputs: Outputs
+    outputs_named: bool
+
+    @classmethod
+    def of(cls, X: Any, Y: Any, wanted: Collection[Any] = ()) -> "RawTable":
+        """Check the shapes and the row labels. Of a ragged dict, only the `wanted` keys count."""
+        frame = _as_frame(X, wanted)
+        outputs = _read_outputs(Y, len(frame))
+        _check_lengths(frame.shape, outputs.values.shape)
+        _check_row_labels(X, frame, Y)
+        names = _names(frame if isinstance(X, Mapping) else X, frame.shape[1])
+        # OpenTURNS describes every sample, as v0, v1, ... or y0, y1, ... if the user does not.
+        unset = comes_from("openturns", Y) and _counted(outputs.names or (), "vy")
+        return cls(frame, names, outputs, outputs.names is not None and not unset)
+
+    @property
+    def width(self) -> int:
+        """The number of columns of `X`."""
+        return int(self.frame.shape[1])
+
+    def rows(self, categories: Collection[int] = ()) -> Rows:
+        """As numbers. Text is coded, and so are the columns at the positions `categories`."""
+        import pandas as pd
+
+        columns, labels = [], {}
+        for i, (name, column) in enumerate(self.frame.items()):
+            if column.dtype.kind in "cmM":
+                raise TypeError(
+                    f"X: column {name!r} holds {column.dtype}; convert it to real numbers"
+                )
+            numbers = None if i in categories or column.dtype == "category" else _as_numbers(column)
+            if numbers is None:
+                coded = pd.Categorical(column)
+                labels[i] = {float(k): label for k, label in enumerate(coded.categories.tolist())}
+                numbers = np.where(coded.codes < 0, np.nan, coded.codes)
+            columns.append(numbers)
+        points, values = (
+            np.where(np.isfinite(array), array, np.nan).reshape(len(array), -1)
+            for array in (np.column_stack(columns), self.outputs.values)
         )
-    output_names = output_names or default_output_names(shape)
-    return Rows(points, values, names, labels, output_names, shape, np.arange(len(points)))
+        shape = self.outputs.values.shape[1:]
+        return Rows(
+            points,
+            values,
+            names=distinct_names(self.names, "X") if self.names and "" not in self.names else None,
+            labels=labels,
+            output_names=self.outputs.names or default_output_names(shape),
+            output_shape=shape,
+            positions=np.arange(len(points)),
+            outputs_named=self.outputs_named,
+        )
 
 
-def _read_inputs(X: Any) -> tuple[Array, tuple[str, ...] | None, Labels]:
+def read_rows(X: Any, Y: Any, *, skip: bool) -> Rows:
+    """All columns of `X`, and `Y`. Unless told to `skip` them, refuse bad rows."""
+    rows = RawTable.of(X, Y).rows()
+    if not skip:
+        refuse_missing(rows, rows.names)
+    return rows
+
+
+def refuse_missing(rows: Rows, names: Sequence[str] | None) -> None:
+    """Say where the rows hold NaN or infinity, if they do. `names` are those of their columns."""
+    if not (bad := ~rows.complete).any():
+        return
+    names = [*(names or default_names(rows.points.shape[1])), *rows.output_names]
+    lacking = np.isnan(np.hstack([rows.points, rows.values])).any(axis=0)
+    in_x, in_y = (np.isnan(array).any(axis=1).sum() for array in (rows.points, rows.values))
+    counts = [f"{k} of the {len(rows)} rows of {a}" for k, a in ((in_x, "X"), (in_y, "Y")) if k]
+    raise ValueError(
+        f"{bad.sum()} of {len(rows)} rows hold NaN or infinity for "
+        f"{listed([repr(names[k]) for k in np.flatnonzero(lacking)])} ({' and '.join(counts)}; "
+        f'the first is row {bad.argmax()}). Pass on_failure="skip" to take them as failed runs.'
+    )
+
+
+def distinct_names(names: Sequence[str], argument: str) -> tuple[str, ...]:
+    """The names of some columns, if none is repeated."""
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{argument} has a duplicate column: the name {repeated[0]!r} is repeated")
+    return tuple(names)
+
+
+def _as_frame(X: Any, wanted: Collection[Any]) -> "DataFrame":
     import pandas as pd
 
+    if isinstance(X, Mapping) and len({len(x) for x in X.values() if np.ndim(x)}) > 1:
+        X = {name: x for name, x in X.items() if name in wanted} or X
     try:
-        X = pd.DataFrame(X) if isinstance(X, Mapping) else X
+        X = pd.DataFrame(dict(X)) if isinstance(X, Mapping) else X
         array = X if hasattr(X, "iloc") else np.asarray(X)
     except ValueError:
         raise ValueError("X must have shape (n, d), but its rows differ in length") from None
     if array.ndim not in (1, 2) or 0 in array.shape:
         raise ValueError(f"X must have shape (n, d) with at least one row, got {array.shape}")
-    columns, labels = [], {}
-    for i, (name, column) in enumerate(pd.DataFrame(array).items()):
-        if column.dtype.kind in "cmM":
-            raise TypeError(f"X: column {name!r} holds {column.dtype}; convert it to real numbers")
-        numbers = None if column.dtype == "category" else _as_numbers(column)
-        if numbers is None:
-            categories = pd.Categorical(column)
-            labels[i] = {float(k): label for k, label in enumerate(categories.categories.tolist())}
-            numbers = np.where(categories.codes < 0, np.nan, categories.codes)
-        columns.append(numbers)
-    return np.column_stack(columns), _names(X, "X"), labels
+    if isinstance(X, list | tuple) and array.dtype.kind == "U":  # Numbers beside text stay numbers.
+        array = np.asarray(X, dtype=object)
+    return pd.DataFrame(array)
 
 
 def _read_outputs(Y: Any, count: int) -> Outputs:
     if "complex" in str(getattr(Y, "dtypes", getattr(Y, "dtype", ""))):
         raise TypeError("Y must be an array of real numbers, but it is complex")
-    if not isinstance(Y, Mapping) and (values := _as_numbers(Y)) is not None:
+    by_name = isinstance(Y, Mapping) or (
+        isinstance(Y, list | tuple) and len(Y) == count and hasattr(Y[0], "iloc")
+    )
+    if not by_name and (values := _as_numbers(Y)) is not None:
         if values.ndim == 0 or values.size == 0:
             raise ValueError(f"Y must have shape (n,), (n, q) or (n, ...), got {values.shape}")
-        return Outputs(values, _names(Y, "Y"))
+        names = _names(Y, values[0].size)
+        usable = names and "" not in names and len(set(names)) == len(names)
+        return Outputs(values, names if usable else None)
     try:
         return read_answer(Y, count)
     except ValueError as error:
@@ -150,31 +222,46 @@ def _as_numbers(thing: Any) -> Array | None:
         return None
 
 
-def _names(thing: Any, argument: str) -> tuple[str, ...] | None:
+def _names(thing: Any, count: int) -> tuple[str, ...] | None:
     """Column names of a pandas object or an OpenTURNS sample, unless they are only positions."""
     labels = column_labels(thing)
-    if labels in ([], [None], list(range(len(labels)))) or "" in labels:
+    if len(labels) != count or labels in ([None], list(range(count))):
         return None
-    names = tuple(map(str, labels))
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"{argument} has a duplicate column: the name {repeated[0]!r} is repeated")
-    return names
+    return tuple(map(str, labels))
 
 
-def _shuffled(first: Any, second: Any) -> bool:
-    return not first.equals(second) and first.is_unique and set(first) == set(second)
+def _counted(names: Sequence[str], letters: str) -> bool:
+    """Whether the names are one of these letters, followed by 0, 1, ..."""
+    return any(list(names) == [f"{letter}{k}" for k in range(len(names))] for letter in letters)
 
 
-def _check_lengths(points: Array, values: Array) -> None:
-    if len(points) == len(values):
+def _check_row_labels(X: Any, frame: "DataFrame", Y: Any) -> None:
+    """Rows are paired by position, which is plainly wrong if their labels are shuffled."""
+
+    def labels_in(thing: Any) -> list[Any]:
+        parts = thing.values() if isinstance(thing, Mapping) else [thing]
+        return [part.index for part in parts if hasattr(part, "iloc")]
+
+    of_x, of_y = labels_in(X), labels_in(Y)
+    # pandas has aligned the entries of a dict, and only labels can tell which order Y has.
+    indexes = [frame.index, *of_y] if of_x and of_y else [*of_x, *of_y]
+    for other in indexes[1:]:
+        if not other.equals(indexes[0]) and Counter(other) == Counter(indexes[0]):
+            raise ValueError(
+                "X and Y, or their columns, have the same row labels in different orders; use "
+                "Y.loc[X.index], or Y.to_numpy() if the rows do belong together as they stand"
+            )
+
+
+def _check_lengths(of_x: tuple[int, ...], of_y: tuple[int, ...]) -> None:
+    if of_x[0] == of_y[0]:
         return
-    message = f"X and Y differ in length: X has {len(points)} rows and Y has {len(values)}"
-    if points.shape[1] == len(values):
-        message += (
-            f". X of shape {points.shape} looks transposed: pass X.T, with a row for each run"
-        )
-    elif values.shape[1:] == (len(points),):
-        message += (
-            f". Y of shape {values.shape} looks transposed: pass Y.T, with a row for each run"
-        )
+    message = (
+        f"X and Y differ in length: Y needs a row for each of the {of_x[0]} rows of X, but has "
+        f"{of_y[0]}"
+    )
+    if of_x[1] == of_y[0]:
+        message += f". X of shape {of_x} looks transposed: pass X.T, with a row for each run"
+    elif of_y[1:] == of_x[:1]:
+        message += f". Y of shape {of_y} looks transposed: pass Y.T, with a row for each run"
     raise ValueError(message)

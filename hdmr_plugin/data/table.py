@@ -177,11 +177,6 @@ def clusters(points: Array) -> IntArray:
     return labels if apart and labels.max() >= _FEWEST_BATCHES / 2 else np.arange(len(points))
 
 
-def fewest_rows(columns: int) -> int:
-    """Enough for a plane, and a few more to check it."""
-    return max(10, columns + 3)
-
-
 def _merged(points: Array, values: Array) -> tuple[Array, Array, Array, Array]:
     """Distinct rows with their mean outputs and counts, and the variance within them.
 

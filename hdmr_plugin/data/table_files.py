@@ -18,7 +18,7 @@ from hdmr_plugin.data.text import MOST_COLUMNS, Row, as_typed, looks_numeric
 from hdmr_plugin.models.numbers import read_number
 
 _COUNTERS = ("run_id", "id", "run", "index", "#")
-_BOOKKEEPING = ("fidelity", "seconds", "failure")  # What `export` writes beside `run_id`.
+EXPORTED = ("fidelity", "seconds", "failure")  # What `export` writes beside `run_id`.
 
 _NO_VALUE = re.compile(r"n/?a|null|none|fail(ed)?|error|\*+|#(n/a|nv|[a-z/0]+[!?])", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -89,7 +89,7 @@ class TableFile:
 
     def others(self, taken: Sequence[int | None]) -> list[int]:
         """The named columns that are neither `taken`, nor bookkeeping, nor only words."""
-        ours = () if self.find("run_id") is None else _BOOKKEEPING
+        ours = () if self.find("run_id") is None else EXPORTED
         skipped = {*taken, *map(self.find, (*_COUNTERS, *ours))}
         if not any(self.names):
             return [i for i in range(len(self.names)) if i not in skipped]

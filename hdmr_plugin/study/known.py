@@ -3,25 +3,23 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.inputs import Discrete, Inputs, Marginal
-from hdmr_plugin.inputs.description import default_names
-from hdmr_plugin.inputs.libraries import column_labels, comes_from
+from hdmr_plugin.data.ranges import onto_bounds, outside, snapped
+from hdmr_plugin.data.reader import read_runs
+from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.models.cells import cells_of, point_of
 from hdmr_plugin.models.log import Outcome, point_key
-from hdmr_plugin.models.outputs import Names, default_output_names, read_answer
+from hdmr_plugin.models.outputs import Names, default_output_names
 from hdmr_plugin.models.record import RunRecord, inputs_of
 from hdmr_plugin.store.run_store import Store
 
 MOST_KNOWN_RUNS = 1000
 """Of those that others placed. The fit's time grows with the cube of the runs."""
-
-_ROUND_OFF = 1e-9  # Of an input's values. A run this far beyond a bound, or off an atom, is on it.
 
 
 class KnownRun(NamedTuple):
@@ -83,11 +81,9 @@ def select(runs: Sequence[KnownRun], inputs: Inputs) -> Selection:
 
 def placed(points: Array, inputs: Inputs) -> tuple[Array, BoolArray]:
     """`points`, `(n, d)`, cleared of round-off, and which of their values the laws allow."""
-    pairs = list(zip(inputs.marginals, inputs.reach.T, points.T, strict=True))
-    allowed = np.column_stack([_nearest_allowed(*pair) for pair in pairs])
-    sizes = np.array([np.abs(law.quantile([0.1, 0.9])).max() for law in inputs.marginals])
-    inside = np.abs(points - allowed) <= _ROUND_OFF * sizes
-    return np.where(inside, allowed, points), inside
+    columns = zip(inputs.marginals, points.T, strict=True)
+    points = np.column_stack([snapped(law, x) for law, x in columns])
+    return points, ~outside(points, inputs) & (onto_bounds(points, inputs) == points)
 
 
 def read_known_runs(known_runs: Any, inputs: Inputs, *, skip: bool) -> list[KnownRun]:
@@ -97,12 +93,7 @@ def read_known_runs(known_runs: Any, inputs: Inputs, *, skip: bool) -> list[Know
     if isinstance(known_runs, str | os.PathLike):
         runs = _from_store(known_runs, inputs)
     elif isinstance(known_runs, tuple | list) and len(known_runs) == 2:
-        runs = _from_table(known_runs[0], known_runs[1], inputs)
-        if not skip and (failed := sum(run.outcome.value is None for run in runs)):
-            raise ValueError(
-                f"known_runs: {failed} of the {len(runs)} rows of Y hold NaN or infinity. Drop "
-                'them, or pass on_failure="skip" to have them taken as failed runs'
-            )
+        runs = _from_table(known_runs[0], known_runs[1], inputs, skip)
     elif isinstance(known_runs, RunRecord):
         runs = _from_result(known_runs, inputs)
     else:
@@ -157,13 +148,6 @@ def _precedence(run: KnownRun) -> tuple[bool, bool, bytes]:
     return value is not None, run.own, b"" if value is None else value.tobytes()
 
 
-def _nearest_allowed(law: Marginal, reach: Array, x: Array) -> Array:
-    """A table may well hold the very bounds of a range, which no study would run."""
-    if isinstance(law, Discrete):
-        return law.nearest(x)
-    return np.clip(x, *([law.lower, law.upper] if np.isfinite(law.upper - law.lower) else reach))
-
-
 def _from_store(path: str | os.PathLike[str], inputs: Inputs) -> list[KnownRun]:
     with Store(path, inputs, read_only=True) as store:
         return [KnownRun(run.point, run.outcome) for run in store.ended() if run.outcome]
@@ -188,39 +172,28 @@ def _from_result(result: Any, inputs: Inputs) -> list[KnownRun]:
     return [KnownRun(point, outcome) for point, (_, outcome) in pairs if point is not None]
 
 
-def _from_table(X: Any, Y: Any, inputs: Inputs) -> list[KnownRun]:
-    try:
-        points = inputs.read_points(_by_name(X, inputs))
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"known_runs: {error}") from None
-    if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=0))):
-        raise ValueError(f"known_runs: X holds NaN or infinity for {inputs.names[bad[0]]!r}")
-    if not len(points):
+def _from_table(X: Any, Y: Any, inputs: Inputs, skip: bool) -> list[KnownRun]:
+    if _is_empty(X):
         return []
     try:
-        values, names = read_answer(Y, len(points))
-    except ValueError as error:
-        raise ValueError(
-            f"known_runs: Y must hold numbers, with a row for each of the {len(points)} rows of X"
-        ) from error
+        rows, _, order, guesses, _ = read_runs(X, Y, inputs, skip=skip)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"known_runs: {error}") from None
+    if guesses:
+        raise ValueError(f"known_runs: {' '.join(guesses)} No runs are spent on such a guess.")
+    if lost := np.count_nonzero(~rows.placed):
+        message = f"known_runs: {lost} of {len(rows)} rows lack an input, and were left out."
+        warnings.warn(message, RuntimeWarning, stacklevel=5)
+    rows = rows.where(rows.placed)
+    # The study repeats a known run, and the model may break just beyond a bound.
+    points = onto_bounds(rows.points[:, np.argsort(order)], inputs)
+    values = rows.values.reshape(len(rows), *rows.output_shape)
+    names = rows.output_names if rows.outputs_named else None
     pairs = zip(points, values, strict=True)
     return [KnownRun(point, Outcome.of(np.array(row), names=names)) for point, row in pairs]
 
 
-def _by_name(X: Any, inputs: Inputs) -> Any:
-    """The inputs' columns of a table that names its own. A fixed input needs none."""
-    labels = list(X) if isinstance(X, Mapping) else column_labels(X)
-    unnamed = ([None], list(range(len(labels))), [f"v{k}" for k in range(len(labels))])
-    if labels in unnamed:
-        return X
-    needed = [inputs.names[i] for i in inputs.varying]
-    if missing := [name for name in needed if name not in labels]:
-        if inputs.names == default_names(len(labels)) and not set(labels) & set(inputs.names):
-            return list(zip(*X.values(), strict=True)) if isinstance(X, Mapping) else X
-        raise ValueError(f"X has no column for {missing}; its columns are {labels}")
-    if comes_from("openturns", X):
-        X = dict(zip(labels, np.array(X).T, strict=True))
-    fixed = inputs.arguments(inputs.reach[0])
-    count = len(X[needed[0]])
-    table = [X[name] if name in labels else [fixed[name]] * count for name in inputs.names]
-    return np.array(list(zip(*table, strict=True)), dtype=object).reshape(count, len(inputs))
+def _is_empty(X: Any) -> bool:
+    """Whether a table has no rows yet, as before the first round of a user's own loop."""
+    columns = X.values() if isinstance(X, Mapping) else [X]
+    return all(isinstance(column, Sized) and not len(column) for column in columns)

@@ -11,8 +11,11 @@ from hdmr_plugin._checks import failure_policy, tolerance, whole_number
 from hdmr_plugin._threads import single_threaded
 from hdmr_plugin._wording import listed
 from hdmr_plugin.data.estimated_laws import EstimatedLaw, same_marginals
-from hdmr_plugin.data.matching import as_themselves, matched, misspelt, outside, read_law, within
-from hdmr_plugin.data.rows import Rows, read_rows
+from hdmr_plugin.data.matching import as_themselves, matched, within
+from hdmr_plugin.data.ranges import outside
+from hdmr_plugin.data.reader import read_runs
+from hdmr_plugin.data.rows import Rows
+from hdmr_plugin.data.size import check_rows, fewest_guided, fewest_to_fit
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.methods.fit.cheap_tables import read_cheap_tables
@@ -21,8 +24,6 @@ from hdmr_plugin.methods.fit.survey import Survey
 from hdmr_plugin.methods.fit.table_fit import TableFit
 from hdmr_plugin.models.log import SMALLEST
 from hdmr_plugin.results import SurrogateResult
-
-_FEWEST_GUIDED = 4  # For a cheap model's scale and offset, and a check of them.
 
 
 def fit_hdmr(
@@ -84,17 +85,20 @@ def fit_hdmr(
     skip = failure_policy(on_failure) == "skip"
     rng = np.random.default_rng(seed)
     with single_threaded():
-        rows = as_themselves(read_rows(X, Y, skip=skip))
+        guided = isinstance(low_fidelity, Sequence) and len(low_fidelity) > 0
+        fewest = fewest_guided if guided else fewest_to_fit
+        rows, given, _, guesses, omissions = read_runs(X, Y, inputs, skip=skip, fewest=fewest)
+        rows, doubts = rows if given else as_themselves(rows), guesses + omissions
         if (size := np.nanmax(np.abs(rows.values), initial=0)) > 1 / SMALLEST:
             raise ValueError(f"Y holds {size:.3g}, which is too large to square; scale it")
-        given, doubts = read_law("inputs", inputs, rows.names, rows.points.shape[1])
         cheap = read_cheap_tables(low_fidelity, rows, skip=skip)
-        doubts += [] if given else misspelt(rows)
-        rows, given = matched(rows, given)
+        varying = len(given.varying) if given else np.count_nonzero(np.ptp(rows.points, axis=0) > 0)
+        for k, own in enumerate(cheap):
+            check_rows(len(own), int(varying), fewest_to_fit, f"rows in low_fidelity[{k}]")
         if given:
             rows, strays = _without_strays(rows, given)
             doubts += strays
-        survey = Survey.of(rows, given, groups, lambda d: _FEWEST_GUIDED if cheap else d + 1)
+        survey = Survey.of(rows, given, groups, fewest)
         estimated = None if given else _estimated(survey, cheap, rng)
         law = smoothed(estimated, rows.labels) if estimated else given
         assert law is not None
@@ -111,7 +115,7 @@ def fit_hdmr(
 
 def _without_strays(rows: Rows, law: Inputs) -> tuple[Rows, list[str]]:
     """Without the rows that the inputs cannot give: polynomials would swing wildly out there."""
-    if not (beyond := outside(rows, law)).any():
+    if not (beyond := outside(rows.points, law)).any():
         return rows, []
     columns = [
         f"{law.names[i]} (from {np.nanmin(x):.4g} to {np.nanmax(x):.4g} in X)"

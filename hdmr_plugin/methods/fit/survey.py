@@ -14,6 +14,7 @@ from hdmr_plugin.data.constraints import Tie
 from hdmr_plugin.data.design import BlindSpot, blind_spots
 from hdmr_plugin.data.failed import MOST_BLOCKS, failing_region, failures_of, output_blocks
 from hdmr_plugin.data.rows import Rows
+from hdmr_plugin.data.size import Fewest, check_rows
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs, default_names
 from hdmr_plugin.inputs.groups import Groups, read_groups
@@ -63,7 +64,7 @@ class Survey:
         rows: Rows,
         law: Inputs | None,
         groups: Any,
-        fewest: Callable[[int], int],
+        fewest: Fewest,
         described: Inputs | None = None,
     ) -> "Survey":
         """Refuse a table that cannot be analysed, and judge any other.
@@ -76,7 +77,7 @@ class Survey:
         members = described.groups if described and groups is None else read_groups(groups, names)
         usable, blocks = rows.usable, []
         for outputs in output_blocks(usable):
-            table = _checked(rows.of_outputs(outputs), rows, fewest(size))
+            table = _checked(rows.of_outputs(outputs), rows, fewest)
             region = _region(rows, outputs, names, extrapolated=law is not None)
             blocks.append(Block(outputs, table, region))
         design = blocks[0].table
@@ -158,22 +159,13 @@ def with_margins(result: ResultT, margin: Callable[[str], Array]) -> ResultT:
     return replace(result, _uncertainty=replace(uncertainty, scales=scales))
 
 
-def _checked(own: Rows, rows: Rows, needed: int) -> Table:
+def _checked(own: Rows, rows: Rows, fewest: Fewest) -> Table:
     """The table of one block's rows, if they are enough."""
     size = rows.points.shape[1]
-
-    def check(count: int, what: str) -> None:
-        if count < needed:
-            some = own.output_names != rows.output_names
-            which = f" for {listed(own.output_names)}" if some else ""
-            hint = "; are X and Y transposed?" if size > 2 * len(rows) else ""
-            raise ValueError(
-                f"too few {what}{which}: {count}, where {size} inputs need at least {needed}{hint}"
-            )
-
-    check(len(own), "usable rows" if len(own) < len(rows) else "rows")
+    which = f" for {listed(own.output_names)}" if own.output_names != rows.output_names else ""
+    check_rows(len(own), size, fewest, ("usable rows" if len(own) < len(rows) else "rows") + which)
     table = Table.of(own)
-    check(len(table.points), "distinct rows")
+    check_rows(len(table.points), size, fewest, f"distinct rows{which}")
     return table
 
 

@@ -10,7 +10,8 @@ from hdmr_plugin._threads import single_threaded
 from hdmr_plugin.data.estimated_copulas import dependent_sets
 from hdmr_plugin.data.estimated_laws import empirical_marginals
 from hdmr_plugin.data.rows import read_rows
-from hdmr_plugin.data.table import Table, fewest_rows
+from hdmr_plugin.data.size import fewest_rows
+from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import default_names
 from hdmr_plugin.methods.isk.smoother import smooth
 

@@ -9,9 +9,9 @@ import numpy as np
 from hdmr_plugin._checks import failure_policy, whole_number
 from hdmr_plugin._threads import single_threaded
 from hdmr_plugin.data.estimated_laws import EstimatedLaw
-from hdmr_plugin.data.matching import coded_like, matched, misspelt, read_law
-from hdmr_plugin.data.rows import read_rows
-from hdmr_plugin.data.table import fewest_rows
+from hdmr_plugin.data.matching import coded_like
+from hdmr_plugin.data.reader import read_law, read_runs
+from hdmr_plugin.data.size import fewest_rows
 from hdmr_plugin.methods.fit.survey import Survey
 from hdmr_plugin.methods.isk.analysis import analyse, refuse_seeds
 from hdmr_plugin.methods.isk.isk_result import IskResult
@@ -69,14 +69,11 @@ def isk_gsa(
     skip = failure_policy(on_failure) == "skip"
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     with single_threaded():
-        rows = read_rows(X, Y, skip=skip)
+        rows, given, _, guesses, omissions = read_runs(X, Y, inputs, skip=skip, fewest=fewest_rows)
         size = rows.points.shape[1]
-        given, doubts = read_law("inputs", inputs, rows.names, size)
         wanted, more = read_law("target", target, given.names if given else rows.names, size)
         for described in filter(None, (given, wanted)):
             refuse_seeds(described)
-        doubts += [] if given else misspelt(rows)
-        rows, given = matched(rows, given)
         survey = Survey.of(rows, given, groups, fewest_rows, described=wanted)
         law = (
             replace(given, groups=survey.groups)
@@ -85,6 +82,6 @@ def isk_gsa(
         )
         wanted = wanted and replace(coded_like(rows, wanted, "target"), groups=survey.groups)
         result, faults = analyse(survey, law, wanted, as_printed=estimator == "paper", rng=rng)
-    if doubts := [*doubts, *more, *faults]:
+    if doubts := [*guesses, *omissions, *more, *faults]:
         warnings.warn(" ".join(doubts), stacklevel=2)
     return result

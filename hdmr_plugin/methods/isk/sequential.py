@@ -10,7 +10,7 @@ from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin.data.matching import matched
 from hdmr_plugin.data.rows import read_rows
-from hdmr_plugin.data.table import fewest_rows
+from hdmr_plugin.data.size import fewest_rows
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.methods.fit.survey import Survey

@@ -141,12 +141,19 @@ def test_rows_outside_the_inputs_are_named_and_left_out():
 FRAME = pd.DataFrame(box(30), columns=list("abc"))
 
 
+def test_a_column_that_inputs_forgot_is_named():
+    with pytest.warns(UserWarning, match=r"columns are \['a', 'b', 'c'\], so c took no part"):
+        result = fit_hdmr(FRAME, twisted(FRAME.to_numpy()), dict.fromkeys("ab", BOX[0]))
+    assert not result.converged
+    assert "c took no part" in result.message
+
+
 @pytest.mark.parametrize(
     ("X", "options", "cause"),
     [
         (box(3), {}, "too few rows"),
         (box(30) * [1, 1000, 1], {"inputs": BOX}, "outside the inputs in x2.*units"),
-        (FRAME, {"inputs": dict.fromkeys("ab", BOX[0])}, r"columns are \['a', 'b', 'c'\]"),
+        (FRAME, {"inputs": dict.fromkeys("ad", BOX[0])}, r"columns are \['a', 'b', 'c'\]"),
         (FRAME, {"inputs": dict.fromkeys("bcd", BOX[0])}, r"names \['b', 'c', 'd'\]"),
         (box(30), {"low_fidelity": (box(9), np.ones(9))}, "list of"),
         (box(30), {"low_fidelity": [(box(9, 2), np.ones(9))]}, r"low_fidelity\[0\].*2 columns"),
