@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import hdmr_plugin as hp
+from hdmr_plugin.report.plot_kinds import _position_of
 
 SLOPES = np.arange(1.0, 7.0).reshape(2, 3)
 
@@ -38,7 +39,7 @@ def test_a_field_keeps_its_shape(field, tmp_path):
 
 
 def test_an_output_is_found_by_position_name_or_index(field):
-    assert {field._position_of(output) for output in (4, "y[1,1]", (1, 1))} == {4}
+    assert {_position_of(field, output) for output in (4, "y[1,1]", (1, 1))} == {4}
     for wrong in (6, "t", (2, 0), (1,)):
         with pytest.raises(ValueError, match="output must be"):
             field.plot("indices", output=wrong)
