@@ -178,7 +178,7 @@ def _from_table(X: Any, Y: Any, inputs: Inputs, skip: bool) -> list[KnownRun]:
     try:
         rows, _, order, guesses, _ = read_runs(X, Y, inputs, skip=skip)
     except (ValueError, TypeError) as error:
-        raise ValueError(f"known_runs: {error}") from None
+        raise ValueError(f"{error} (in known_runs)") from None
     if guesses:
         raise ValueError(f"known_runs: {' '.join(guesses)} No runs are spent on such a guess.")
     if lost := np.count_nonzero(~rows.placed):
