@@ -7,9 +7,17 @@ import numpy as np
 from scipy import stats
 from scipy.special import comb
 
-from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin._types import Array
 from hdmr_plugin._wording import listed
-from hdmr_plugin.data.table import clusters, families, lines
+from hdmr_plugin.data.geometry import (
+    chance_gap,
+    clusters,
+    families,
+    gaps,
+    has_relatives,
+    lines,
+    off_base,
+)
 from hdmr_plugin.inputs import Continuous, Inputs, Marginal
 
 _FALSE_ALARMS = 1e-4  # For each test, over all columns.
@@ -38,24 +46,18 @@ def blind_spots(points: Array, names: Sequence[str], law: Inputs | None) -> list
         return spots
     columns = zip(names, law.marginals, points.T, strict=True)
     draws = len(points) ** 2 / np.sum(np.bincount(clusters(points)) ** 2)
-    by_chance = 1 - (_FALSE_ALARMS / len(law) / draws) ** (1 / draws)
-    gaps = [gap for column in columns if (gap := _gap(*column, by_chance))]
-    if not spots and not gaps:
-        gaps = _empty_corners(points, law, draws)
-    if gaps:
-        covered = np.prod([1 - gap.share for gap in gaps])
+    by_chance = chance_gap(draws, len(law), _FALSE_ALARMS)
+    holes = [hole for column in columns if (hole := _gap(*column, by_chance))]
+    if not spots and not holes:
+        holes = _empty_corners(points, law, draws)
+    if holes:
+        covered = np.prod([1 - hole.share for hole in holes])
         sentence = (
-            f"The runs cover the inputs only in part: {listed([gap.sentence for gap in gaps])}. "
+            f"The runs cover the inputs only in part: {listed([one.sentence for one in holes])}. "
             "They cannot show the model in the rest; add runs there, or narrow the inputs."
         )
         spots.append(BlindSpot(sentence, min(_TAIL_LEVERAGE * float(1 - covered), 1.0)))
     return spots
-
-
-def off_base(points: Array) -> BoolArray:
-    """Where each column differs from its commonest value, `(n, d)`."""
-    found = (np.unique(column, return_counts=True) for column in points.T)
-    return points != [values[counts.argmax()] for values, counts in found]
 
 
 def _never_together(points: Array, names: Sequence[str], law: Inputs | None) -> list[BlindSpot]:
@@ -86,8 +88,7 @@ def _morris_paths(points: Array) -> list[BlindSpot]:
     found = [np.unique(column, return_counts=True) for column in points.T]
     if (levels := max(len(values) for values, _ in found)) > _MOST_LEVELS:
         return []
-    sizes = np.bincount(families(points))
-    if sizes[sizes > 1].sum() < _ON_PATHS * len(points):
+    if has_relatives(families(points)).mean() < _ON_PATHS:
         return []
     alike = np.array([counts @ counts for _, counts in found]) / len(points) ** 2
     seen, expected = np.zeros((2, 2))  # Steps of any length, and of each input's usual one.
@@ -112,16 +113,11 @@ def _morris_paths(points: Array) -> list[BlindSpot]:
 def _gap(name: str, law: Marginal, column: Array, by_chance: float) -> BlindSpot | None:
     """The part of an input's law that no run is near, if it is more than is left `by_chance`."""
     values = np.unique(column)
-    if isinstance(law, Continuous):
-        steps = np.diff(law.cdf(values), prepend=0, append=1)
-        few = len(values) <= min(len(column) / 2, _MOST_LEVELS)
-        if few and steps.max() > _WIDEST_STEP:
-            levels = f"{len(values)} level{'s' * (len(values) > 1)}"
-            return BlindSpot(f"{name} takes only {levels}", steps.max())
-    else:
-        absent = ~np.isin(law.atoms, values)
-        between = np.searchsorted(values, law.atoms[absent])
-        steps = np.bincount(between, law.probabilities[absent], len(values) + 1).astype(float)
+    steps = gaps(law, values)
+    few = isinstance(law, Continuous) and len(values) <= min(len(column) / 2, _MOST_LEVELS)
+    if few and steps.max() > _WIDEST_STEP:
+        levels = f"{len(values)} level{'s' * (len(values) > 1)}"
+        return BlindSpot(f"{name} takes only {levels}", steps.max())
     if (ends := steps[0] + steps[-1]) > max(by_chance, _LEAST_UNSEEN):
         reach = f"{name} runs only from {values[0]:.4g} to {values[-1]:.4g}"
         return BlindSpot(f"{reach} ({1 - ends:.0%} of its range by probability)", ends)

@@ -16,10 +16,14 @@ from hdmr_plugin.models.log import Failure
 MOST_BLOCKS = 32
 """Each set of outputs with failed rows of its own costs a fit."""
 
-_FALSE_ALARM = 0.003  # For each of the three tests.
+FALSE_ALARM = 0.003
+"""That crashes which strike anywhere are taken for a region, by each of the tests for one."""
+
 _MOST_EDGES = 24  # Of the ranges that are tried along one input.
 _MOST_SIDES = 4  # Of a box, so that it can still be read.
 _CLEAR = 2.0  # Standard errors, for an input to be named once a region is certain.
+_MANY = 50  # So many runs of either kind make a sum over them close to normal.
+_SHUFFLES = 2000  # Enough to see a chance of `FALSE_ALARM` several times.
 
 
 def failures_of(rows: Rows) -> tuple[Failure, ...]:
@@ -44,11 +48,20 @@ def output_blocks(usable: BoolArray) -> list[slice]:
 
 
 def failing_region(
-    points: Array, failed: BoolArray, names: Sequence[str], labels: Labels
+    points: Array,
+    failed: BoolArray,
+    names: Sequence[str],
+    labels: Labels,
+    seeds: Sequence[int] = (),
 ) -> str | None:
-    """Where the `failed` ones of `(n, d)` runs crowd more than chance allows, if they do."""
+    """Where the `failed` ones of `(n, d)` runs crowd more than chance allows, if they do.
+
+    The columns at the positions `seeds` are never blamed, since a seed's size means nothing.
+    """
+    if not failed.any():
+        return None
     points, first = np.unique(points, axis=0, return_index=True)
-    failed = failed[first]
+    failed, points[:, list(seeds)] = failed[first], 0
     if failed.sum() < 2 or failed.all():
         return None
     inside = np.ones(len(points), dtype=bool)
@@ -56,7 +69,7 @@ def failing_region(
     while len(sides) < _MOST_SIDES and not failed[inside].all():
         ranges = [_densest_range(x, failed[inside]) for x in points[inside].T]
         i = int(np.argmin([one.chance for one in ranges]))
-        if ranges[i].chance * len(ranges) > _FALSE_ALARM:
+        if ranges[i].chance * len(ranges) > FALSE_ALARM:
             break
         sides.append(ranges[i].described(names[i], points[:, i], labels.get(i)))
         inside &= (ranges[i].low <= points[:, i]) & (points[:, i] <= ranges[i].high)
@@ -71,7 +84,7 @@ class _Window(NamedTuple):
     low: float
     high: float
     chance: float
-    """That random failures would crowd as much into any range that was tried."""
+    """That random failures would crowd as much into any range of its kind that was tried."""
 
     def described(self, name: str, column: Array, labels: dict[float, Any] | None) -> str:
         if labels:
@@ -102,7 +115,9 @@ def _densest_range(column: Array, failed: BoolArray) -> _Window:
     gain = fit(k, n) + fit(failures - k, total - n) - fit(failures, total)
     best = np.argmax(gain * (k * total > failures * n))
     chance = stats.hypergeom.sf(k[best] - 1, total[best], failures[best], n[best])
-    return _Window(low[best], high[best], float(chance) * len(low))
+    # Ranges that reach an end are few and the likeliest, so they are a test of their own.
+    tried = np.count_nonzero((given > 0) == (given[best] > 0))
+    return _Window(low[best], high[best], float(chance) * tried)
 
 
 def _jointly(points: Array, failed: BoolArray) -> list[int]:
@@ -112,8 +127,22 @@ def _jointly(points: Array, failed: BoolArray) -> list[int]:
         varying = np.flatnonzero(np.ptp(feature, axis=0) > 1e-12)
         standard = stats.zscore(feature[:, varying])
         target = stats.zscore(failed.astype(float))
-        weights, _, rank, _ = np.linalg.lstsq(standard, target, rcond=None)
-        if stats.chi2.sf(np.sum((standard @ weights) ** 2), rank) < _FALSE_ALARM:
+        if len(varying) and _chance_of_trend(standard, failed) < FALSE_ALARM:
             scores = np.abs(standard.T @ target) / np.sqrt(len(points))
             return varying[scores >= min(_CLEAR, scores.max())].tolist()
     return []
+
+
+def _chance_of_trend(features: Array, failed: BoolArray) -> float:
+    """That a plane in centred `features` would explain random failures as well: a score test."""
+    vectors, sizes, _ = np.linalg.svd(features, full_matrices=False)
+    basis = vectors[:, sizes > sizes[0] * len(features) * np.finfo(float).eps]
+    fewer = failed if failed.mean() < 0.5 else ~failed
+    score = np.sum(basis[fewer].sum(axis=0) ** 2)
+    chance = float(stats.chi2.sf(score / failed.var(), basis.shape[1]))
+    if chance > FALSE_ALARM or fewer.sum() > _MANY:
+        return chance
+    # On cuts a few runs hold all of an input's spread, and the chi-squared tail is far too thin.
+    rng = np.random.default_rng(0)
+    draws = (rng.choice(len(basis), fewer.sum(), replace=False) for _ in range(_SHUFFLES))
+    return float(np.mean([np.sum(basis[rows].sum(axis=0) ** 2) >= score for rows in draws]))

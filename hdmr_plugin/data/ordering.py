@@ -3,8 +3,8 @@
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.data.design import off_base
-from hdmr_plugin.data.table import Table, families
+from hdmr_plugin.data.geometry import families, off_base
+from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Discrete, Inputs
 
 

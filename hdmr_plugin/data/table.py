@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft, sparse, stats
-from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.data.constraints import Tie, linear_ties
+from hdmr_plugin.data.geometry import clusters
 from hdmr_plugin.data.rows import Rows
 
 _MOST_BATCHES, _FEWEST_BATCHES = 100, 10
@@ -148,33 +148,6 @@ class Table:
     def _sorted(self) -> bool:
         steps = np.diff(np.hstack([self.points, self.values[:, [0, -1]]]), axis=0)
         return bool(((steps > 0).any(axis=0) != (steps < 0).any(axis=0)).any())
-
-
-def lines(points: Array) -> IntArray:
-    """Labels `(n, d)`, shared in column `i` by the rows that differ in input `i` at most."""
-    codes = np.column_stack([np.unique(x, return_inverse=True)[1] for x in points.T])
-    if np.count_nonzero(codes.max(axis=0) == len(points) - 1) > 1:
-        return np.arange(points.size).reshape(points.shape)
-    # A sum of random 64-bit multiples tells rows apart, and one input's part can be taken out.
-    keys = np.random.default_rng(0).integers(2**64, size=points.shape[1], dtype=np.uint64)
-    factors = (codes + 1).astype(np.uint64) * keys
-    others = factors.sum(axis=1, keepdims=True) - factors
-    return np.unique(others, return_inverse=True)[1].reshape(points.shape)
-
-
-def families(points: Array) -> IntArray:
-    """A label for each distinct row, shared by those that steps along single inputs connect."""
-    (n, d), through = points.shape, lines(points).ravel()
-    links = (np.ones(n * d), (np.repeat(np.arange(n), d), n + through))
-    graph = sparse.coo_array(links, (n + through.max() + 1,) * 2)
-    return connected_components(graph, directed=False)[1][:n]
-
-
-def clusters(points: Array) -> IntArray:
-    """A label for each row, shared by the rows that a pick-freeze design made of one draw."""
-    labels = families(points)
-    apart = np.bincount(labels).max() <= 2 * points.shape[1] + 2
-    return labels if apart and labels.max() >= _FEWEST_BATCHES / 2 else np.arange(len(points))
 
 
 def _merged(points: Array, values: Array) -> tuple[Array, Array, Array, Array]:

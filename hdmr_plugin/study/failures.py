@@ -7,14 +7,13 @@ statistic rests on extrapolation there.
 from collections.abc import Generator, Iterator
 
 import numpy as np
-from scipy import stats
 from scipy.spatial.distance import cdist
 
-from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin._types import Array
+from hdmr_plugin.data.failed import FALSE_ALARM, failing_region
 from hdmr_plugin.inputs import Continuous, Inputs, Unordered
 from hdmr_plugin.models.log import RunLog
 
-_FALSE_ALARM = 0.003  # for each of the two tests
 _MOST_SUSPECTS = 6
 _MOST_PROBES = 8  # around one suspect
 _STEP = 0.002  # in probability
@@ -23,16 +22,13 @@ _NEGLIGIBLE = 0.001  # the probability of a tail or speck that is too small to m
 
 
 def failing_side(inputs: Inputs, log: RunLog) -> str | None:
-    """Where failures crowd to one end of an input more than chance allows, if they do."""
-    failed, points = log.failed, log.points
-    count = int(failed.sum())
-    found = []
-    for i in _blamable(inputs) if count > 1 else ():
-        found += _crowded(inputs, i, points[:, i], failed)
-    if not found:
-        return None
-    least, description = min(found)
-    return description if least * len(found) * count < _FALSE_ALARM else None
+    """Where the failures in the log crowd more than chance allows, if they do."""
+    labels = {
+        i: dict(zip(law.atoms.tolist(), map(repr, law.labels), strict=True))
+        for i, law in enumerate(inputs.marginals)
+        if isinstance(law, Unordered)
+    }
+    return failing_region(log.points, log.failed, inputs.names, labels, inputs.seeds)
 
 
 def probe(
@@ -55,7 +51,7 @@ def probe(
     suspects = np.flatnonzero(failed)[np.argsort(-loneliness, kind="stable")[:_MOST_SUSPECTS]]
     # The rate is taken on the high side: a few failures say little about it.
     rate = (failed.sum() + 2) / (len(failed) + 4)
-    needed = np.ceil(np.log(_FALSE_ALARM / len(suspects)) / np.log(rate))
+    needed = np.ceil(np.log(FALSE_ALARM / len(suspects)) / np.log(rate))
     rng = np.random.default_rng(0)
     for _ in range(int(min(needed, _MOST_PROBES))):
         if len(log) + len(suspects) > max_runs:
@@ -81,30 +77,6 @@ def probe(
             if log.failed[log.rows(points)].any():
                 return True, f"around {inputs.describe(log.points[suspect])}"
     return True, None
-
-
-def _crowded(inputs: Inputs, i: int, x: Array, failed: BoolArray) -> list[tuple[float, str]]:
-    """For each end of input `i`, or each label: the chance of so many failures there, and where."""
-    name, law, count = inputs.names[i], inputs.marginals[i], failed.sum()
-    if isinstance(law, Unordered):
-        sides = [((x == atom) * 1.0, f"{name} is {law.label(atom)!r}", 0) for atom in law.atoms]
-    else:
-        sides = [(x, f"{name} >= ", 1), (-x, f"{name} <= ", -1)]
-    found = []
-    for score, where, sign in sides:
-        limits = np.sort(score[failed])
-        beyond = len(x) - np.searchsorted(np.sort(score), limits)
-        failed_beyond = count - np.searchsorted(limits, limits)
-        chance = stats.hypergeom.sf(failed_beyond - 1, len(x), count, beyond)
-        k = int(np.argmin(chance))
-        where += f"{sign * limits[k]:.4g}" if sign else ""
-        found.append((chance[k], f"where {where} ({failed_beyond[k]} of {beyond[k]} runs)"))
-    return found
-
-
-def _blamable(inputs: Inputs) -> list[int]:
-    """A seed's size means nothing."""
-    return [i for i in inputs.varying if i not in inputs.seeds]
 
 
 def _across(inputs: Inputs, point: Array, unit: Array, axes: list[int]) -> Iterator[Array]:

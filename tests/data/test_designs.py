@@ -13,6 +13,7 @@ from hdmr_plugin.data.constraints import linear_ties
 from hdmr_plugin.data.design import blind_spots
 from hdmr_plugin.data.estimated_copulas import dependent_sets
 from hdmr_plugin.data.failed import MOST_BLOCKS, failing_region, output_blocks
+from hdmr_plugin.data.geometry import families, gaps, neighbours
 from hdmr_plugin.data.rows import read_rows
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import as_inputs
@@ -118,6 +119,34 @@ def test_a_failing_region_is_described(fails, where):
 def test_crashes_that_strike_anywhere_are_no_region():
     draws = [(cube(100, seed=seed), cube(100, 1, seed + 100)[:, 0] < 0.1) for seed in range(60)]
     assert sum(bool(failing_region(*draw, CUBE.names, {})) for draw in draws) <= 1
+
+
+def test_a_few_crashes_on_the_cuts_of_many_inputs_are_no_region():
+    nodes = (0.03, 0.25, 0.75, 0.97)
+    cuts = [np.where(np.arange(20) == i, x, 0.5) for i in range(20) for x in nodes]
+    X, names = np.vstack([cuts, cube(12, 20)]), [f"x{i + 1}" for i in range(20)]
+    crashes = cube(100, len(X), seed=1) < 0.04
+    assert sum(bool(failing_region(X, failed, names, {})) for failed in crashes) <= 1
+
+
+def test_a_seed_is_never_blamed_for_failures():
+    X = cube(100)
+    assert "x4 >= 0.8" in failing_region(X, X[:, 3] > 0.8, CUBE.names, {})
+    assert failing_region(X, X[:, 3] > 0.8, CUBE.names, {}, seeds=[3]) is None
+
+
+def test_families_join_by_steps_along_one_input_and_by_nearness():
+    X = np.array([[0.1, 0.1], [0.1, 0.5], [0.9, 0.5], [0.3, 0.7], [0.301, 0.701], [0.6, 0.2]])
+    assert families(X).tolist() == [0, 0, 0, 1, 2, 3]
+    assert families(X, neighbours(X)).tolist() == [0, 0, 0, 1, 1, 2]
+    assert families(X[2:, :1]).tolist() == [0, 1, 2, 3]
+    assert families(X[:, :0]).tolist() == [0, 1, 2, 3, 4, 5]
+
+
+def test_gaps_leave_out_the_probability_of_the_values_themselves():
+    flat, die = as_inputs([stats.uniform(), stats.randint(1, 7)]).marginals
+    assert gaps(flat, np.array([0.2, 0.7])) == pytest.approx([0.2, 0.5, 0.3])
+    assert gaps(die, np.array([1.0, 2.0, 5.0])) == pytest.approx([0, 0, 2 / 6, 1 / 6])
 
 
 def test_extrapolation_into_a_failing_region_is_not_converged():

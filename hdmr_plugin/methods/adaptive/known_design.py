@@ -7,17 +7,15 @@ geometry shows that they could have found what those would.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial.distance import cdist
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.inputs import Continuous, Inputs, Marginal
+from hdmr_plugin.data.geometry import chance_gap, families, gaps, has_relatives, neighbours
+from hdmr_plugin.inputs import Continuous, Inputs
 from hdmr_plugin.learning.replicates import REPLICATE_STEP
 from hdmr_plugin.models.earlier import Earlier
 from hdmr_plugin.models.log import RunLog
 
 _FALSE_ALARM = 0.01  # That a random design is taken for one that avoids part of the inputs' range.
-_CHANCE_NEIGHBOURS = 0.02  # Of a random run, within the reach that makes two runs a cluster.
 _HARMLESS_GAP = 0.15  # In probability. The first cuts leave wider ones.
 _HARMLESS_CORRELATION = 0.3  # Such a design still reaches all four corners of two inputs.
 _CHANCE_CORRELATIONS = 4  # Standard errors, which even the most correlated of many pairs keeps to.
@@ -53,21 +51,19 @@ class KnownDesign:
     def of(cls, log: RunLog, foreign: int, inputs: Inputs) -> "KnownDesign":
         points, rows = log.points, np.arange(len(log))
         repeats, checks = np.zeros(len(log), dtype=bool), np.ones(len(log), dtype=bool)
-        families = 0
+        related = 0
         if len(log) and not inputs.seeds:
             near = Earlier(points, np.ptp(inputs.reach, axis=0)).near_repeats(2 * REPLICATE_STEP)
             repeats[near] = True
             units, count = _moving(points[~repeats], inputs), int(np.sum(~repeats[:foreign]))
-            related = _share_a_cut(units)
-            related[:count, :count] |= _clustered(units[:count])
-            checks[repeats], checks[~repeats] = False, ~related.any(axis=1)
-            sizes = np.bincount(connected_components(related[:count, :count])[1], minlength=1)
-            families = int(np.sum(sizes > 1))
+            labels = families(units, neighbours(units[:count]))
+            checks[repeats], checks[~repeats] = False, ~has_relatives(labels)
+            related = int(np.sum(np.bincount(labels[:count]) > 1))
         good = checks & ~log.failed
         bare = _bare_inputs(points[good], inputs)
         credit = 0 if bare else _worth(points[good & (rows < foreign)], inputs)
         order = np.argsort(checks, kind="stable")
-        return cls(rows < foreign, checks, repeats, order, bare, credit, families)
+        return cls(rows < foreign, checks, repeats, order, bare, credit, related)
 
     def __len__(self) -> int:
         return len(self.order)
@@ -75,7 +71,7 @@ class KnownDesign:
 
 def on_cuts(points: Array, inputs: Inputs) -> BoolArray:
     """Which of distinct `points` lie on a cut through another."""
-    return np.count_nonzero(_share_a_cut(_moving(points, inputs)), axis=1) > 0
+    return has_relatives(families(_moving(points, inputs)))
 
 
 def _moving(points: Array, inputs: Inputs) -> Array:
@@ -85,31 +81,12 @@ def _moving(points: Array, inputs: Inputs) -> Array:
     return np.reshape(moving, (len(moving), len(points))).T
 
 
-def _share_a_cut(units: Array) -> BoolArray:
-    """The pairs with half of their values in common, as in grids and in Saltelli's design."""
-    shared = np.zeros((len(units), len(units)), dtype=np.int16)
-    for x in units.T:
-        shared += x[:, None] == x
-    np.fill_diagonal(shared, 0)
-    return shared >= max(units.shape[1] / 2, 1)
-
-
-def _clustered(units: Array) -> BoolArray:
-    """The pairs that lie closer together than a random design's would."""
-    if not units.size:
-        return np.zeros((len(units), len(units)), dtype=bool)
-    reach = (_CHANCE_NEIGHBOURS / len(units)) ** (1 / units.shape[1]) / 2
-    return (cdist(units, units, "chebyshev") < reach) & ~np.eye(len(units), dtype=bool)
-
-
 def _bare_inputs(points: Array, inputs: Inputs) -> list[int]:
     count, varying = len(points), inputs.varying
     if count <= len(varying):
         return varying
-    # Each of the gaps between n random values is wider than g with probability (1 - g)^n.
-    by_chance = 1 - (_FALSE_ALARM / len(varying) / (count + 1)) ** (1 / count)
-    widest = max(by_chance, _HARMLESS_GAP)
-    return [i for i in varying if _widest_gap(inputs.marginals[i], points[:, i]) > widest]
+    widest = max(chance_gap(count, len(varying), _FALSE_ALARM), _HARMLESS_GAP)
+    return np.compress(_widest_gaps(points, inputs) > widest, varying).tolist()
 
 
 def _worth(points: Array, inputs: Inputs) -> int:
@@ -122,12 +99,12 @@ def _worth(points: Array, inputs: Inputs) -> int:
     correlations = np.triu(np.atleast_2d(np.corrcoef(units)), 1) if len(units) else np.zeros(1)
     if np.abs(correlations).max() > max(_CHANCE_CORRELATIONS / count**0.5, _HARMLESS_CORRELATION):
         return 0
-    gap = max(_widest_gap(inputs.marginals[i], points[:, i]) for i in inputs.varying)
+    gap = _widest_gaps(points, inputs).max()
     return int(min(count, np.log(count * len(inputs.varying)) / max(gap, 1 / count)))
 
 
-def _widest_gap(law: Marginal, x: Array) -> float:
-    """The greatest probability that lies between two neighbours of `x`, or beyond them all."""
-    x = np.sort(x)
-    below = np.append(law.cdf(np.nextafter(x, -np.inf)), 1)
-    return float(np.max(below - np.append(0, law.cdf(x))))
+def _widest_gaps(points: Array, inputs: Inputs) -> Array:
+    """For each input that varies, the greatest probability that no run falls into."""
+    return np.array(
+        [gaps(inputs.marginals[i], np.sort(points[:, i])).max() for i in inputs.varying]
+    )

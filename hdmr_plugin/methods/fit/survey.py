@@ -78,7 +78,7 @@ class Survey:
         usable, blocks = rows.usable, []
         for outputs in output_blocks(usable):
             table = _checked(rows.of_outputs(outputs), rows, fewest)
-            region = _region(rows, outputs, names, extrapolated=law is not None)
+            region = _region(rows, outputs, names, law)
             blocks.append(Block(outputs, table, region))
         design = blocks[0].table
         if not usable.all():
@@ -170,15 +170,16 @@ def _checked(own: Rows, rows: Rows, fewest: Fewest) -> Table:
 
 
 def _region(
-    rows: Rows, outputs: slice, names: tuple[str, ...], extrapolated: bool
+    rows: Rows, outputs: slice, names: tuple[str, ...], law: Inputs | None
 ) -> BlindSpot | None:
     placed = rows.where(rows.placed)
     failed = np.isnan(placed.values[:, outputs].sum(axis=1))
-    if not failed.any() or not (where := failing_region(placed.points, failed, names, rows.labels)):
+    seeds = law.seeds if law else ()
+    if not (where := failing_region(placed.points, failed, names, rows.labels, seeds)):
         return None
     own = rows.output_names[outputs]
     which = f" for {listed(own)}" if own != rows.output_names else ""
-    effect = "extrapolate there" if extrapolated or which else "hold only where it works"
+    effect = "extrapolate there" if law or which else "hold only where it works"
     return BlindSpot(
         f"The model fails{which} in a region {where}, so the statistics are doubtful: they "
         f"{effect}. Repair the model, or narrow the inputs to where it works.",
