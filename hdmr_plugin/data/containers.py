@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hdmr_plugin.data.text import MOST_BYTES, Row, split_rows
+from hdmr_plugin.data.text import MOST_BYTES, Row, check_size, read_bytes, split_rows
 
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PARQUET, _NPY = b"PAR1", b"\x93NUMPY"
@@ -27,13 +27,10 @@ def read_cells(
     path: Path, encoding: str | None, sheet: str | None, named: Scorer
 ) -> tuple[list[Row], str]:
     """A file's rows and their delimiter, which is empty if it has none. Its content decides."""
-    with path.open("rb") as file:
-        too_large = path.stat().st_size > MOST_BYTES
-        data = b"" if too_large else file.read(MOST_BYTES + 1)  # A pipe has no size.
+    data = read_bytes(path)
     if data.startswith(_GZIP):
         data = _unpacked(path, data)
-    if too_large or len(data) > MOST_BYTES:
-        raise ValueError(f"{path} is over the size limit of {MOST_BYTES // 10**6} MB")
+        check_size(path, len(data))
     members = _members(path, data) if data.startswith(_ZIP) else []
     arrays = data.startswith(_NPY) or any(name.endswith(".npy") for name in members)
     workbook = data.startswith((_ZIP, _OLD_EXCEL)) and not arrays

@@ -39,14 +39,24 @@ class Row(NamedTuple):
     comment: bool
 
 
+def read_bytes(path: Path) -> bytes:
+    """The content of a file that is within the size limit."""
+    check_size(path, path.stat().st_size)
+    with path.open("rb") as file:
+        data = file.read(MOST_BYTES + 1)  # A pipe has no size.
+    check_size(path, len(data))
+    return data
+
+
+def check_size(path: Path, size: int) -> None:
+    """Refuse a file of so many bytes if it is over the limit."""
+    if size > MOST_BYTES:
+        raise ValueError(f"{path} is over the size limit of {MOST_BYTES // 10**6} MB")
+
+
 def read_text(path: Path, encoding: str | None = None, data: bytes | None = None) -> str:
     """The text of a file, with plain line ends. `data` stands for its bytes, once unpacked."""
-    too_large = data is None and path.stat().st_size > MOST_BYTES
-    if data is None:
-        with path.open("rb") as file:
-            data = b"" if too_large else file.read(MOST_BYTES + 1)  # A pipe has no size.
-    if too_large or len(data) > MOST_BYTES:
-        raise ValueError(f"{path} is over the size limit of {MOST_BYTES // 10**6} MB")
+    data = read_bytes(path) if data is None else data
     text = "\0" if data.startswith(_NOT_TEXT) else _decode(data, encoding, path)
     if "\0" in text:
         raise ValueError(

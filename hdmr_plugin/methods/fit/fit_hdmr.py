@@ -44,6 +44,7 @@ def fit_hdmr(
     ----------
     X : array_like or pandas.DataFrame, shape (n, d)
         A row for each run, in any order and from any design. Columns of text are categories.
+        Named columns are matched to named `inputs`, and further ones are left out.
         Beyond 1,000 distinct rows, that many are fitted and the others test the fit.
     Y : array_like, pandas object or dict, shape (n,), (n, q) or (n, ...)
         The outputs.

@@ -35,6 +35,7 @@ def isk_gsa(
     X : array_like or pandas.DataFrame, shape (n, d)
         A row for each run: a random sample, a design, or a Markov chain in its own order.
         Columns of text or of pandas' category type are unordered categories.
+        Named columns are matched to named `inputs`, and further ones are left out.
     Y : array_like, pandas object or dict, shape (n,), (n, q) or (n, ...)
         The outputs, such as a column for each step of a time series.
     inputs : distribution, SALib problem, list or dict, optional
