@@ -1,86 +1,115 @@
 """Derive the factors of the error estimate again: `python benchmarks/calibration.py [--quick]`.
 
-It follows a study of generated models from `random_models.TUNING`, compares its statistics with
-the truth as the runs grow, and prints the constants for `hdmr_plugin/learning/accuracy.py`.
+It follows a study of each model of `random_models.TUNING`, measures its errors as the runs grow,
+and prints the constants for `learning/goals/accuracy.py` and `surrogates/spread.py`. Each is
+derived with those before it in place.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import random_models
+from paired import Paired, worst
 from scipy import optimize, stats
-from studies import FLOOR, STATISTICS
 
 import hdmr_plugin as hp
-from hdmr_plugin.learning import accuracy
-from hdmr_plugin.learning.emulator import CHECKS_PER_DIGIT
-from hdmr_plugin.results import reading
+from hdmr_plugin.learning.goals import accuracy
+from hdmr_plugin.learning.vouching import CHECKS_PER_DIGIT
+from hdmr_plugin.measures.decomposition import Statistics
+from hdmr_plugin.surrogates import spread
 
-GROWTH = 1.7  # In runs, between two looks at a study: closer ones would share their error.
-MODELS, MOST_RUNS = 60, 260
-ESTIMATES = (3 * FLOOR, 0.1)  # Where users stop. Below it the truth's own error would show.
-WITHIN_ESTIMATE = 0.985  # Above the 97% promised, because a study stops when its estimate is low.
+GROWTH = 1.4  # In runs, between two looks at a study: closer ones would share their error.
+MOST_RUNS = 220
+ESTIMATES = (0.003, 0.06)  # Where users stop.
+WITHIN_ESTIMATE = 0.98  # Above the 97% promised, because a study stops when its estimate is low.
 WITHIN_INTERVAL = 0.97  # Above 95%, because the generated models are not all there are.
+WITHIN_PREDICTION = 0.96  # Likewise.
 REGRESSION_QUANTILE = 0.93
+FRESH_POINTS = 512
+
+
+class Look(NamedTuple):
+    """A fit's `accuracy`, its true `errors`, and its misses over its 95% half-widths."""
+
+    accuracy: accuracy.Accuracy
+    statistics: Statistics
+    errors: Statistics
+    misses: np.ndarray
 
 
 def looks(number):
-    """At some ends of rounds: the error, the estimate, its parts, and each statistic's score."""
-    problem, found, due = random_models.generate(number), [], 0
+    problem, found, due = Paired(number), [], 0
     study = hp.CutHDMR(problem.inputs, tol=0, max_runs=MOST_RUNS)
+    points, values = problem.points[:FRESH_POINTS], problem.values[:FRESH_POINTS]
     while not study.done:
-        emulator, (runs, estimate) = study._main.emulator, (study._history or [(0, np.inf)])[-1]
-        if emulator.checks >= CHECKS_PER_DIGIT and runs == len(study._log) >= due:
-            if estimate < ESTIMATES[0]:
+        loop = study._main
+        if loop.emulator.checks >= CHECKS_PER_DIGIT and loop.fitted == len(study._log) >= due:
+            if loop.goal.error < ESTIMATES[0]:
                 break
-            if estimate < ESTIMATES[1]:
-                found.append(look(study.result(), emulator.learners[0].accuracy, problem.truth))
-                due = GROWTH * runs
+            if loop.goal.error < ESTIMATES[1]:
+                (learner,), due = loop.emulator.learners, GROWTH * loop.fitted
+                misses = np.abs(values[:, None] - learner.surrogate(points))
+                misses /= learner.spread.half_widths(points, 0.95) + 1e-12 * values.std()
+                errors = problem.errors(learner.surrogate)[0]
+                found.append(
+                    Look(loop.goal.assessment.accuracy, problem.statistics, errors, misses)
+                )
         batch = study.ask()
         study.tell(batch, problem.model(batch.points))
     return found
 
 
-def look(result, parts, truth):
+def excess(found):
+    """Each look's error over its estimate, with the constants as they are now."""
+    return np.array([worst(one.errors) / replace(one.accuracy).error_bound.item() for one in found])
+
+
+def forecast_power(found):
+    """That with which the estimate best predicts a high quantile of the error."""
+
+    def loss(power):
+        accuracy.FORECAST_POWER = power
+        logs = np.log(excess(found))
+        logs -= np.quantile(logs, REGRESSION_QUANTILE)
+        return np.mean(np.maximum(logs, 0) - (1 - REGRESSION_QUANTILE) * logs)
+
+    return optimize.minimize_scalar(loss, bounds=(0, 1)).x
+
+
+def safety(found):
+    return accuracy.SAFETY * np.quantile(excess(found), WITHIN_ESTIMATE)
+
+
+def interval_scale(found):
     scores = []
-    for name in STATISTICS:
-        errors = np.abs(getattr(result, name) - getattr(truth, name))
-        standard = reading.uncertainty(result).scales[name] / accuracy.INTERVAL_SCALE
-        # Weak inputs would swamp the count, and their errors are below the truth's own.
-        telling = np.ravel(getattr(truth, name)) > 0.03 if name in STATISTICS[2:] else [True]
-        scores += list(np.ravel(errors / standard)[telling])
-    factors = parts.jackknife.max(), parts.optimism.item(), parts.dissent.item()
-    return (truth.error(result), result.error_estimate, *factors), scores
+    for own, statistics, errors, _ in found:
+        scales = replace(own).standard_errors(statistics._replace(std=np.ones(1)))
+        # Weak inputs would swamp the count.
+        telling = [True], [True], statistics.first_order > 0.03, statistics.total > 0.03
+        for error, scale, counts in zip(errors, scales, telling, strict=True):
+            scores += list((error / scale)[counts])
+    return np.quantile(scores, WITHIN_INTERVAL) / stats.t.ppf(0.975, accuracy.DEGREES_OF_FREEDOM)
 
 
-def powers(errors, jackknife, optimism, dissent):
-    """Those with which the factors best predict a high quantile of the error."""
-    logs = np.log([optimism, dissent, np.full(len(errors), np.e)]).T
-
-    def loss(weights):
-        excess = np.log(errors / jackknife) - logs @ weights
-        return np.mean(np.maximum(excess, 0) - (1 - REGRESSION_QUANTILE) * excess)
-
-    return optimize.minimize(loss, np.zeros(3), method="Nelder-Mead").x[:2]
+def score_scale(found):
+    return spread.SCORE_SCALE * np.quantile([one.misses for one in found], WITHIN_PREDICTION)
 
 
 def main(quick):
     with ProcessPoolExecutor() as pool:
-        studies = pool.map(looks, random_models.TUNING[: 4 if quick else MODELS])
-        figures, scores = zip(*(one for study in studies for one in study), strict=True)
-    errors, estimates, *factors = np.transpose(figures)
-    student = stats.t.ppf(0.975, accuracy.DEGREES_OF_FREEDOM)
-    derived = {
-        **dict(zip(("OPTIMISM_POWER", "DISSENT_POWER"), powers(errors, *factors), strict=True)),
-        "SAFETY": accuracy.SAFETY * np.quantile(errors / estimates, WITHIN_ESTIMATE),
-        "INTERVAL_SCALE": np.quantile(np.concatenate(scores), WITHIN_INTERVAL) / student,
-    }
-    print(f"From {len(errors)} results. The last two rows hold for the powers in use.")
+        studies = pool.map(looks, random_models.TUNING[: 4 if quick else None])
+        found = [one for study in studies for one in study]
+    print(f"{np.mean(excess(found) <= 1):.1%} of {len(found)} errors are within today's estimate.")
     print(f"{'':16}derived  in use")
-    for name, value in derived.items():
-        print(f"{name:16}{value:7.2f}{getattr(accuracy, name):8.2f}")
-    print(f"{np.mean(errors <= estimates):.1%} of the errors are within today's estimate.")
+    for derive in (forecast_power, safety, interval_scale, score_scale):
+        name = derive.__name__.upper()
+        module = accuracy if hasattr(accuracy, name) else spread
+        in_use, value = getattr(module, name), derive(found)
+        setattr(module, name, value)
+        print(f"{name:16}{value:7.2f}{in_use:8.2f}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from hdmr_plugin.inputs import Categorical, Seed
     from hdmr_plugin.interpolation import IPI
     from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
-    from hdmr_plugin.methods.adaptive.cut_hdmr import cut_hdmr
+    from hdmr_plugin.methods.adaptive.one_call import cut_hdmr
     from hdmr_plugin.methods.compressed.compressed_study import compressed_hdmr
     from hdmr_plugin.methods.fit.fit_hdmr import fit_hdmr
     from hdmr_plugin.methods.isk.isk_gsa import isk_gsa
@@ -68,7 +68,7 @@ _HOMES = {
     "Seed": "inputs",
     "SurrogateResult": "results",
     "compressed_hdmr": "methods.compressed.compressed_study",
-    "cut_hdmr": "methods.adaptive.cut_hdmr",
+    "cut_hdmr": "methods.adaptive.one_call",
     "fit_hdmr": "methods.fit.fit_hdmr",
     "isk_gsa": "methods.isk.isk_gsa",
     "isk_sequential": "methods.isk.sequential",

@@ -22,7 +22,7 @@ from hdmr_plugin.cli.study_keys import (
 from hdmr_plugin.cli.writing import check_target
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
-from hdmr_plugin.methods.adaptive.cut_hdmr import cut_hdmr
+from hdmr_plugin.methods.adaptive.one_call import cut_hdmr
 from hdmr_plugin.methods.compressed.compressed_study import CompressedHDMR, compressed_hdmr
 from hdmr_plugin.models.command import Command
 from hdmr_plugin.models.fidelity import Fidelity

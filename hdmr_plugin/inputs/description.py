@@ -1,5 +1,6 @@
 """The one description of a model's inputs that every method works from."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -105,6 +106,19 @@ class Inputs:
     def reach(self) -> Array:
         """The least and the greatest value at which each input may be run, `(2, d)`."""
         return np.array([law.quantile([NODE_TAIL, 1 - NODE_TAIL]) for law in self.marginals]).T
+
+    @cached_property
+    def runnable_atoms(self) -> list[Array]:
+        """The values at which each discrete input may be run."""
+        laws = [law for law in self.marginals if isinstance(law, Discrete)]
+        return [np.unique(law.nearest(law.atoms)) for law in laws]
+
+    @property
+    def possible_points(self) -> float:
+        """How many different runs there can be: infinity unless all inputs are discrete."""
+        if not all(isinstance(law, Discrete) for law in self.marginals):
+            return math.inf
+        return math.prod(float(len(atoms)) for atoms in self.runnable_atoms)
 
     def read_points(self, X: Any) -> Array:
         """A user's table as `(n, d)`. Columns that have the inputs' names are matched by name.

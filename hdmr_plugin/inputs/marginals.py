@@ -24,6 +24,9 @@ _FIRST_PANELS = 40
 _MOST_PANELS = 160
 _NODES, _WEIGHTS = legendre.leggauss(10)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1))
+_TO_POWERS = np.column_stack(
+    [np.pad(legendre.leg2poly(row), (0, len(row) - 1 - k)) for k, row in enumerate(np.eye(10))]
+)
 
 
 class Quadrature(NamedTuple):
@@ -93,6 +96,11 @@ class Continuous:
         """Probability that the input is at most `x`."""
         return ndtr(self._score_of(np.asarray(x, dtype=float)))
 
+    def rank(self, x: Array) -> Array:
+        """Where values stand in the law, from 0 to 1: a quick `cdf`, good to a few digits."""
+        scores, values = self._inverse_table
+        return ndtr(np.interp(x, values, scores))
+
     def nearest(self, x: ArrayLike) -> Array:
         """Values close to `x` at which the model may be run: in the support, off the far tails."""
         x = np.asarray(x, dtype=float)
@@ -108,12 +116,21 @@ class Continuous:
         return Quadrature(self._at_score(scores.ravel()), weights / weights.sum())
 
     def _at_score(self, score: Array) -> Array:
-        score = np.clip(score, self.edges[0], self.edges[-1])
-        panel = np.clip(np.searchsorted(self.edges, score) - 1, 0, len(self.coefficients) - 1)
-        start, end = self.edges[panel], self.edges[panel + 1]
-        local = (2 * score - start - end) / (end - start)
-        values = legendre.legval(local, self.coefficients.T[:, panel], tensor=False)
-        return np.clip(values, self.lower, self.upper)
+        score = np.minimum(np.maximum(score, self.edges[0]), self.edges[-1])
+        panel = self.edges[1:-1].searchsorted(score)
+        middle, rate, values, *others = self._horner_table.take(panel, axis=1)
+        local = (score - middle) * rate
+        for coefficient in others:
+            values *= local
+            values += coefficient
+        return np.minimum(np.maximum(values, self.lower), self.upper)
+
+    @cached_property
+    def _horner_table(self) -> Array:
+        """Each panel's middle, its scale, and its coefficients of falling powers, in a column."""
+        order = self.coefficients.shape[1]
+        powers = (_TO_POWERS[:order, :order] @ self.coefficients.T)[::-1]
+        return np.vstack([(self.edges[1:] + self.edges[:-1]) / 2, 2 / np.diff(self.edges), powers])
 
     def _score_of(self, x: Array) -> Array:
         scores, values = self._inverse_table
@@ -174,6 +191,10 @@ class Discrete:
         """Probability that the input is at most `x`."""
         cumulative = np.append(0.0, np.cumsum(self.probabilities))
         return cumulative[np.searchsorted(self.atoms, np.asarray(x, dtype=float), side="right")]
+
+    def rank(self, x: Array) -> Array:
+        """Where values stand in the law, from 0 to 1: halfway up the probability of each atom."""
+        return np.clip((self.cdf(x) + self.cdf(np.nextafter(x, -np.inf))) / 2, 0, 1)
 
     def nearest(self, x: ArrayLike) -> Array:
         """The atoms closest to `x`, off the far tails."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.cluster.vq import vq
 from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array
@@ -44,6 +43,8 @@ class Mixture:
             chosen.append(rng.choice(len(points), p=distance / distance.sum()))
             latest = np.linalg.norm(white - white[chosen[-1]], axis=1) + 1e-12
             distance = np.minimum(distance, latest) if k else latest
+        from scipy.cluster.vq import vq  # Few need it, and it is slow to load.
+
         shares = np.bincount(vq(white, white[chosen])[0], minlength=size) + 1.0
         spread = np.tile(covariance * size ** (-1 / points.shape[1]), (size, 1, 1))
         return cls(shares / shares.sum(), points[chosen], spread)

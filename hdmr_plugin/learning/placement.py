@@ -1,45 +1,26 @@
 """Where the next runs would tell most."""
 
-import math
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.inputs import NODE_TAIL, Continuous, Inputs, Marginal
-from hdmr_plugin.surrogates.form import Fit, Outlook
+from hdmr_plugin.inputs import NODE_TAIL, Inputs
 
 _STRETCH = 1.8  # A surrogate is pinned down best from further out than the inputs' own law.
 _GAP_STRETCH = 1.3  # Gaps are measured under a law this much wider, so that tails get filled too.
 _CORNER = 0.03  # Probability of a tail beyond which a point counts as no more extreme.
-
-
-class Goal(NamedTuple):
-    """A fit, and the mean square error of the blend that it answers for."""
-
-    fit: Fit
-    error: float
-
-
-def possible_points(inputs: Inputs) -> float:
-    """How many different runs there can be: infinity unless all inputs are discrete."""
-    if any(isinstance(law, Continuous) for law in inputs.marginals):
-        return math.inf
-    return math.prod(float(len(_runnable_atoms(law))) for law in inputs.marginals)
-
-
-def _runnable_atoms(law: Marginal) -> Array:
-    return np.unique(law.nearest(law.quadrature().nodes))
+_ROUND_OFF = 1e-6  # Of a variance. What conditioning leaves of it is no more accurate.
 
 
 def candidates(inputs: Inputs, count: int, runs: int, rng: np.random.Generator) -> Array:
     """Random points to choose from. The tails open up only as the runs grow in number."""
-    if possible_points(inputs) <= 4 * count:
-        return np.array(list(product(*(map(_runnable_atoms, inputs.marginals)))))
+    if inputs.possible_points <= 4 * count:
+        return np.array(list(product(*inputs.runnable_atoms)))
     scores = rng.standard_normal((count, len(inputs)))
     scores[::2] *= _STRETCH
     tail = max(NODE_TAIL, 0.1 * runs**-1.5)
@@ -50,7 +31,7 @@ def gap_fillers(inputs: Inputs, points: Array, count: int, rng: np.random.Genera
     """Points that halve the widest gaps which `points` leave along each input, tails included."""
     unit = np.empty((count, len(inputs)))
     for law, x, column in zip(inputs.marginals, points.T, unit.T, strict=True):
-        edges = np.union1d(ndtr(ndtri(law.cdf(x).clip(0, 1)) / _GAP_STRETCH), [0, 1])
+        edges = np.union1d(ndtr(ndtri(law.rank(x)) / _GAP_STRETCH), [0, 1])
         for row in rng.permutation(count):
             gap = np.argmax(np.diff(edges))
             column[row] = edges[gap] + rng.uniform(0.4, 0.6) * (edges[gap + 1] - edges[gap])
@@ -66,14 +47,11 @@ def far_corners(inputs: Inputs, strengths: Array, seen: Array, pool: Array, coun
     where the leading inputs are extreme together, but that is where one most often does.
     """
 
-    def positions(points: Array) -> Array:
-        columns = zip(inputs.marginals, points.T, strict=True)
-        # Halfway up an atom's probability, so that a discrete input has two ends too.
-        middles = [(law.cdf(x) + law.cdf(np.nextafter(x, -np.inf))) / 2 for law, x in columns]
-        return strengths * ndtri(np.clip(np.column_stack(middles), _CORNER, 1 - _CORNER))
-
-    options, chosen = positions(pool), []
-    gaps = cdist(options, positions(seen)).min(axis=1)
+    columns = zip(inputs.marginals, np.vstack([pool, seen]).T, strict=True)
+    places = np.column_stack([law.rank(x) for law, x in columns])
+    places = strengths * ndtri(np.clip(places, _CORNER, 1 - _CORNER))
+    options, chosen = places[: len(pool)], []
+    gaps = cdist(options, places[len(pool) :]).min(axis=1)
     for _ in range(min(count, len(pool))):
         chosen.append(int(np.argmax(gaps)))
         gaps = np.minimum(gaps, np.linalg.norm(options - options[chosen[-1]], axis=1))
@@ -81,54 +59,34 @@ def far_corners(inputs: Inputs, strengths: Array, seen: Array, pool: Array, coun
     return np.array(chosen, dtype=int)
 
 
-def most_informative(
-    goals: Sequence[Goal], taken: Array, pool: Array, count: int, sample: Array
-) -> IntArray:
-    """The `count` rows of `pool` whose runs would cut the expected error most.
+def most_informative(fits: Sequence[tuple[Array, Array]], taken: int, count: int) -> IntArray:
+    """The `count` candidates whose runs would cut the integrated variance most (Cohn 1996).
 
-    Each choice allows for the earlier ones and for the points `taken`, so a batch spreads out.
-    `sample` follows the inputs' law.
+    Each choice allows for the earlier ones, so a batch spreads out.
+
+    Parameters
+    ----------
+    fits : sequence of (ndarray, ndarray), shapes (k + r, k) and (r,)
+        The covariances, which are overwritten, of `k` candidates and then of `r` quantities to be
+        learnt with the candidates. And what the variance of each of those quantities counts.
+    taken : int
+        So many of the first candidates will be run in any case. The others count from zero.
+    count : int
     """
-    points = np.vstack([taken, pool])
-    outlooks = [_Batch(goal.fit.outlook(points, sample), goal.error) for goal in goals]
-    for row in range(len(taken)):
-        for outlook in outlooks:
-            outlook.assume_run(row)
-    chosen = list(range(len(taken)))
-    for _ in range(min(count, len(pool))):
-        gains = sum((outlook.gains() for outlook in outlooks), np.zeros(len(points)))
-        gains[chosen] = -np.inf
-        chosen.append(int(np.argmax(gains)))
-        for outlook in outlooks:
-            outlook.assume_run(chosen[-1])
-    return np.array(chosen[len(taken) :], dtype=int) - len(taken)
-
-
-class _Batch:
-    """Posterior covariances among candidate runs, and between them and what is to be learnt."""
-
-    def __init__(self, outlook: Outlook, error: float) -> None:
-        self._floor, self._covariance = outlook.nugget, outlook.covariance
-        self._variances = np.diag(self._covariance).copy()
-        self._overlap = (
-            error / outlook.mean_square_error * (outlook.with_aims.T @ outlook.with_aims)
-        )
-        self._reach = np.diag(self._overlap).copy()
-        self._factors = np.empty((0, len(self._reach)))
-        self._crossed = np.empty((0, len(self._reach)))
-
-    def gains(self) -> Array:
-        return self._reach / np.maximum(self._variances, self._floor)
-
-    def assume_run(self, row: int) -> None:
-        """Condition on a run. The two matrices are kept as rank-one corrections to the first."""
-        factors, crossed = self._factors, self._crossed
-        deviation = np.sqrt(max(self._variances[row], self._floor))
-        factor = (self._covariance[row] - factors[:, row] @ factors) / deviation
-        limit = np.sqrt(np.maximum(self._variances, self._floor))  # Round-off must not exceed it.
-        factor = np.clip(factor, -limit, limit)
-        overlap = self._overlap[row] - factors[:, row] @ crossed - crossed[:, row] @ factors
-        cross = overlap / deviation - overlap[row] * factor / (2 * deviation**2)
-        self._variances -= factor**2
-        self._reach -= 2 * factor * cross
-        self._factors, self._crossed = np.vstack([factors, factor]), np.vstack([crossed, cross])
+    covariances, importances = zip(*fits, strict=True)
+    size, chosen = covariances[0].shape[1], list(range(taken))
+    floors = [_ROUND_OFF * covariance.diagonal() + 1e-300 for covariance in covariances]
+    for step in range(min(taken + count, size)):
+        variances = [np.maximum(c.diagonal(), f) for c, f in zip(covariances, floors, strict=True)]
+        if step >= taken:
+            parts = zip(covariances, importances, variances, strict=True)
+            gains = np.sum([weights @ c[size:] ** 2 / own for c, weights, own in parts], axis=0)
+            gains[chosen] = -np.inf
+            chosen.append(int(np.argmax(gains)))
+        for covariance, own in zip(covariances, variances, strict=True):
+            factor = covariance[:, chosen[step]] / np.sqrt(own[chosen[step]])
+            factor[:size] = np.clip(
+                factor[:size], -np.sqrt(own), np.sqrt(own)
+            )  # Against round-off.
+            blas.dger(-1.0, factor[:size], factor, a=covariance.T, overwrite_a=True)
+    return np.array(chosen[taken:], dtype=int) - taken

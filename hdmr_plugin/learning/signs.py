@@ -31,13 +31,12 @@ def within_sign(learner: Learner, inputs: Inputs) -> Blend:
         return blend
     count = power_of_two(_MOST_VALUES / len(signs), _FEWEST_POINTS, _POINTS)
     points, probabilities = tail_sample(inputs, count)
+    margins = blend(points) * signs / _CLEAR
+    usual, crossing = np.hypot.reduce(learner.left_out) / len(values) ** 0.5, (margins < 0).any(1)
     # A fit's own variances say where its error is large. They are not trusted to say it is small.
-    growth = np.sqrt(np.maximum(learner.error_growth(points), 1))
-    margins = blend(points)
-    margins *= signs / (_CLEAR * np.sqrt(learner.accuracy.unexplained) * learner.std + 1e-300)
-    margins /= growth[:, None]
-    across, doubtful = margins < -1, (margins >= -1) & (margins < 0)
-    held = (margins < 1).any(axis=0) & (probabilities @ across <= probabilities @ doubtful)
+    errors = np.maximum(learner.spread(points[crossing]), usual)
+    across = probabilities[crossing] @ (margins[crossing] < -errors)
+    held = (margins < usual).any(axis=0) & (2 * across <= probabilities @ (margins < 0))
     nearly_zero = _OF_NEAREST * np.abs(values).min(axis=0)
     return replace(
         blend,
@@ -48,7 +47,7 @@ def within_sign(learner: Learner, inputs: Inputs) -> Blend:
     )
 
 
-def two_valued(blend: Blend, values: Array, sample: Array) -> Blend:
+def two_valued(blend: Blend, values: Array, inputs: Inputs) -> Blend:
     """`blend`, rounded where the runs' `values` are all on its floor or ceiling, as pass or fail.
 
     A smooth fit blurs the border between the two, and so would lack part of the variance.
@@ -56,7 +55,7 @@ def two_valued(blend: Blend, values: Array, sample: Array) -> Blend:
     chosen = ((values == blend.floor) | (values == blend.ceiling)).all(axis=0)
     if not chosen.any():
         return blend
-    fitted = blend(sample[:_POINTS])[:, chosen]
+    fitted = blend(inputs.sobol_points(_POINTS, np.random.default_rng(0)))[:, chosen]
     blur = np.mean((fitted - blend.floor[chosen]) * (blend.ceiling[chosen] - fitted), axis=0)
     variance = fitted.var(axis=0)
     chosen[chosen] = (_LEAST_BLUR * variance < blur) & (blur < _MOST_BLUR * variance)

@@ -4,6 +4,8 @@ The statistics of an output are held as one row: mean, standard deviation, the f
 and the total ones.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
@@ -11,7 +13,7 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
-from hdmr_plugin.measures.effort import power_of_two, seconds_per_point
+from hdmr_plugin.measures.effort import Aim, power_of_two, seconds_per_point
 from hdmr_plugin.measures.joint_indices import SCRAMBLES, STANDARD_ERRORS, PickFreeze
 from hdmr_plugin.measures.stand_in import stand_in
 from hdmr_plugin.measures.tails import Extremes, tail_sample
@@ -51,16 +53,16 @@ class BlendIntegrator:
         each = seconds_per_point(blend)
         if self._control is not blend.expansion or not blend.expansion_weight:
             each += 1e-9 * self._control.nanoseconds
-        self._most_values = seconds / each
+        self._seconds, self._each, self._most_values = seconds, each, seconds / each
         affordable = self._most_values / _cost(2, len(inputs.groups))
         self._first_points = power_of_two(affordable, _FEWEST_POINTS, _FIRST_POINTS)
 
     def statistics(
-        self, needed: float, patience: float, aggregate: bool = False
+        self, further: Sequence[Aim], aggregate: bool = False
     ) -> tuple[Statistics, Statistics]:
         """Values and standard errors. The points double, first where the errors are worst.
 
-        While a 95% bound is above `needed`, the work may go on for `patience` times its limit.
+        Beyond its own limit, the work goes on for each of the `further` aims.
         """
         groups = self._inputs.groups.values()
         if not self._inputs.varying:  # Round-off between equal points would pass for a spread.
@@ -74,8 +76,8 @@ class BlendIntegrator:
         known = np.column_stack(self._closed.statistics(groups))
         estimator = _Estimator(sums, known, self._both(points), weights)
         values, errors = estimator.extended(self._first_points, np.ones(len(groups), dtype=bool))
-        for target, limit in (self._accuracy, 1), (needed, patience):
-            while (left := limit * self._most_values - sums.evaluations) >= _cost(sums.points, 0):
+        for target, seconds in Aim(self._accuracy, self._seconds), *further:
+            while (left := seconds / self._each - sums.evaluations) >= _cost(sums.points, 0):
                 bounds = STANDARD_ERRORS * errors
                 bounds[:, :2] /= np.where(values[:, 1:2] > 0, values[:, 1:2], np.inf)
                 bounds = judged(bounds, values[:, 1], aggregate)

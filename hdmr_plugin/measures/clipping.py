@@ -9,7 +9,8 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.tails import tail_sample
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
-from hdmr_plugin.surrogates.expansion.terms import basis_values, term_values
+from hdmr_plugin.surrogates.expansion.basis import basis_values
+from hdmr_plugin.surrogates.expansion.terms import term_values
 
 _POINTS = 1024  # A few milliseconds' work. Being widened, they see clips of probability 1e-5.
 

@@ -5,19 +5,29 @@ results are the same on every machine.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
 
-PATIENCE = 4  # Times the usual work, for a result at or near tol: runs cost far more.
+PATIENCE = 4  # Times the usual work, for an accuracy that is needed: runs cost far more.
 
 _NANOSECONDS_PER_INPUT = 50  # To place a point, measured on one core.
 _COARSEST = 1e-2  # Even a loose tol gets statistics that are right to two decimals.
 _FINEST_UNASKED = 1e-5  # For tol=0. The fits' own arithmetic goes no finer.
 _SHARE_OF_TOL = 0.1  # Added in quadrature, it raises an error of tol by half a percent.
 _NEAR = 3.0  # Times tol. Error estimates are cautious, so such a surrogate may well be within it.
-_SECONDS_PER_RUN = 0.03  # Of the 0.1 s that a study may spend on each run, fitting takes 0.045.
+_VISIBLE = 0.5  # Of the error estimate. In quadrature it adds a tenth.
+_SECONDS_PER_RUN = 0.003, 0.03  # For the two `patient_aims`. Fitting takes about 0.01.
+_LONGEST_SECONDS = 5.0  # Or the second of those, if that is longer.
+
+
+class Aim(NamedTuple):
+    """A 95% bound on the error of integration, and the work that may go into reaching it."""
+
+    bound: float
+    seconds: float
 
 
 def seconds_per_point(surrogate: Surrogate) -> float:
@@ -40,25 +50,24 @@ def power_of_two(count: float, least: int, most: int) -> int:
 
 def integration_accuracy(tol: float, error_estimate: float) -> float:
     """The 95% bound that integration aims at, in the units of `tol`."""
-    if tol and near_tol(tol, error_estimate):
+    if error_estimate <= _NEAR * tol and tol:
         return min(_SHARE_OF_TOL * tol, _COARSEST)
     least = _SHARE_OF_TOL * tol or _FINEST_UNASKED
     return min(max(least, _SHARE_OF_TOL * error_estimate), _COARSEST)
 
 
-def near_tol(tol: float, error_estimate: float) -> bool:
-    """Whether a surrogate is good enough to be worth integrating to a share of `tol`."""
-    return error_estimate <= _NEAR * tol
+def patient_aims(tol: float, error_estimate: float, runs: int) -> list[Aim]:
+    """The bounds that are worth more than the usual work, which a study's runs have earned.
 
-
-def needed_accuracy(tol: float, error_estimate: float) -> float:
-    """The 95% bound that is worth more than the usual work, for a surrogate at or near `tol`."""
-    return min(integration_accuracy(tol, error_estimate), room_within(tol, error_estimate))
-
-
-def allowance_for(runs: int) -> float:
-    """The seconds of integration that a study of this size has earned."""
-    return _SECONDS_PER_RUN * runs
+    Beyond the first, integration would show in the error estimate. Beyond the second, it would
+    take the estimate above `tol`.
+    """
+    visible = max(integration_accuracy(tol, error_estimate), _VISIBLE * error_estimate)
+    longest = max(_LONGEST_SECONDS, _SECONDS_PER_RUN[1] * runs)
+    return [
+        Aim(visible, _SECONDS_PER_RUN[0] * runs),
+        Aim(room_within(tol, error_estimate), longest),
+    ]
 
 
 def room_within(tol: float, error_estimate: float) -> float:

@@ -11,10 +11,8 @@ from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.measures.effort import (
-    allowance_for,
     integration_accuracy,
-    near_tol,
-    needed_accuracy,
+    patient_aims,
 )
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.measures.tails import tail_sample
@@ -82,13 +80,11 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
     changed = [None if _inherited(old, new) else new for old, new in laws]
     expansions = tuple(rebased_surrogate(surrogate, changed) for surrogate in fitted.expansions)
     accuracy = integration_accuracy(fitted.tol, fitted.error_estimate)
-    patient = near_tol(fitted.tol, fitted.error_estimate)
     statistics, integration = statistics_of(
         expansions,
         inputs,
         accuracy,
-        needed=needed_accuracy(fitted.tol, fitted.error_estimate) if patient else np.inf,
-        allowance=allowance_for(len(fitted.points)),
+        further=patient_aims(fitted.tol, fitted.error_estimate, len(fitted.points)),
     )
 
     errors, cause = _errors(fitted, inputs, statistics.std)

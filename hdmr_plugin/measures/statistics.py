@@ -9,7 +9,7 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.blend_integration import BlendIntegrator
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
-from hdmr_plugin.measures.effort import PATIENCE
+from hdmr_plugin.measures.effort import Aim
 from hdmr_plugin.measures.joint_indices import STANDARD_ERRORS, JointStatistics
 from hdmr_plugin.surrogates.blend import Surrogate, expansion_of, output_rows
 
@@ -22,8 +22,7 @@ def statistics_of(
     inputs: Inputs,
     accuracy: float,
     *,
-    needed: float = np.inf,
-    allowance: float = 0.0,
+    further: Sequence[Aim] = (),
     effort: float = 1.0,
     aggregate: bool = False,
 ) -> tuple[Statistics, Statistics]:
@@ -36,12 +35,10 @@ def statistics_of(
     inputs : Inputs
     accuracy : float
         Sampling ends when `error_bound` is within it, or at the limit on the work.
-    needed : float
-        A bound that is worth `PATIENCE` times the usual work.
-    allowance : float
-        The seconds that a blend may take to reach `needed`, if that is longer still.
+    further : sequence of Aim
+        Bounds for which sampling goes on beyond that limit, each up to its own.
     effort : float
-        Scales the limit on the work, which is a few seconds.
+        Scales the limit on the work for `accuracy`, which is a few seconds.
     aggregate : bool
         Whether the bounds are for the outputs as one series.
 
@@ -50,16 +47,20 @@ def statistics_of(
     statistics, standard_errors : Statistics
         The errors are zero for an expansion.
     """
-    splits = [split(surrogate, inputs, min(accuracy, needed)) for surrogate in surrogates]
-    seconds = effort * _seconds_each(inputs, sum(part.blend is not None for part in splits))
-    patience = max(PATIENCE, allowance / _usual_seconds(inputs))
+    splits = [
+        split(surrogate, inputs, min([accuracy, *(aim.bound for aim in further)]))
+        for surrogate in surrogates
+    ]
+    blends = sum(part.blend is not None for part in splits)
+    seconds = effort * _seconds_each(inputs, blends)
+    aims = [Aim(bound, most / np.sqrt(max(blends, 1))) for bound, most in further]
     found = []
     for surrogate, (sampled, blend, neglected) in zip(surrogates, splits, strict=True):
         values = Decomposition(expansion_of(surrogate)).statistics(inputs.groups.values())
         errors = _errors_within(neglected, values)
         if blend is not None:
             integrator = BlendIntegrator(blend, inputs, accuracy, seconds)
-            estimates = integrator.statistics(needed, patience, aggregate)
+            estimates = integrator.statistics(aims, aggregate)
             values = _with_rows(values, sampled, estimates[0])
             errors = _with_rows(errors, sampled, estimates[1])
         found.append((values, errors))
@@ -96,13 +97,10 @@ def error_bound(
     return JointStatistics(statistics._asdict(), standard_errors._asdict(), aggregate).error_bound
 
 
-def _usual_seconds(inputs: Inputs) -> float:
-    return float(np.clip(_SECONDS_PER_GROUP * len(inputs.groups), _LEAST_SECONDS, _MOST_SECONDS))
-
-
 def _seconds_each(inputs: Inputs, blends: int) -> float:
     """Several blends share the work, whose total grows only as the root of their number."""
-    return float(_usual_seconds(inputs) / np.sqrt(max(blends, 1)))
+    usual = np.clip(_SECONDS_PER_GROUP * len(inputs.groups), _LEAST_SECONDS, _MOST_SECONDS)
+    return float(usual / np.sqrt(max(blends, 1)))
 
 
 def _errors_within(bounds: Array, values: Statistics) -> Statistics:

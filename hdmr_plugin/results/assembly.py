@@ -9,10 +9,8 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.effort import (
-    allowance_for,
     integration_accuracy,
-    near_tol,
-    needed_accuracy,
+    patient_aims,
 )
 from hdmr_plugin.measures.increments import Subset
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
@@ -24,7 +22,9 @@ from hdmr_plugin.results.increment_records import InterpolantNames, describe_inc
 from hdmr_plugin.results.result import statistic_fields
 from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
 from hdmr_plugin.surrogates.blend import Surrogate
+from hdmr_plugin.surrogates.spread import Spread
 
+_EFFORT = 0.2  # No one has asked for these statistics yet, so they get less than those on demand.
 _PROVISIONAL_EFFORT = 0.05  # Enough for the spread to within a few percent.
 
 
@@ -49,6 +49,7 @@ def surrogate_result(
     aggregate: bool = False,
     known_runs: int = 0,
     validation: Validation | None = None,
+    spreads: Iterable[Spread] = (),
 ) -> SurrogateResult:
     """The result for a surrogate, in the shapes that the model's outputs had.
 
@@ -82,18 +83,17 @@ def surrogate_result(
         Runs that informed the fit but are not in `log`.
     validation : Validation, optional
         For the intervals of quantiles, probabilities and effects, and for `plot("validation")`.
+    spreads : iterable of Spread
+        For `prediction_interval`.
     """
     shape = log.output_shape or ()
     accuracy = integration_accuracy(tol, error_estimate)
-    patient = (converged or near_tol(tol, error_estimate)) and not provisional
-    needed = needed_accuracy(tol, error_estimate) if patient else np.inf
     statistics, errors = statistics_of(
         expansions,
         inputs,
         accuracy,
-        needed=needed,
-        allowance=allowance_for(len(log) + known_runs),
-        effort=_PROVISIONAL_EFFORT if provisional else 1,
+        further=[] if provisional else patient_aims(tol, error_estimate, len(log) + known_runs),
+        effort=_PROVISIONAL_EFFORT if provisional else _EFFORT,
         aggregate=aggregate,
     )
     own = scales(statistics)
@@ -137,6 +137,7 @@ def surrogate_result(
         _misfit=misfit,
         _aggregate=bool(aggregate),
         _validation=validation,
+        _spreads=tuple(spreads),
         **log.finished()._asdict(),
     )
 

@@ -47,6 +47,10 @@ TYPES = {
     "basis": "surrogates.expansion.basis:Basis",
     "polynomials": "surrogates.expansion.basis:Polynomials",
     "piecewise polynomials": "surrogates.expansion.basis:Piecewise",
+    "spread": "surrogates.spread:Spread",
+    "predictive": "surrogates.predictive:Predictive",
+    "expansion kernel": "surrogates.expansion.expansion_kernel:ExpansionKernel",
+    "process kernel": "surrogates.process.process_kernel:ProcessKernel",
     "coordinate": "surrogates.coordinates:Coordinate",
 }
 _TAGS = {f"hdmr_plugin.{place}": tag for tag, place in TYPES.items()}

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdmr_plugin._checks import whole_number
+from hdmr_plugin._checks import probability, whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin._wording import listed
 from hdmr_plugin.inputs import Inputs, with_laws
+from hdmr_plugin.learning.goals.negligible import negligible_terms
 from hdmr_plugin.learning.rounds import fit_table
 from hdmr_plugin.measures import main_effects, moment_independent, propagation
 from hdmr_plugin.measures.distribution import random_sample, sorted_sample
@@ -31,7 +32,8 @@ from hdmr_plugin.results.output_distribution import Distribution
 from hdmr_plugin.results.result import statistic_fields, user_shaped
 from hdmr_plugin.results.saved_types import SAVED_AS
 from hdmr_plugin.results.shapley_result import WithShapley
-from hdmr_plugin.surrogates.blend import Surrogate
+from hdmr_plugin.surrogates.blend import Surrogate, limits_of
+from hdmr_plugin.surrogates.spread import Spread
 
 _SAMPLE_SECONDS = 2.0  # For quantiles and the density.
 _UNCHECKED = 'No check stands behind the error, as it comes from estimator="paper".'
@@ -80,6 +82,8 @@ class SurrogateResult(WithShapley, RunRecord):
     """Whether `tol` and `error_estimate` are of the outputs as a whole."""
     _validation: Validation | None = None
     """None if the method made no predictions of single runs, or the file does not hold them."""
+    _spreads: tuple[Spread, ...] = ()
+    """Empty if the method has no predictive variance, or the file does not hold it."""
     _fitted: "SurrogateResult | None" = None
     """The result that this one was propagated from. Its surrogate covers the whole range."""
 
@@ -98,6 +102,40 @@ class SurrogateResult(WithShapley, RunRecord):
         """
         points = self._inputs.read_points(X)
         return self._predict_mean(points).reshape(len(points), *np.shape(self.mean))
+
+    def prediction_interval(self, X: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
+        """The range in which a new run of the model would lie, its noise or scatter included.
+
+        It widens away from the runs and where they were hard to predict, and is calibrated on the
+        runs that were predicted before they were fitted. For `compressed_hdmr`, for
+        `estimator="paper"` and for files of earlier releases it has the same width everywhere.
+
+        Parameters
+        ----------
+        X : array_like, shape (n, d)
+            As for `surrogate`.
+        level : float
+            The share of points, drawn from the inputs' law, whose intervals hold the model's value.
+
+        Returns
+        -------
+        low, high : ndarray, shape (n, *s)
+        """
+        level, fitted = probability("level", level), self._fitted or self
+        points = self._inputs.without_scatter(self._inputs.read_points(X))
+        centre = self._predict(points)
+        half = np.zeros_like(centre)
+        if not fitted._spreads:
+            half += np.quantile(np.abs(fitted._residuals.errors), level, axis=0)
+        for spread in fitted._spreads:
+            half[:, spread.outputs] = spread.half_widths(points, level)
+        # The terms that were dropped from the surrogate as negligible.
+        dropped = negligible_terms(np.ravel(fitted.std), fitted.error_estimate, fitted._tol)
+        half = np.hypot(half, dropped / np.sqrt(1 - level))
+        self._warn_if_unchecked()
+        ends = np.clip([centre - half, centre + half], *limits_of(fitted._expansions))
+        low, high = ends.reshape(2, len(points), *np.shape(self.mean))
+        return low, high
 
     def propagate(self, inputs: Any) -> "SurrogateResult":
         """The statistics under other input distributions, with no new runs.

@@ -26,7 +26,7 @@ class Batch:
 
 
 def as_batches(
-    rounds: Generator[Array, None, _Verdict], fidelity: int
+    rounds: Generator[Array | Batch, None, _Verdict], fidelity: int
 ) -> Generator[Batch, None, _Verdict]:
     """`rounds` as batches for one model. It returns what they do."""
     while True:
@@ -34,7 +34,7 @@ def as_batches(
             points = next(rounds)
         except StopIteration as end:
             return end.value
-        yield Batch(points, fidelity)
+        yield points if isinstance(points, Batch) else Batch(points, fidelity)
 
 
 @dataclass(eq=False)

@@ -114,3 +114,15 @@ def output_rows(surrogates: Sequence[Surrogate]) -> list[IntArray]:
     """The positions of each one's outputs, when each covers the next one or more."""
     ends = np.cumsum([len(expansion_of(surrogate).offset) for surrogate in surrogates])
     return np.split(np.arange(ends[-1]), ends[:-1])
+
+
+def limits_of(surrogates: Sequence[Surrogate]) -> Array:
+    """The floor and the ceiling of all their outputs, `(2, q)`."""
+    return np.hstack(
+        [
+            [one.floor, one.ceiling]
+            if isinstance(one, Blend)
+            else np.outer([-np.inf, np.inf], np.ones_like(one.offset))
+            for one in surrogates
+        ]
+    )

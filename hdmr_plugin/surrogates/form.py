@@ -12,6 +12,7 @@ from hdmr_plugin.surrogates.blend import Member
 from hdmr_plugin.surrogates.expansion.features import Features
 from hdmr_plugin.surrogates.expansion.guides import Guides
 from hdmr_plugin.surrogates.expansion.regression import Regression
+from hdmr_plugin.surrogates.predictive import Predictive
 
 _TIES_OF_A_LIMIT = 3  # So many checks hardly share the same extreme value by chance.
 _CUT_REACH = 1.8  # An outer Gauss point's squared distance from the mean, in variances.
@@ -128,28 +129,6 @@ class Training:
         return floor, ceiling
 
 
-class Outlook(NamedTuple):
-    """What a fit expects to learn from runs at `k` points, in units of the outputs' variance.
-
-    Attributes
-    ----------
-    covariance : ndarray, shape (k, k)
-        Of the runs' outputs, before they are made.
-    nugget : float
-        The part of each variance that no other run could remove.
-    with_aims : ndarray, shape (any, k)
-        The runs' covariances with what is to be learnt: the statistics, and the surrogate itself.
-        Runs are placed to lower the sum of those quantities' squared errors.
-    mean_square_error : float
-        What the fit expects of its surrogate now.
-    """
-
-    covariance: Array
-    nugget: float
-    with_aims: Array
-    mean_square_error: float
-
-
 class Form(Protocol):
     """A family of surrogates, with whatever it has learnt so far. It never changes."""
 
@@ -168,11 +147,6 @@ class Fit(Form, Protocol):
     def left_out(self) -> Array:
         """The error `(n, q)` of predicting each run from the others."""
 
-    def jackknife(self, sample: Array) -> Array:
-        """What each run adds, `(n, 2, q)`, to the mean and the standard deviation.
-
-        `sample` follows the inputs' law, for a form that has no closed formula.
-        """
-
-    def outlook(self, points: Array, sample: Array) -> Outlook:
-        """For runs at `points`."""
+    @property
+    def predictive(self) -> Predictive:
+        """Its mean, variance and covariance at any points."""

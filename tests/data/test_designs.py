@@ -194,11 +194,14 @@ def test_fractions_get_their_groups_indices_and_their_own_first_order():
     alone = hp.isk_gsa(FRACTIONS, y)
     # Every conditional mean is linear, so these rows' own indices are squared correlations.
     assert alone.first_order == pytest.approx(np.corrcoef(y, FRACTIONS.T)[0, 1:] ** 2, abs=0.02)
+    assert holds(alone, "first_order", np.array([50, 2, 32, 21]) / 77)
+    assert alone.error_estimate < 0.12
     assert alone.total[:3].tolist() == [0, 0, 0]
     assert "constraint ties x1, x2, x3" in alone.message
     grouped = hp.isk_gsa(FRACTIONS, y, groups={"mix": [0, 1, 2], "other": [3]})
     others = [FRACTIONS[:, 3], FRACTIONS[:, :2] @ [3, 1]]
     assert grouped.total == pytest.approx(1 - np.corrcoef(y, others)[0, 1:] ** 2, abs=0.02)
+    assert grouped.total == pytest.approx([8 / 11, 3 / 11], abs=0.04)
     assert holds(grouped, "total", np.array([8, 3]) / 11)
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 import hdmr_plugin as hp
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.measures.decomposition import Decomposition
-from hdmr_plugin.measures.effort import integration_accuracy
+from hdmr_plugin.measures.effort import Aim, integration_accuracy
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 from hdmr_plugin.measures.tails import tail_sample
 from hdmr_plugin.problems import PROBLEMS, Truth
@@ -155,8 +155,14 @@ def test_a_close_expansion_saves_points():
     assert sum(sizes) < 10_000
 
 
-def test_an_error_of_integration_above_tol_withdraws_convergence(monkeypatch):
+@pytest.fixture
+def hurried(monkeypatch):
     monkeypatch.setattr("hdmr_plugin.measures.statistics._seconds_each", lambda *_: 0.005)
+    monkeypatch.setattr("hdmr_plugin.measures.effort._SECONDS_PER_RUN", (0, 0))
+    monkeypatch.setattr("hdmr_plugin.measures.effort._LONGEST_SECONDS", 0.02)
+
+
+def test_an_error_of_integration_above_tol_withdraws_convergence(hurried):
     blend = blend_of(lambda X: np.sign(np.sin(40 * X.sum(axis=1))), CUBE)
     result = result_of([blend], CUBE)
     assert (result.converged, result.error_estimate > TOL) == (False, True)
@@ -172,14 +178,13 @@ def test_the_aim_follows_an_estimate_far_above_tol(tol, estimate, aim):
     assert integration_accuracy(tol, estimate) == pytest.approx(aim)
 
 
-def test_work_grows_near_tol_and_with_the_allowance(monkeypatch):
-    monkeypatch.setattr("hdmr_plugin.measures.statistics._seconds_each", lambda *_: 0.005)
+def test_work_grows_where_convergence_needs_it_and_with_the_allowance(hurried):
     blend = blend_of(lambda X: np.sign(np.sin(40 * X.sum(axis=1))), CUBE)
-    near, far = (result_of([blend], CUBE, error_estimate=k * TOL) for k in (2, 5))
+    near, far = (result_of([blend], CUBE, error_estimate=k * TOL) for k in (0.9, 5))
     assert np.ptp(near.interval("mean")) < np.ptp(far.interval("mean"))
     short, long = (
-        error_bound(*statistics_of([blend], CUBE, 1e-3, needed=1e-3, allowance=seconds))
-        for seconds in (0, 100)
+        error_bound(*statistics_of([blend], CUBE, 1e-3, further=[Aim(1e-3, seconds)]))
+        for seconds in (0.02, 0.4)
     )
     assert long < short / 2
 

@@ -10,6 +10,10 @@ import hdmr_plugin as hp
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SAVED = sorted(FIXTURES.glob("release-*/*.hdmr"))
+# A blend's file does not hold these. They are sampled on demand, which takes seconds, and round-off
+# decides which terms the control variate gets. So they agree within the aim of that sampling.
+BLENDS = ("blend", "flag", "series", "seed", "guided-blend", "table")
+SAMPLED, AIM = ("second_order", "shapley", "propagated"), 1e-3
 
 
 def test_the_latest_release_has_left_a_result_of_every_kind():
@@ -26,7 +30,11 @@ def test_a_released_store_is_continued_and_none_of_its_runs_is_made_again(tmp_pa
 
 
 @pytest.mark.filterwarnings("ignore:A probability so near", "ignore:This interval may be")
-@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(path, marks=[pytest.mark.slow] * (path.stem in BLENDS)) for path in SAVED],
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
 def test_a_released_result_opens_with_the_numbers_that_it_gave(path):
     result, then = hp.load(path), json.loads(path.with_suffix(".json").read_text())
     assert then["type"] in [base.__name__ for base in type(result).__mro__]
@@ -38,7 +46,8 @@ def test_a_released_result_opens_with_the_numbers_that_it_gave(path):
         if np.asarray(value).dtype.kind == "f":
             # Only round-off may differ, as it does between linear algebra libraries.
             assert np.shape(now[name]) == np.shape(value), name
-            np.testing.assert_allclose(now[name], value, rtol=1e-9, atol=1e-12, err_msg=name)
+            atol = AIM if path.stem in BLENDS and name.startswith(SAMPLED) else 1e-12
+            np.testing.assert_allclose(now[name], value, rtol=1e-9, atol=atol, err_msg=name)
         else:
             assert now[name] == value, name
 

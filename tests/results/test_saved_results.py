@@ -17,7 +17,10 @@ from hdmr_plugin.results.deferred import resolved
 from hdmr_plugin.results.saved_types import TYPES, tag_of, type_of
 from hdmr_plugin.surrogates.blend import Member
 from hdmr_plugin.surrogates.expansion.expansion_form import ExpansionFit
+from hdmr_plugin.surrogates.expansion.expansion_kernel import ExpansionKernel
+from hdmr_plugin.surrogates.predictive import Kernel
 from hdmr_plugin.surrogates.process.process_form import ProcessFit
+from hdmr_plugin.surrogates.process.process_kernel import ProcessKernel
 
 INPUTS = {"a": stats.lognorm(0.3), "<b>": stats.randint(0, 4), "c": 2.0}
 POINTS = np.array([[0.9, 1, 2], [1.4, 3, 2]])
@@ -89,6 +92,8 @@ def test_every_type_that_a_result_can_hold_has_a_tag():
     def visit(hint):
         if hint is Member:  # A protocol. The records behind it are those that the forms save.
             parts = [typing.get_type_hints(fit.surrogate.func)["return"] for fit in FITS]
+        elif hint is Kernel:
+            parts = [ExpansionKernel, ProcessKernel]
         elif isinstance(hint, type) and hint.__module__.startswith("hdmr_plugin"):
             if hint in seen:
                 return

@@ -1,5 +1,6 @@
 """The contract that every form keeps, and what each Gaussian process is there for."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -7,20 +8,22 @@ import pytest
 from scipy import stats
 
 from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.learning.goals.accuracy import moment_loads
 from hdmr_plugin.surrogates.expansion.expansion_form import ExpansionForm
 from hdmr_plugin.surrogates.expansion.features import plain_features
 from hdmr_plugin.surrogates.form import Training
 from hdmr_plugin.surrogates.forms import rival_forms
 from hdmr_plugin.surrogates.process.embedding import Standardiser
 from hdmr_plugin.surrogates.process.evidence import Evidence
+from hdmr_plugin.surrogates.process.hyperparameters import Hyperparameters
 from hdmr_plugin.surrogates.process.process_form import ProcessForm
-from hdmr_plugin.surrogates.process.warping import Warp
+from hdmr_plugin.surrogates.process.warping import Warp, Warped
 
 INPUTS = as_inputs([stats.uniform(-1, 2), stats.norm(0, 0.5), 3.0, stats.uniform(-1, 2)])
 POINTS = INPUTS.sobol_points(100, np.random.default_rng(0))
 SAMPLE = INPUTS.sobol_points(4096, np.random.default_rng(1))
 STANDARDISER = Standardiser.of(INPUTS.marginals)
-FORMS = [ExpansionForm.on(SAMPLE, np.inf), *rival_forms(INPUTS)]
+FORMS = [ExpansionForm.of(INPUTS), *rival_forms(INPUTS)]
 
 
 def training(model, points=POINTS):
@@ -44,15 +47,18 @@ def smooth(x):
     return 50 + 10 * np.sin(2 * x[:, 0] + x[:, 1]) + 10 * np.hypot(0.3, x[:, 3] * x[:, 0])
 
 
+def loads_of(values):
+    """For the mean and the standard deviation of equally likely values."""
+    return moment_loads(values, np.full(len(values), 1 / len(values)))[1]
+
+
 def oblique(x):
     return x[:, 0] + 1.3 * x[:, 1] - 0.8 * x[:, 3]
 
 
 @pytest.fixture(scope="module", params=range(len(FORMS)))
 def fit(request):
-    """Without steps, whose play adds to the errors that the contract compares exactly."""
-    form = FORMS[request.param]
-    return fitted(replace(form, steps=0) if isinstance(form, ProcessForm) else form, smooth)
+    return fitted(FORMS[request.param], smooth)
 
 
 def test_a_form_predicts_in_the_outputs_units(fit):
@@ -61,7 +67,8 @@ def test_a_form_predicts_in_the_outputs_units(fit):
 
 
 def test_left_out_errors_and_the_jackknife_are_those_of_leaving_a_run_out(fit):
-    shifts, whole = fit.jackknife(SAMPLE)[:, :, 0], fit.surrogate(SAMPLE)
+    whole = fit.surrogate(SAMPLE)
+    shifts = fit.predictive.at(SAMPLE).influence(loads_of(whole))[:, :, 0]
     row = np.argmax(np.abs(shifts[:, 0]))
     without = fit.refit(training(smooth, np.delete(POINTS, row, axis=0)), tune=False).surrogate
     miss = smooth(POINTS)[row] - without(POINTS)[row, 0]
@@ -70,12 +77,29 @@ def test_left_out_errors_and_the_jackknife_are_those_of_leaving_a_run_out(fit):
     assert shifts[row] == pytest.approx(change, abs=0.15 * np.abs(change).max())
 
 
-def test_an_outlook_expects_little_from_a_repeated_run(fit):
-    outlook = fit.outlook(np.vstack([POINTS[:20], SAMPLE[:768]]), SAMPLE)
-    variances = outlook.covariance.diagonal()
-    assert np.median(variances[:20]) < 3 * outlook.nugget
-    assert variances[20:].mean() == pytest.approx(outlook.mean_square_error, rel=0.5)
-    assert np.linalg.eigvalsh(outlook.covariance).min() > -1e-6 * variances.max()
+def test_a_form_expects_little_from_a_repeated_run(fit):
+    belief = fit.predictive.at(np.vstack([POINTS[:20], SAMPLE[:768]]))
+    covariance, variances = belief.covariance(788, np.ones(1)), belief.variance[:, 0]
+    assert covariance.diagonal() == pytest.approx(variances)
+    assert np.median(variances[:20]) < np.median(variances[20:]) / 5
+    assert np.linalg.eigvalsh(covariance).min() > -1e-6 * variances.max()
+
+
+def test_a_forms_variance_is_about_its_squared_error(fit):
+    mean, variance = fit.predictive.predict(SAMPLE)
+    assert mean == pytest.approx(fit.surrogate(SAMPLE))
+    scores = np.abs(mean[:, 0] - smooth(SAMPLE)) / np.sqrt(variance[:, 0])
+    assert 0.3 < np.median(scores) < 2  # It is 0.67 for normal errors of that variance.
+
+
+def test_a_form_predicts_many_points_in_bounded_memory(fit):
+    points = np.tile(SAMPLE, (25, 1))
+    tracemalloc.start()
+    variance = fit.predictive.predict(points)[1]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(points) * len(POINTS) / 2  # Half of one matrix of points by runs.
+    assert variance[-4096:] == pytest.approx(fit.predictive.at(SAMPLE).variance, rel=1e-3)
 
 
 def test_a_sharp_step_is_in_doubt_though_it_predicts_every_run():
@@ -84,27 +108,29 @@ def test_a_sharp_step_is_in_doubt_though_it_predicts_every_run():
 
     fit = fitted(FORMS[2], jump)
     off = abs(fit.surrogate(SAMPLE).mean() - jump(SAMPLE).mean())
-    assert off < 3 * np.linalg.norm(fit.jackknife(SAMPLE)[:, 0])
+    assert off < 3 * np.linalg.norm(fit.predictive.at(SAMPLE).moves.mean(axis=0))
 
 
 def test_the_gradient_of_the_evidence_matches_finite_differences():
-    rng, form = np.random.default_rng(0), ProcessForm(STANDARDISER, warped=True, steps=1, kinks=1)
+    rng, layout = np.random.default_rng(0), Hyperparameters(3, steps=1, kinks=1, warped=True)
     values = np.column_stack([smooth(POINTS[:30]), np.exp(POINTS[:30, 0])])
-    steps = warpable = np.array([True, False])
-    evidence = Evidence(STANDARDISER(POINTS[:30]), values, steps, -25, warpable)
-    here = {k: v + 0.1 * rng.normal(size=v.shape) for k, v in form.first_parameters().items()}
-    here["log_nugget"] += 8
+    evidence = Evidence(layout, STANDARDISER(POINTS[:30]), values, np.array([True, False]))
+    here = layout.centre + 0.1 * rng.normal(size=len(layout.centre))
+    here[layout.places["log_nugget"]] += 8
     gradient = evidence.cost(here)[1]
-    for name, value in here.items():
-        step = 1e-5 * rng.normal(size=value.shape)
-        above, below = (evidence.cost(here | {name: value + s})[0] for s in (step, -step))
-        assert np.vdot(gradient[name], step) == pytest.approx((above - below) / 2, rel=1e-3), name
+    for name, place in layout.places.items():
+        step = np.zeros_like(here)
+        step[place] = 1e-5 * rng.normal(size=len(step[place]))
+        above, below = (evidence.cost(here + s)[0] for s in (step, -step))
+        assert gradient @ step == pytest.approx((above - below) / 2, rel=1e-3), name
 
 
 @pytest.mark.parametrize("skew", [-6.0, 0.0, 0.5, 12.0])
 def test_a_warp_is_increasing_and_has_its_inverse_and_jacobian(skew):
-    values = np.linspace(3, 4, 11)
-    warp, latent, log_jacobian = Warp.of(values, skew, 0.3)
+    values = np.linspace(3, 4, 11)[:, None]
+    warp, trial = Warp.of(values, skew, 0.3), Warped(values - 3, np.array([skew]), 0.3)
+    latent, log_jacobian = warp(values), trial.log_jacobian - 11 * np.log(abs(warp.scale.item()))
+    assert latent == pytest.approx(trial.latent / warp.scale)
     assert warp.inverse(latent) == pytest.approx(values)
     assert np.all(np.diff(warp.inverse(np.linspace(-50, 50, 999))) >= 0)
     slopes = (warp.inverse(latent + 1e-6) - warp.inverse(latent - 1e-6)) / 2e-6

@@ -5,16 +5,18 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.polynomial.legendre import leggauss
-from scipy import stats
+from scipy import optimize, stats
 
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.measures.decomposition import Decomposition
 from hdmr_plugin.measures.increments import AnchoredTerms
 from hdmr_plugin.surrogates.coordinates import own_units
+from hdmr_plugin.surrogates.descent import Descent, descend
 from hdmr_plugin.surrogates.expansion.features import Break, Features
 from hdmr_plugin.surrogates.expansion.posterior import Posterior
 from hdmr_plugin.surrogates.expansion.product_form import Product
 from hdmr_plugin.surrogates.expansion.terms import Expansion
+from hdmr_plugin.surrogates.predictive import inverse_of
 
 LAW = as_inputs([stats.uniform(-1, 2)]).marginals[0]
 NODES, WEIGHTS = leggauss(6)
@@ -85,7 +87,25 @@ def test_the_posterior_matches_the_textbook():
     posterior = Posterior(design, variances, 0.1, targets)
     covariance = np.linalg.inv(design @ design.T / 0.1 + np.diag(1 / variances))
     assert posterior.coefficients == pytest.approx(covariance @ design @ targets / 0.1)
-    assert posterior.covariance_with(np.eye(9)) == pytest.approx(covariance)
+    explained = posterior.explained(np.eye(9))
+    assert np.diag(variances) - explained.T @ explained == pytest.approx(covariance)
     nudged = Posterior(design, variances * np.exp(1e-6 * np.eye(9)[3]), 0.1, targets)
     slope = (nudged.negative_log_evidence - posterior.negative_log_evidence) / 1e-6
     assert posterior.gradient()[0][3] == pytest.approx(slope, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [5, 130])
+def test_a_triangle_is_inverted(size):
+    root = np.linalg.cholesky(np.cov(np.random.default_rng(0).normal(size=(size, 2 * size))))
+    assert inverse_of(root) @ root == pytest.approx(np.eye(size), abs=1e-10)
+
+
+def test_a_descent_finds_a_bounded_minimum_and_hands_on_its_curvature():
+    def valley(x):
+        return optimize.rosen(x), optimize.rosen_der(x)
+
+    bounds, found = (np.full(3, -2.0), np.array([2, 2, 0.5])), Descent(np.zeros(3))
+    for _ in range(20):  # Each is far too short on its own.
+        found = descend(valley, found, np.full(3, 0.2), bounds, evaluations=4, gain=0)
+    best = optimize.minimize(valley, np.zeros(3), jac=True, bounds=np.transpose(bounds), tol=1e-12)
+    assert found.point == pytest.approx(best.x, abs=1e-3)

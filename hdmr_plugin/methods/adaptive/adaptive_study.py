@@ -1,7 +1,6 @@
 """Adaptive cut-HDMR as an ask/tell study: its options, its course and when it stops."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import update_wrapper
 from typing import Any
 
@@ -12,27 +11,18 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.interpolation.members import read_members
-from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
 from hdmr_plugin.learning.emulator import Emulator
-from hdmr_plugin.learning.negligible import negligible_increment, negligible_terms
-from hdmr_plugin.measures.decomposition import Statistics
-from hdmr_plugin.methods.adaptive import study_message
-from hdmr_plugin.methods.adaptive.axes import first_cuts
-from hdmr_plugin.methods.adaptive.campaign import Campaign
-from hdmr_plugin.methods.adaptive.checks import FIRST_CHECKS
+from hdmr_plugin.learning.experiment import Experiment
+from hdmr_plugin.learning.goals.sensitivity import Sensitivity
+from hdmr_plugin.learning.loop import Loop
+from hdmr_plugin.methods.adaptive.conclusion import conclude
 from hdmr_plugin.methods.adaptive.fidelities import CheapModels
-from hdmr_plugin.methods.adaptive.stopping import Stopping
-from hdmr_plugin.methods.thesis.thesis_study import PaperCutHDMR
+from hdmr_plugin.methods.adaptive.opening import Opening
 from hdmr_plugin.models.fidelity import Fidelity
 from hdmr_plugin.results import SurrogateResult
-from hdmr_plugin.results.assembly import surrogate_result
-from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.study.ask_tell import Study
 from hdmr_plugin.study.known import read_known_runs
 from hdmr_plugin.study.planning import Batch, Estimate, Identity, Pace
-
-_FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.
-_FIRST_SEEDED_CHECKS = 8  # At least, so that the first fit sees a run repeated with another seed.
 
 
 class CutHDMR(Study[SurrogateResult]):
@@ -99,8 +89,8 @@ class CutHDMR(Study[SurrogateResult]):
             known_runs=read_known_runs(known_runs, described, skip=on_failure == "skip"),
         )
         self._members = None if interpolants is None else read_members(interpolants)
-        self._cuts = first_cuts(described)
-        needed = len(self._opening[0]) or self._opening[1]
+        self._opening = Opening.of(described, guided=bool(low_fidelity))
+        needed = len(self._opening.cuts) or self._opening.checks
         if self._max_runs < needed and not self._ledger.known_runs:
             raise ValueError(
                 f"max_runs={self._max_runs} is too small to start: with "
@@ -110,143 +100,73 @@ class CutHDMR(Study[SurrogateResult]):
     def __new__(cls, *args: Any, **options: Any) -> Any:
         if options.get("estimator") != "paper":
             return super().__new__(cls)
+        from hdmr_plugin.methods.thesis.thesis_study import PaperCutHDMR
+
+        CutHDMR.register(PaperCutHDMR)
         del options["estimator"]
         return PaperCutHDMR(*args, **options)
 
     update_wrapper(__new__, __init__, assigned=())  # So that `help` shows the arguments.
 
-    @property
-    def _opening(self) -> tuple[Array, int]:
-        """The main model's first cuts, and how many checks join them."""
-        if self._inputs.seeds:  # A cut of a random model shows mostly its scatter.
-            return self._cuts[:0], max(_FIRST_SEEDED_CHECKS, 2 * len(self._inputs.varying))
-        if self._low_fidelity:  # The cuts are theirs.
-            return self._cuts[:0], _FIRST_GUIDED_CHECKS
-        return self._cuts, FIRST_CHECKS
-
-    def _prepare(self) -> None:
+    def _plan(self) -> Iterator[Array | Batch]:
         """Set out from the known runs that the logs hold."""
         ledger, known = self._ledger, len(self._log)
         # The same random points again would be no checks.
         rng = np.random.default_rng([self._seed, known] if known else self._seed)
-        self._stopping = Stopping(self._inputs, self._tol, rng)
-        campaigns = []
-        for log, selection in zip(ledger.logs, ledger.known, strict=True):
-            own = rng.spawn(1)[0]
-            emulator = Emulator(
-                self._inputs, own, separately=bool(self._low_fidelity), aggregate=self._aggregate
-            )
-            pace = ledger.pace if log is self._log else Pace(self._batch_size)
-            foreign = len(selection.foreign)
-            campaigns.append(
-                Campaign(log, emulator, self._cuts[0], self._members, pace, own, foreign)
-            )
-        self._main = campaigns[0]
-        self._cheap = CheapModels(campaigns[1:], self._main, _usual_runs(self._inputs))
-        self._history: list[tuple[int, float]] = []
-        """The runs in the log, known ones included, and the error estimate after each fit."""
-        self._stop: study_message.Stop | None = None
+        main_rng, *cheap_rngs = rng.spawn(len(ledger.logs))
+        cheap = [
+            self._loop(k + 1, own, Pace(self._batch_size), ()) for k, own in enumerate(cheap_rngs)
+        ]
+        self._main = main = self._loop(0, main_rng, ledger.pace, cheap)
+        for loop in cheap:
+            self._opening.attach_probes(loop, self._members)
+        self._cuts = self._opening.attach_probes(main, self._members)
+        self._cheap = CheapModels(cheap, main, lambda: self._costs, _usual_runs(self._inputs))
+        main.probes = [self._cheap, *main.probes]
+        main.on_fit, self._stop = self._report_progress, ""
+        self._stop = yield from main.run(self._first_rounds())
 
-    def _plan(self) -> Iterator[Array | Batch]:
-        """The points depend on neither `tol` nor `max_runs`: those only decide where it ends."""
-        self._prepare()
-        pace = self._ledger.pace
-        yield from self._cheap.start(self._cuts)
-        yield self._main.opening(*self._opening, self._ledger.owed)
-        while True:
-            yield from self._cheap.advance(self._costs)
-            if self._digest():
-                self._cheap.review()
-            stop = self._reason_to_stop()
-            if stop and pace.asynchronous:
-                # The runs still under way are the slow ones, and may be unlike the others.
-                yield Batch(self._cuts[:0])
-                self._digest()
-                stop = self._reason_to_stop()
-            if not stop and not (yield from self._main.advance()):
-                if pace.pending:
-                    yield Batch(np.array(pace.pending))
-                else:
-                    stop = "exhausted"
-            if stop:
-                self._stop = stop
-                return
+    def _loop(
+        self,
+        fidelity: int,
+        rng: np.random.Generator,
+        pace: Pace,
+        cheap: Sequence[Loop[Sensitivity]],
+    ) -> Loop[Sensitivity]:
+        log, foreign = self._ledger.logs[fidelity], len(self._ledger.known[fidelity].foreign)
+        guides = [loop.emulator for loop in cheap]
+        return Loop(
+            Experiment(log, foreign, self._inputs, pace, rng),
+            Emulator(self._inputs, guides, separately=fidelity > 0, aggregate=self._aggregate),
+            Sensitivity(self._tol, most_runs=lambda: len(log) + self._ledger.room),
+        )
 
-    def _digest(self) -> bool:
-        """Refit, if there are new runs."""
-        if self._is_digested or not self._main.can_fit:
-            return False
-        self._history += self._main.digest()
-        emulator, room = self._main.emulator, self._ledger.room
-        error, left = emulator.error if emulator.learners else np.nan, room
-        if self._tol > 0 and emulator.learners:
-            left = int(min(self._stopping.runs_left(self._main, emulator, self._history), room))
+    def _first_rounds(self) -> Iterator[Array | Batch]:
+        if self._low_fidelity:
+            yield from self._cheap.start(Opening.of(self._inputs))
+        yield self._opening.points(self._main.experiment, self._ledger.owed)
+        yield from self._cheap.rounds()
+
+    def _report_progress(self) -> None:
+        main, error, left = self._main, np.nan, self._ledger.room
+        if main.emulator.learners:
+            error = main.goal.error
+            left = int(min(main.goal.runs_left(main.experiment), left)) if self._tol else left
         self._ledger.estimate = Estimate(error, self._tol, left, len(self._log))
-        return True
-
-    @property
-    def _is_digested(self) -> bool:
-        return len(self._log) == (self._history[-1][0] if self._history else 0)
-
-    def _reason_to_stop(self) -> study_message.Stop | None:
-        if not self._history:
-            return None
-        return self._stopping.reason(self._main, self._history, len(self._log) + self._ledger.room)
 
     def _conclude(self) -> SurrogateResult:
-        emulator, history = self._main.emulator, list(self._history)
-        begun = history or not self._waiting or not self._main.known.bare
+        begun = self._main.fitted or not self._waiting or not self._main.experiment.known.bare
         if len(self._log) - len(self._log.reasons) < 2 or not begun:
             raise RuntimeError("too few runs have been told: the first round must be complete")
-        if not self._stop and not self._is_digested:
-            emulator = emulator.branch()
-            history += self._main.digest(emulator)
-        runs = self._ledger.runs(0)
-        known = len(self._log) - runs
-        error, std, misfit = emulator.error, emulator.std, emulator.misfit
-        stop = self._stop or ("unfinished" if self._waiting else "budget")
-        if not emulator.learners and stop not in ("constant", "exhausted"):
-            error = np.inf  # Flat cuts and a few checks do not show that a model is constant.
-        verdict, bias = study_message.verdict(stop, emulator, runs, known, self._tol), 0.0
-        if stop == "mismatch":
-            repeats = self._main.repeats
-            bias = repeats.mismatch or 0.0
-            verdict = study_message.mismatch(self._inputs.describe(repeats.audited), bias)
-            error = max(error, bias)
-        negligible = negligible_increment(std, misfit, self._tol)
-        axes = [self._main.axes_of(learner) for learner in emulator.learners]
-        pruned = negligible_terms(std, error, self._tol)
-        result = surrogate_result(
-            inputs=self._inputs.independent(),
-            expansions=emulator.surrogates(pruned),
-            anchor=self._cuts[0],
-            log=self._log,
+        return conclude(
+            self._main if self._stop else self._main.up_to_date(),
+            self._stop or ("unfinished" if self._waiting else "budget"),
+            self._cuts,
+            self._cheap if self._low_fidelity else None,
+            runs=self._ledger.runs(0),
             output_names=self._output_names,
-            scales=lambda found: _scales(emulator, found, bias),
-            degrees_of_freedom=DEGREES_OF_FREEDOM,
-            interpolant=lambda subset: study_message.interpolant(emulator, axes, subset),
-            negligible=negligible,
-            converged=stop in ("converged", "constant", "exhausted") and error <= self._tol,
-            error_estimate=error,
-            message=verdict,
-            history=[(count - known, then) for count, then in history if count >= known],
-            tol=self._tol,
-            misfit=misfit,
-            provisional=self._inputs.dependent,
-            aggregate=self._aggregate,
-            validation=emulator.validation,
+            seed=self._seed,
         )
-        if self._low_fidelity:
-            result = self._cheap.describe(result, emulator, self._costs, negligible)
-        if self._inputs.dependent:
-            result = under_joint_law(result, self._inputs, tol=self._tol, seed=self._seed)
-        advice = []
-        if emulator.learners and self._tol > 0:
-            more = self._stopping.runs_left(self._main, emulator, history)
-            advice = study_message.advice(stop, result, self._tol, more)
-            advice += study_message.quiet_outputs(emulator, self._tol) if advice else []
-        message = " ".join([result.message, *advice, *study_message.findings(emulator, axes)])
-        return replace(result, message=message)
 
 
 def _identity(inputs: Inputs, seed: int) -> Identity:
@@ -255,14 +175,6 @@ def _identity(inputs: Inputs, seed: int) -> Identity:
     sobol_engine(len(inputs), rng)
     unit = sobol_engine(len(inputs), rng.spawn(1)[0]).random(1)
     return Identity(f"cut_hdmr, seed {seed}", np.clip(inputs.from_unit(unit)[0], *inputs.reach))
-
-
-def _scales(emulator: Emulator, statistics: Statistics, bias: float) -> dict[str, Array]:
-    """Of the intervals, if the runs may be off by `bias` standard deviations."""
-    biases: list[Array | float] = [bias * statistics.std, bias * statistics.std, bias, bias]
-    errors = emulator.standard_errors(statistics)._asdict().items()
-    pairs = zip(errors, biases, strict=True)
-    return {name: INTERVAL_SCALE * np.hypot(error, more) for (name, error), more in pairs}
 
 
 def _usual_runs(inputs: Inputs) -> int:

@@ -113,7 +113,7 @@ class Line:
         """Which of `(n, d)` points lie on it."""
         return np.delete(points == self.base, self.i, axis=1).all(axis=1)
 
-    def next_points(self, count: int, log: RunLog, parts: int = 2) -> Array:
+    def next_points(self, count: int, parts: int, log: RunLog) -> Array:
         """New runs `(k, d)` in up to `count` gaps; a jump's is split into so many `parts`.
 
         The clues come first, and are used up.
@@ -255,9 +255,11 @@ class Axes:
                 self._laws[i], coordinate, points[rows, i], along @ direction, self._members, noise
             )
 
-    def unresolved(self, learner: Learner, negligible: float) -> list[Line]:
+    def unresolved(
+        self, learner: Learner, mean_square_error: float, negligible: float
+    ) -> list[Line]:
         """Local stopping: the cuts whose error is not yet well within the surrogate's."""
-        resolved = _RESOLVED_SHARE * min(learner.mean_square_error, _COARSEST)
+        resolved = _RESOLVED_SHARE * min(mean_square_error, _COARSEST)
         bar = max(resolved, _NOISE_VARIANCES * learner.noise, negligible)
         return [
             line
@@ -265,16 +267,15 @@ class Axes:
             if line.cut and (not line.explored or line.cut.mean_square_error > bar)
         ]
 
-    def rebuild_features(self, learner: Learner) -> bool:
-        """Give each input what its cut has found. Returns whether one has newly run away."""
+    def rebuild_features(self, learner: Learner) -> None:
+        """Give each input what its cut has found."""
         # The runs have unit variance, so detail that holds more than that lies beyond them.
         detail = learner.regression.term_sizes @ (learner.regression.levels >= _ROUGH_LEVEL)
-        any_new = False
         for i, line in self.lines.items():
             if not (cut := line.cut) or len(cut.nodes) < _FEWEST_NODES:
                 continue
             if detail[i] > 1 and not line.runaway and np.isinf(cut.law.upper - cut.law.lower):
-                line.runaway = any_new = True
+                line.runaway = True
             elif cut is line.in_features:
                 continue
             useful = self._imposed or cut.breaks or line.runaway or not cut.smooth
@@ -287,7 +288,6 @@ class Axes:
                 self.options[i] = (
                     Features.build(cut.law, cut.coordinate, cut.breaks, shape, degree),
                 )
-        return any_new
 
     @property
     def _broken(self) -> list[int]:

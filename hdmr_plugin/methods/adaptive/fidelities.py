@@ -1,27 +1,28 @@
 """Cheap models: how much to spend on each, when to drop it, and what it was worth.
 
-A cheap model has a campaign of its own. Its surrogate is then offered to the main model's
+A cheap model has a loop of its own. Its surrogate is then offered to the main model's
 regression, which scales it and fits the correction. The checks stay main-model runs, so a cheap
 model can save runs but cannot vouch for the answer.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.learning.emulator import FEWEST_CHECKS, Emulator, finest_tol
-from hdmr_plugin.learning.guidance import agreement, guidance_from
+from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.goals.sensitivity import Sensitivity
+from hdmr_plugin.learning.guidance import agreement
 from hdmr_plugin.learning.learner import Learner
-from hdmr_plugin.methods.adaptive.campaign import Campaign
-from hdmr_plugin.methods.adaptive.checks import FIRST_CHECKS
+from hdmr_plugin.learning.loop import Loop
+from hdmr_plugin.learning.vouching import FEWEST_CHECKS, finest_tol
+from hdmr_plugin.methods.adaptive.opening import Opening
 from hdmr_plugin.results import SurrogateResult, reading
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
 from hdmr_plugin.results.increment_records import describe_increments
 from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.study.planning import Batch, as_batches
-from hdmr_plugin.surrogates.form import Guidance
 
 _TRIAL_BUDGET = 3.0  # In main-model runs, shared by the cheap models that have yet to pay.
 _PAYING_SHARE = 0.2  # Of the main model's runs, for each one that does.
@@ -41,7 +42,7 @@ _SMALLEST_MISFIT = 1e-9  # Keeps the power ratio of an exact cheap model finite.
 @dataclass(eq=False)
 class _Cheap:
     fidelity: int
-    campaign: Campaign
+    loop: Loop[Sensitivity]
     pays: bool = False
     strikes: int = 0
     dropped: str = ""
@@ -50,55 +51,56 @@ class _Cheap:
 
 
 class CheapModels:
-    """The campaigns of the cheap models, in the service of the `main` one."""
+    """The `Probe` that runs the cheap models' own loops, in the service of the `main` one.
 
-    def __init__(self, campaigns: Sequence[Campaign], main: Campaign, most_runs: int) -> None:
-        self._models = [_Cheap(k + 1, campaign) for k, campaign in enumerate(campaigns)]
-        self._main, self._most_runs = main, most_runs
+    `costs` gives theirs as they are known now, and none gets more than `most_runs`.
+    """
 
-    def start(self, cuts: Array) -> Iterator[Batch]:
+    settled = True
+
+    def __init__(
+        self,
+        loops: Sequence[Loop[Sensitivity]],
+        main: Loop[Sensitivity],
+        costs: Callable[[], Sequence[float]],
+        most_runs: int,
+    ) -> None:
+        self._models = [_Cheap(k + 1, loop) for k, loop in enumerate(loops)]
+        self._main, self._costs, self._most_runs = main, costs, most_runs
+        self._reviewed = 0
+
+    def stop(self) -> None:
+        """No cheap model ends a study."""
+
+    def start(self, opening: Opening) -> Iterator[Batch]:
         """Run the first cuts on every cheap model."""
         for cheap in self._models:
-            yield Batch(cheap.campaign.opening(cuts, FIRST_CHECKS), cheap.fidelity)
-            self._digest(cheap)
+            yield Batch(opening.points(cheap.loop.experiment), cheap.fidelity)
+            self._refit(cheap)
 
-    def advance(self, costs: Sequence[float]) -> Iterator[Batch]:
+    def rounds(self) -> Iterator[Batch]:
         """Run each cheap model for as long as its own error is what holds the main one back."""
-        for cheap, cost in zip(self._models, costs, strict=True):
+        self._review()
+        for cheap, cost in zip(self._models, self._costs(), strict=True):
             allowance = _TRIAL_BUDGET / len(self._models)
-            allowance += _PAYING_SHARE * len(self._main.log) if cheap.pays else 0
+            allowance += _PAYING_SHARE * len(self._main.experiment.log) if cheap.pays else 0
             most_runs = min(allowance / cost, self._most_runs)
-            while len(cheap.campaign.log) < most_runs and self._holds_back(cheap):
-                cheap.exhausted = not (
-                    yield from as_batches(cheap.campaign.advance(), cheap.fidelity)
-                )
-                self._digest(cheap)
-        outputs = range(self._main.log.values.shape[1]) if self._models else ()
-        offers = {output: self._guidance(output) for output in outputs}
-        self._main.emulator.guidance = {k: offer for k, offer in offers.items() if offer}
-
-    def review(self) -> None:
-        """Drop the cheap models that, round after round, explain nothing of the main one."""
-        for cheap in self._models:
-            worths = [_worth(one, cheap.fidelity) for one in self._main.emulator.learners]
-            cheap.pays = max(worths, default=0) > max(_WORTH, _WORTH_PER_RUN * len(self._main.log))
-            cheap.strikes = 0 if cheap.pays else cheap.strikes + 1
-            if cheap.strikes >= _STRIKES and len(self._main.log) >= _RUNS_BEFORE_DROPPING:
-                cheap.dropped = cheap.dropped or "it did not pay"
+            while len(cheap.loop.experiment.log) < most_runs and self._holds_back(cheap):
+                cheap.exhausted = not (yield from as_batches(cheap.loop.advance(), cheap.fidelity))
+                self._refit(cheap)
 
     def describe(
         self,
         result: SurrogateResult,
         emulator: Emulator,
-        costs: Sequence[float],
         negligible: Array,
     ) -> SurrogateResult:
         """`result` with a report on each cheap model, and the corrections that they needed."""
         shape, outputs = np.shape(result.mean), range(len(negligible))
         reports, notes = [], []
-        for cheap, cost in zip(self._models, costs, strict=True):
+        for cheap, cost in zip(self._models, self._costs(), strict=True):
             scales, misfits = np.array([self._agreement(cheap, k) for k in outputs]).T
-            runs = len(cheap.campaign.log) - int(cheap.campaign.known.foreign.sum())
+            runs = len(cheap.loop.experiment.log) - int(cheap.loop.experiment.known.foreign.sum())
             used = any(_worth(one, cheap.fidelity) > 0 for one in emulator.learners)
             reports.append(
                 FidelityReport(
@@ -139,45 +141,43 @@ class CheapModels:
         kept["message"] = message
         return FidelityResult(**kept, fidelities=tuple(reports), corrections=corrections)
 
-    def _digest(self, cheap: _Cheap) -> None:
-        if cheap.campaign.log.reasons:
+    def _review(self) -> None:
+        """Drop the cheap models that, fit after fit, explain nothing of the main one."""
+        runs = self._main.fitted
+        for cheap in self._models if runs > self._reviewed else ():
+            worths = [_worth(one, cheap.fidelity) for one in self._main.emulator.learners]
+            cheap.pays = max(worths, default=0) > max(_WORTH, _WORTH_PER_RUN * runs)
+            cheap.strikes = 0 if cheap.pays else cheap.strikes + 1
+            if cheap.strikes >= _STRIKES and runs >= _RUNS_BEFORE_DROPPING:
+                cheap.dropped = cheap.dropped or "it did not pay"
+        self._reviewed = runs
+
+    def _refit(self, cheap: _Cheap) -> None:
+        if cheap.loop.experiment.log.reasons:
             cheap.dropped = "a run of it failed"
-        cheap.campaign.digest()
+        cheap.loop.refit()
 
     def _holds_back(self, cheap: _Cheap) -> bool:
         if cheap.dropped or cheap.exhausted:
             return False
-        emulator = cheap.campaign.emulator
+        emulator = cheap.loop.emulator
         if emulator.learners and emulator.checks < FEWEST_CHECKS:
             return True
-        passed = self._main.checks.passed(self._main.emulator)
-        if emulator.error < finest_tol(passed + _CHECKS_AHEAD) / _AHEAD_MARGIN:
+        passed = self._main.experiment.passed(self._main.emulator)
+        if cheap.loop.goal.error < finest_tol(passed + _CHECKS_AHEAD) / _AHEAD_MARGIN:
             return False
         for learner in emulator.learners:
             main = self._main.emulator.learner_of(learner.outputs[0])
-            wanted = _FINER**2 * min(main.mean_square_error if main else 1, _COARSEST)
-            if learner.mean_square_error > max(wanted, _FINEST):
+            error = self._main.goal.assessment.mean_square_error(main) if main else 1
+            wanted = _FINER**2 * min(error, _COARSEST)
+            if cheap.loop.goal.assessment.mean_square_error(learner) > max(wanted, _FINEST):
                 return True
         return False
 
-    def _main_runs(self, output: int) -> tuple[Array, Array]:
-        points, values = self._main.log.finished()
-        return points, values.reshape(len(points), -1)[:, output]
-
     def _agreement(self, cheap: _Cheap, output: int) -> tuple[float, float]:
-        return agreement(cheap.campaign.emulator.learner_of(output), *self._main_runs(output))
-
-    def _guidance(self, output: int) -> Guidance | None:
-        """Even a dropped model is offered: its runs are paid for, and the evidence decides."""
-        learners = {
-            cheap.fidelity: learner
-            for cheap in self._models
-            if (learner := cheap.campaign.emulator.learner_of(output))
-        }
-        if not learners or len(self._main.log.finished().points) < 2:
-            return None
-        laws = self._main.emulator.inputs.marginals
-        return guidance_from(learners, *self._main_runs(output), laws)
+        points, values = self._main.experiment.log.finished()
+        wanted = values.reshape(len(points), -1)[:, output]
+        return agreement(cheap.loop.emulator.learner_of(output), points, wanted)
 
 
 def _worth(learner: Learner, fidelity: int) -> float:

@@ -1,26 +1,16 @@
 """Saying in words what a study did and found."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
+from hdmr_plugin._types import Array
 from hdmr_plugin._wording import listed
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.goals.accuracy import Assessment
 from hdmr_plugin.methods.adaptive.axes import Axes
 from hdmr_plugin.results import SurrogateResult, standing
-
-Stop = Literal[
-    "converged",
-    "constant",
-    "noise",
-    "precision",
-    "exhausted",
-    "mismatch",
-    "budget",
-    "unfinished",
-]
 
 _A_FEW = 4
 _FURTHEST_FORECAST = 50  # Times the runs so far. Beyond it their trend says nothing.
@@ -42,7 +32,7 @@ def interpolant(emulator: Emulator, all_axes: Sequence[Axes], subset: tuple[int,
     return "+".join(dict.fromkeys(names)) or ("blend" if blended else "regression")
 
 
-def verdict(stop: Stop, emulator: Emulator, runs: int, known: int, tol: float) -> str:
+def verdict(stop: str, emulator: Emulator, error: float, runs: int, known: int, tol: float) -> str:
     """Why the study stopped, after `runs` of its own and `known` others."""
     made, fitted = f"{runs} {'new ' * bool(known)}runs", runs + known
     if not emulator.learners:
@@ -52,7 +42,6 @@ def verdict(stop: Stop, emulator: Emulator, runs: int, known: int, tol: float) -
             "it has no indices (NaN). If it should vary, check that the model reads its inputs; "
             "a rare event would need more runs to be seen (tol=0 and max_runs)."
         )
-    error = emulator.error
     estimate = f"the error estimate is {error:.2g}"
     if stop == "converged":
         return (
@@ -90,7 +79,7 @@ def mismatch(point: str, size: float) -> str:
     )
 
 
-def advice(stop: Stop, result: SurrogateResult, tol: float, more: float) -> list[str]:
+def advice(stop: str, result: SurrogateResult, tol: float, more: float) -> list[str]:
     """For a study that fell short: what holds it back, what is settled, and the `more` runs due."""
     if tol == 0 or stop not in (*_OUT_OF_RUNS, "noise"):
         return []
@@ -104,17 +93,18 @@ def advice(stop: Stop, result: SurrogateResult, tol: float, more: float) -> list
     ]
 
 
-def quiet_outputs(emulator: Emulator, tol: float) -> list[str]:
+def quiet_outputs(assessment: Assessment, tol: float) -> list[str]:
     """For a study that would be much nearer to `tol` if its outputs were taken as a whole."""
-    if emulator.error <= tol or emulator.series_error > max(tol, emulator.error / _QUIET_GAP):
+    if assessment.error <= tol or assessment.series_error > max(tol, assessment.error / _QUIET_GAP):
         return []
     return [
         "Outputs that vary little hold it back most: for all as a whole, the error estimate is "
-        f"{emulator.series_error:.2g}. If they are a series or a field, pass aggregate=True."
+        f"{assessment.series_error:.2g}. If they are a series or a field, pass "
+        "aggregate=True."
     ]
 
 
-def findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
+def findings(emulator: Emulator, std: Array, all_axes: Sequence[Axes]) -> list[str]:
     """What the runs showed about the model."""
     if not emulator.learners:
         return []
@@ -125,9 +115,9 @@ def findings(emulator: Emulator, all_axes: Sequence[Axes]) -> list[str]:
             level = np.sqrt(learner.noise) * learner.training.scale
             found.append(
                 f"The model is noisy: its scatter is about {level.max():.2g} "
-                f"({np.max(level / learner.std):.1%} of the standard deviation). It was smoothed "
-                "out, and is not part of the statistics. To count a random model's scatter, "
-                "hand it its seed as an input: hp.Seed()."
+                f"({np.max(level / std[learner.outputs]):.1%} of the standard deviation). It was "
+                "smoothed out, and is not part of the statistics. To count a random model's "
+                "scatter, hand it its seed as an input: hp.Seed()."
             )
         if len(emulator.constants) == 1:
             limits = zip(("below", "above"), learner.training.limits, strict=True)

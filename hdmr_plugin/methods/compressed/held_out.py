@@ -7,7 +7,8 @@ from scipy.special import chdtri, stdtrit
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.groups import Groups
-from hdmr_plugin.surrogates.expansion.terms import Expansion, basis_values, term_values
+from hdmr_plugin.surrogates.expansion.basis import basis_values
+from hdmr_plugin.surrogates.expansion.terms import Expansion, term_values
 
 _ONE_SIDED = 0.95
 FEWEST = 3

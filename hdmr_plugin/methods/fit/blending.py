@@ -1,22 +1,25 @@
 """The blend of forms that an adaptive study has, fitted to a table in an order of our own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
+from hdmr_plugin._threads import single_threaded
 from hdmr_plugin._types import Array
 from hdmr_plugin.data.ordering import distinct_rows, fitting_order, rows_on_cuts
 from hdmr_plugin.data.table import Table
-from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.emulator import FEWEST_CHECKS, Emulator
-from hdmr_plugin.learning.rounds import MOST_ROUNDS, learn_in_rounds, round_ends
-from hdmr_plugin.surrogates.form import Guidance
+from hdmr_plugin.learning.emulator import Emulator, Observations
+from hdmr_plugin.learning.goals.accuracy import Assessment
+from hdmr_plugin.learning.rounds import round_ends
+from hdmr_plugin.learning.vouching import FINEST_CHECKED
 
 MOST_ROWS = 1000
 """The forms factorise n-by-n matrices hundreds of times, so further rows only test the fit."""
 
-_SMALL = 64  # Rows. More rounds would add only a few each, and such tables are fitted in loops.
+_CONFIRMED = 0.1  # Of tol. A fit that misses no further row by more has nothing left to learn.
+_QUIET_SECONDS = 3.0  # A longer fit shows its progress.
 _FIRST_GUIDED = 3  # One more than a cheap model's scale and offset take.
 
 
@@ -24,6 +27,7 @@ class Blended(NamedTuple):
     """An emulator, how its error fell, and the `(k, d)` and `(k, q)` rows that it was not given."""
 
     emulator: Emulator
+    assessment: Assessment
     history: list[tuple[int, float]]
     spare_points: Array
     spare_values: Array
@@ -31,36 +35,43 @@ class Blended(NamedTuple):
 
 def blend(
     table: Table,
-    inputs: Inputs,
+    emulator: Emulator,
     rng: np.random.Generator,
     *,
-    separately: bool = False,
-    aggregate: bool = False,
-    guidance: Mapping[int, Guidance] | None = None,
-    quick: bool = False,
+    tol: float = 1e-2,
     give_up: Callable[[Emulator, int], bool] | None = None,
 ) -> Blended:
-    """Fit a table. The same rows in any order give the same fit.
+    """Fit a table in growing rounds. The same rows in any order give the same fit.
 
-    A `quick` fit has half the rounds. `give_up` is asked after each, with the rows so far.
+    `give_up` is asked after each round, with the rows so far.
     """
     points, values, noise = distinct_rows(table)
-    on_cuts = rows_on_cuts(points, inputs)
-    order = fitting_order(points, on_cuts, rng)
-    fitted, spare = order[:MOST_ROWS], order[MOST_ROWS:]
-    emulator = Emulator(inputs, rng, separately=separately or bool(guidance), aggregate=aggregate)
-    emulator.guidance = dict(guidance or {})
-    size = len(inputs.varying)
-    first = _FIRST_GUIDED if guidance else min(2 * size + 1, max(len(fitted) // 2, size + 1))
-    first, small = max(first, int(on_cuts.sum())), len(fitted) <= _SMALL
-    ends = round_ends(len(fitted), first, MOST_ROUNDS // 2 if quick or small else MOST_ROUNDS)
-    if small and first < ends[0] and len(fitted) - first >= FEWEST_CHECKS:
-        ends.insert(0, first)  # To vouch for a tol, every row that can be a check must be one.
-    history = []
-    for end in learn_in_rounds(
-        emulator, points[fitted], values[fitted], ends, checks=~on_cuts[fitted], noise=noise
-    ):
-        history.append((end, emulator.error))
-        if give_up and give_up(emulator, end):
-            break
-    return Blended(emulator, history, points[spare], values[spare])
+    on_cuts, size = rows_on_cuts(points, emulator.inputs), len(emulator.inputs.varying)
+    fitted, spare = np.split(fitting_order(points, on_cuts, rng), [MOST_ROWS])
+    runs = Observations(points[fitted], values[fitted], ~on_cuts[fitted], noise)
+    first = _FIRST_GUIDED if emulator.cheap else min(2 * size + 1, max(len(fitted) // 2, size + 1))
+    ends, history, tune = round_ends(len(fitted), max(first, int(on_cuts.sum()))), [], True
+    bar = tqdm(desc="Fitting", total=len(fitted), unit=" rows", delay=_QUIET_SECONDS, leave=False)
+    with single_threaded(), bar:
+        while ends:
+            emulator.update(runs.first(end := ends.pop(0)), tune=tune)
+            history.append((end, (assessment := Assessment(emulator)).error))
+            bar.update(end - bar.n)
+            if give_up and give_up(emulator, end):
+                break
+            if ends and _confirms(runs, emulator, max(_CONFIRMED * min(tol, 1e-2), FINEST_CHECKED)):
+                ends, tune = ends[-1:], False
+    return Blended(emulator, assessment, history, points[spare], values[spare])
+
+
+def _confirms(runs: Observations, emulator: Emulator, share: float) -> bool:
+    """Whether the fit misses none of the `runs` by more than this share of the spread."""
+    predicted, allowed = (
+        np.tile(emulator.constants, (len(runs.points), 1)),
+        share * runs.values.std(0),
+    )
+    for learner in emulator.learners:
+        if np.any(np.abs(learner.left_out) > allowed[learner.outputs]):
+            return False
+        predicted[:, learner.outputs] = learner.surrogate(runs.points)
+    return bool(np.all(np.abs(runs.values - predicted) <= allowed))

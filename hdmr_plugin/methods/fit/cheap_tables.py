@@ -14,9 +14,8 @@ from hdmr_plugin.data.rows import Rows, read_rows
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
-from hdmr_plugin.learning.guidance import agreement, guidance_from
+from hdmr_plugin.learning.guidance import agreement
 from hdmr_plugin.methods.fit.blending import blend
-from hdmr_plugin.surrogates.form import Guidance
 
 
 def read_cheap_tables(tables: Any, main: Rows, *, skip: bool) -> list[Rows]:
@@ -51,41 +50,22 @@ def _like(rows: Rows, main: Rows) -> Rows:
     return replace(rows, names=main.names, output_names=outputs, output_shape=main.output_shape)
 
 
-class Guide:
-    """The cheap tables' surrogates of some outputs, and what they offer for the `main` table."""
+def cheap_emulators(
+    cheap: Sequence[Rows], inputs: Inputs, rng: np.random.Generator
+) -> list[Emulator]:
+    """One for each cheap table."""
+    for k, rows in enumerate(cheap):
+        if len(rows) <= len(inputs.varying):
+            raise ValueError(
+                f"low_fidelity[{k}] has {len(rows)} usable rows within the inputs' ranges, "
+                f"too few for {len(inputs.varying)} inputs"
+            )
+    return [
+        blend(Table.of(rows), Emulator(inputs, separately=True), rng).emulator for rows in cheap
+    ]
 
-    def __init__(
-        self, cheap: Sequence[Rows], main: Table, inputs: Inputs, rng: np.random.Generator
-    ) -> None:
-        self._main, self._laws = main, inputs.marginals
-        self._emulators: list[Emulator] = []
-        for k, rows in enumerate(cheap):
-            if len(rows) <= len(inputs.varying):
-                raise ValueError(
-                    f"low_fidelity[{k}] has {len(rows)} usable rows within the inputs' ranges, "
-                    f"too few for {len(inputs.varying)} inputs"
-                )
-            self._emulators.append(blend(Table.of(rows), inputs, rng, separately=True).emulator)
 
-    @property
-    def guidance(self) -> dict[int, Guidance]:
-        """By output, for those that some cheap model varies."""
-        offers = {}
-        for output, wanted in enumerate(self._main.values.T):
-            learners = {
-                k + 1: learner
-                for k, emulator in enumerate(self._emulators)
-                if (learner := emulator.learner_of(output))
-            }
-            if learners:
-                offers[output] = guidance_from(learners, self._main.points, wanted, self._laws)
-        return offers
-
-    @property
-    def explained(self) -> list[float]:
-        """The least share of any output's variance that each scaled cheap model accounts for."""
-        points, columns = self._main.points, list(enumerate(self._main.values.T))
-        return [
-            1 - max(agreement(one.learner_of(k), points, wanted)[1] for k, wanted in columns) ** 2
-            for one in self._emulators
-        ]
+def explained(cheap: Emulator, main: Table) -> float:
+    """The least share of any output's variance that the scaled cheap model accounts for."""
+    columns = enumerate(main.values.T)
+    return 1 - max(agreement(cheap.learner_of(k), main.points, y)[1] for k, y in columns) ** 2

@@ -105,7 +105,7 @@ def fit_hdmr(
         assert law is not None
         law = replace(law, groups=survey.groups)
         cheap = [within(matched(own, law)[0], law) for own in cheap]
-        fit = TableFit(survey, law, cheap, aggregate=bool(aggregate), rng=rng)
+        fit = TableFit(survey, law, cheap, tol=tol, aggregate=bool(aggregate), rng=rng)
         result = fit.result(estimated, tol, seed)
     if doubts:
         result = replace(result, message=" ".join([result.message, *doubts]))

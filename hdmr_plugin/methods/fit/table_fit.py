@@ -13,16 +13,16 @@ from hdmr_plugin.data.constraints import determined, untied_law
 from hdmr_plugin.data.estimated_laws import EstimatedLaw
 from hdmr_plugin.data.rows import Rows
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE
-from hdmr_plugin.learning.emulator import CHECKS_OF_A_CONSTANT, Emulator, finest_tol
-from hdmr_plugin.learning.negligible import negligible_increment, negligible_terms
-from hdmr_plugin.learning.placement import possible_points
+from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.goals.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE, Accuracy
+from hdmr_plugin.learning.goals.negligible import negligible_increment, negligible_terms
+from hdmr_plugin.learning.vouching import CHECKS_OF_A_CONSTANT, FINEST_CHECKED, finest_tol
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.joint_indices import JointStatistics
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.methods.fit import fit_message
 from hdmr_plugin.methods.fit.blending import Blended, blend
-from hdmr_plugin.methods.fit.cheap_tables import Guide
+from hdmr_plugin.methods.fit.cheap_tables import cheap_emulators, explained
 from hdmr_plugin.methods.fit.smoothing import REPLICATES, sampling_errors
 from hdmr_plugin.methods.fit.survey import Survey
 from hdmr_plugin.models.log import RunLog
@@ -31,7 +31,7 @@ from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.results.result import user_shaped
 
-_FINEST_CHECKED = 1e-6  # A finer tol asks for no more checks: they could find only round-off.
+_USUAL_MISS = 2.0  # Times the misfit, which weighs the rows by the law and is only an estimate.
 _TESTED_VALUES = 2**22  # Of the rows that were not fitted: more would sharpen nothing.
 
 
@@ -44,6 +44,7 @@ class TableFit:
         inputs: Inputs,
         cheap: Sequence[Rows],
         *,
+        tol: float,
         aggregate: bool,
         rng: np.random.Generator,
     ) -> None:
@@ -51,14 +52,13 @@ class TableFit:
         self._cheap_runs = tuple(map(len, cheap))
         fitted = untied_law(inputs, survey.design.ties)
         self._blends: list[Blended] = []
-        explained = []
+        shares = []
         for outputs, table, _ in survey.blocks:
-            guide = Guide([rows.of_outputs(outputs) for rows in cheap], table, fitted, rng)
-            self._blends.append(
-                blend(table, fitted, rng, aggregate=aggregate, guidance=guide.guidance)
-            )
-            explained.append(guide.explained)
-        self._explained = np.min(explained, axis=0)
+            guides = cheap_emulators([rows.of_outputs(outputs) for rows in cheap], fitted, rng)
+            emulator = Emulator(fitted, guides, aggregate=aggregate)
+            self._blends.append(blend(table, emulator, rng, tol=tol))
+            shares.append([explained(guide, table) for guide in guides])
+        self._explained = np.min(shares, axis=0)
         self._emulators = [one.emulator for one in self._blends]
 
     def result(self, estimated: EstimatedLaw | None, tol: float, seed: int) -> SurrogateResult:
@@ -74,7 +74,7 @@ class TableFit:
             result = _with_errors(result, errors, self._aggregate)
         result = self._survey.qualified(result)
         checks = min(one.checks for one in self._emulators if one.learners or self._constant)
-        checked = finest_tol(checks) <= max(tol, _FINEST_CHECKED)
+        checked = finest_tol(checks) <= max(tol, FINEST_CHECKED)
         proven = checked or self._constant or self._exhaustive
         converged = proven and result.error_estimate <= tol and not self._survey.faults
         rows = self._survey.rows
@@ -102,17 +102,18 @@ class TableFit:
     @property
     def _exhaustive(self) -> bool:
         """Whether every point that the inputs can give has been fitted."""
-        return min(one.history[-1][0] for one in self._blends) >= possible_points(self._inputs)
+        return min(one.history[-1][0] for one in self._blends) >= self._inputs.possible_points
 
     def _of_the_surrogate(self, tol: float) -> SurrogateResult:
         """Under independent inputs, and without a verdict."""
         survey, emulators, inputs = self._survey, self._emulators, self._inputs
-        std, misfit = (
-            np.concatenate([getattr(e, n) for e in emulators]) for n in ("std", "misfit")
-        )
-        blocks = [(block.outputs, one) for block, one in zip(survey.blocks, emulators, strict=True)]
+        accuracy = Accuracy.joined(one.assessment.accuracy for one in self._blends)
+        std, misfit = accuracy.std, accuracy.misfit
+        blocks = [
+            (block.outputs, one) for block, one in zip(survey.blocks, self._blends, strict=True)
+        ]
         optimism = np.concatenate([_optimism(one) for one in self._blends])
-        errors = np.array([one.error * optimism[own].max() for own, one in blocks])
+        errors = np.array([one.assessment.error * optimism[own].max() for own, one in blocks])
         error = float(errors.max())
         if self._aggregate and std.any():
             weights = [np.sum((std[own] / std.max()) ** 2) for own, _ in blocks]
@@ -122,16 +123,20 @@ class TableFit:
         pruned = negligible_terms(std, error, tol)
 
         def scales(found: Statistics) -> dict[str, Array]:
-            errors = Statistics.joined(
-                one.standard_errors(Statistics(*(values[own] for values in found)))
-                for own, one in blocks
-            )
+            errors = accuracy.standard_errors(found)
             return {n: (INTERVAL_SCALE * optimism * e.T).T for n, e in errors._asdict().items()}
 
+        spreads = [
+            learner.spread.detached(own.start)
+            for own, one in blocks
+            for learner in one.emulator.learners
+        ]
         blended = any(learner.weights[0] < 1 for one in emulators for learner in one.learners)
         return surrogate_result(
             inputs=inputs.independent(),
-            expansions=[part for own, one in blocks for part in one.surrogates(pruned[own])],
+            expansions=[
+                part for own, one in blocks for part in one.emulator.surrogates(pruned[own])
+            ],
             anchor=np.array([float(law.quantile(0.5)) for law in inputs.marginals]),
             log=_log_of(survey.rows),
             output_names=survey.rows.output_names,
@@ -142,12 +147,13 @@ class TableFit:
             converged=error <= tol,
             error_estimate=error,
             message="",
-            history=max(self._blends, key=lambda one: one.emulator.error).history,
+            history=max(self._blends, key=lambda one: one.assessment.error).history,
             tol=tol,
             misfit=misfit * optimism,
             provisional=inputs.dependent,
             aggregate=self._aggregate,
             validation=_validation(emulators),
+            spreads=(replace(one, factors=one.factors * optimism[one.outputs]) for one in spreads),
         )
 
 
@@ -161,19 +167,23 @@ def _with_tied_totals(result: SurrogateResult, survey: Survey) -> SurrogateResul
 
 def _optimism(fit: Blended) -> Array:
     """By what factor, at least 1, the spare rows are missed by more than fitted ones, `(q,)`."""
-    emulator = fit.emulator
+    emulator, accuracy = fit.emulator, fit.assessment.accuracy
     factors = np.ones(len(emulator.constants))
     count = _TESTED_VALUES // len(factors)
     points, values = fit.spare_points[:count], fit.spare_values[:count]
     if not len(points):
         return factors
-    surrogates = emulator.surrogates(negligible_terms(emulator.std, 0, 0))
+    surrogates = emulator.surrogates(negligible_terms(accuracy.std, 0, 0))
     squares = (values - np.hstack([surrogate(points) for surrogate in surrogates])) ** 2
     surely = squares.mean(axis=0) - squares.std(axis=0) / np.sqrt(len(points))
     known = emulator.validation
     expected = np.mean((known.values - known.predicted) ** 2, axis=0)
-    least = negligible_increment(values.std(axis=0), emulator.misfit, 0) ** 2
-    return np.sqrt(np.maximum(surely / np.maximum(expected, least + 1e-300), 1))
+    # The estimate may be far below what the forecasts suggest, if the fit has just become exact.
+    expected = np.minimum(
+        expected, (_USUAL_MISS * accuracy.misfit) ** 2 + (accuracy.noise * accuracy.std) ** 2
+    )
+    surely -= negligible_increment(values.std(axis=0), 0 * accuracy.misfit, 0) ** 2
+    return np.sqrt(np.maximum(surely / (expected + 1e-300), 1))
 
 
 def _with_errors(

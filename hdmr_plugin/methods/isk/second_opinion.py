@@ -15,6 +15,7 @@ from hdmr_plugin.data.rows import Labels
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.goals.accuracy import Assessment
 from hdmr_plugin.measures.dependence import restate
 from hdmr_plugin.measures.effort import integration_accuracy, points_within
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
@@ -81,7 +82,7 @@ def reblend(
     def only_noise(emulator: Emulator, rows: int) -> bool:
         return rows >= _ROWS_TO_TELL_NOISE and all(_noise(emulator) > _MOSTLY_NOISE * missed)
 
-    emulator = blend(own, inputs, rng, quick=True, give_up=only_noise).emulator
+    emulator, assessment, *_ = blend(own, Emulator(inputs), rng, give_up=only_noise)
     held_out, noise = emulator.validation, _noise(emulator)
     left = np.mean((held_out.values - held_out.predicted) ** 2, axis=0) + own.scatter
     better = (left < missed) & (noise <= _MOSTLY_NOISE * missed)
@@ -90,7 +91,7 @@ def reblend(
         return None
     surrogates = emulator.surrogates(np.zeros(len(rough)))
     values, errors, freedom, pairs = _statistics(
-        emulator, surrogates, law, noise + own.scatter, rng
+        emulator.inputs, assessment, surrogates, law, noise + own.scatter, rng
     )
     values["mean"] = values["mean"] - offset
     values, errors = ({name: x[better] for name, x in part.items()} for part in (values, errors))
@@ -128,20 +129,21 @@ def _noise(emulator: Emulator) -> Array:
 
 
 def _statistics(
-    emulator: Emulator,
+    inputs: Inputs,
+    assessment: Assessment,
     surrogates: list[Surrogate],
     law: Inputs | EstimatedLaw,
     noise: Array,
     rng: np.random.Generator,
 ) -> IndexEstimate:
     """Of the surrogates plus noise, with the errors of the fit, the integration and the law."""
-    inputs, accuracy = emulator.inputs, integration_accuracy(0, emulator.error)
+    accuracy = integration_accuracy(0, assessment.error)
 
     def function(points: Array) -> Array:
         return np.hstack([surrogate(points) for surrogate in surrogates])
 
     found, integration = statistics_of(surrogates, inputs.independent(), accuracy)
-    of_fit = emulator.standard_errors(found)
+    of_fit = assessment.accuracy.standard_errors(found)
     values, errors, pairs = found._asdict(), of_fit._asdict(), None
     if inputs.dependent:
         values, errors, *_ = restate(
@@ -149,7 +151,7 @@ def _statistics(
             inputs,
             std=found.std,
             scales=errors,
-            error_estimate=emulator.error,
+            error_estimate=assessment.error,
             tol=0,
             seed=int(rng.integers(2**31)),
             most_values=points_within(_SECONDS, surrogates),

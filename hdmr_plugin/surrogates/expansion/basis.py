@@ -12,6 +12,7 @@ from hdmr_plugin.inputs import Marginal, Quadrature
 from hdmr_plugin.surrogates.coordinates import Coordinate, own_units
 
 _FINE_PANELS = ndtr(np.linspace(-3, 3, 64))
+_VALUES_AT_A_TIME = 2000  # Of each degree, so that all degrees stay in the processor's cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +35,16 @@ class Polynomials:
     def orthonormal(cls, rule: Quadrature, coordinate: Coordinate, degree: int) -> "Polynomials":
         """Those that are orthonormal under `rule`, up to `degree` or as far as it allows."""
         t = coordinate(rule.nodes)
-        columns = np.sqrt(rule.weights)[:, None]
-        centres, norms = [], []
-        for _ in range(min(degree, len(t) - 1)):
-            following = t * columns[:, -1]
-            centres.append(following @ columns[:, -1])
+        rows = np.empty((min(degree + 1, len(t)), len(t)))
+        rows[0], (centres, norms) = np.sqrt(rule.weights), np.empty((2, len(rows) - 1))
+        for k in range(len(centres)):
+            following, known = t * rows[k], rows[: k + 1]
+            centres[k] = following @ rows[k]
             for _ in range(2):  # Lanczos loses orthogonality unless it is restored twice.
-                following -= columns @ (columns.T @ following)
-            norms.append(np.linalg.norm(following))
-            columns = np.column_stack([columns, following / norms[-1]])
-        return cls(coordinate, np.array(centres), np.array(norms))
+                following -= known @ following @ known
+            norms[k] = np.sqrt(following @ following)
+            rows[k + 1] = following / norms[k]
+        return cls(coordinate, centres, norms)
 
     @property
     def size(self) -> int:
@@ -51,15 +52,7 @@ class Polynomials:
 
     def __call__(self, x: Array) -> Array:
         """Values, `(size, n)`."""
-        values = np.empty((self.size, len(x)))
-        values[0] = 1
-        np.subtract(self.coordinate(x), self.centres[:, None], out=values[1:])
-        values[1:] *= 1 / self.norms[:, None]
-        rows = list(values)
-        for k, ratio in enumerate((self.norms[:-1] / self.norms[1:]).tolist(), start=2):
-            rows[k] *= rows[k - 1]
-            rows[k] -= ratio * rows[k - 2]
-        return values
+        return _recurrence([self], [x])[:, 0]
 
     def first(self, size: int) -> "Polynomials":
         """Only the first `size` functions."""
@@ -172,6 +165,45 @@ class Basis:
                 columns += range(start, start + used[-1] + 1)
             start += block.size
         return Basis(tuple(blocks), mixing[:, columns], self.means[kept])
+
+
+def basis_values(bases: Sequence[Basis], points: Array) -> list[Array]:
+    """Each input's functions at `(n, d)` points, `(size, n)`."""
+    columns = list(np.ascontiguousarray(points.T))
+    values: list[Array] = []
+    # At few points the time goes to calls, so several inputs' polynomials recur together.
+    together = _VALUES_AT_A_TIME // max(len(points), 1) + 1
+    for start in range(0, len(bases), together):
+        pairs = list(zip(bases[start : start + together], columns[start:], strict=False))
+        plain = [(b, x) for basis, x in pairs for b in basis.blocks if isinstance(b, Polynomials)]
+        found = iter(_recurrence(*zip(*plain, strict=True)).swapaxes(0, 1) if plain else ())
+        for basis, x in pairs:
+            raw = [
+                next(found)[: b.size] if isinstance(b, Polynomials) else b(x) for b in basis.blocks
+            ]
+            values.append(basis.mixing @ (np.vstack(raw) if raw[1:] else raw[0]))
+    return values
+
+
+def _recurrence(families: Sequence[Polynomials], columns: Sequence[Array]) -> Array:
+    """The values `(size, families, n)` of each in its column, with padding up to the largest."""
+    size = max(family.size for family in families)
+    values = np.ones((size, len(families), len(columns[0])))
+    centres, norms = np.ones((2, size - 1, len(families), 1))
+    for i, (family, x) in enumerate(zip(families, columns, strict=True)):
+        centres[: family.size - 1, i, 0], norms[: family.size - 1, i, 0] = (
+            family.centres,
+            family.norms,
+        )
+        np.subtract(
+            family.coordinate(x), centres[: family.size - 1, i], out=values[1 : family.size, i]
+        )
+    values[1:] *= 1 / norms
+    rows = list(values)
+    for k, ratios in enumerate(norms[:-1] / norms[1:], start=2):
+        rows[k] *= rows[k - 1]
+        rows[k] -= ratios * rows[k - 2]
+    return values
 
 
 def quadrature_for(law: Marginal, blocks: Sequence[Block]) -> Quadrature:

@@ -6,31 +6,29 @@ from functools import cached_property
 import numpy as np
 
 from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.surrogates.expansion import selection
 from hdmr_plugin.surrogates.expansion.features import Features, FeatureValues
 from hdmr_plugin.surrogates.expansion.product_form import Product, best_strength
 from hdmr_plugin.surrogates.expansion.regression import Regression
 from hdmr_plugin.surrogates.expansion.shared_effects import Effects
 from hdmr_plugin.surrogates.expansion.terms import Expansion, term_values
-from hdmr_plugin.surrogates.form import Options, Outlook, Training
+from hdmr_plugin.surrogates.form import Options, Training
+from hdmr_plugin.surrogates.predictive import Predictive
 
-_FIRST_TERMS, _TERMS_PER_RUN = 150, 4  # The prior needs more terms than the runs can determine.
+_FIRST_TERMS, _TERMS_PER_RUN = 150, 2  # The prior needs more terms than the runs can determine.
 _MOST_TERMS = 1500  # Each costs time in every evaluation of the evidence.
 _MOST_COEFFICIENTS = 2**22  # Of all outputs: 32 MB, of which a fit makes several copies.
 _DEDUCTIONS = 3  # In one round. Each term needs a new posterior.
-_HOPELESS = 40.0  # A variant this far behind in log-evidence is tuned only now and then:
+_HOPELESS = 10.0  # A variant this far behind in log-evidence is tuned only now and then:
 _ROUNDS_OF_REST = 4  # once in so many rounds.
 _ROUNDS_PER_SEARCH = 3  # For better coordinates, which seldom change.
 _SEARCHED_INPUTS = 8  # The weaker ones' coordinates hardly matter.
-_FIRST_LOG_NUGGETS = (-5.0, -9.0, -13.0, -17.0)  # In steps, lest a new prior fit by accident.
-_FIRST_PRODUCT_TUNINGS = 3  # About as many as the sum has had by then.
+_FIRST_LOG_NUGGETS = (-5.0, -11.0)  # In steps, lest a new prior fit by accident.
 _FINEST_NUGGET = 1e-14  # Round-off in the covariance of the runs.
 _MISFIT_SHARE = 0.001  # Of the left-out error; see `_least_log_nugget`.
 _NOISE_SLOPE_MOVES = np.array([0, -0.05, 0.05, -0.2, 0.2])  # Tried in a round: fine and coarse.
 _SAMPLE_POINTS = 128
-# Of the surrogate's mean square error, beside the moments', in placing runs. More of it would spend
-# runs on the many terms that turn out to be zero.
-_SURROGATE_WEIGHT = 0.02
 _EXACT = 1e-4  # In standard deviations: the round-off of a fit without a nugget.
 
 
@@ -50,12 +48,17 @@ class ExpansionForm:
     possible_points: float
 
     @classmethod
-    def on(cls, sample: Array, possible_points: float) -> "ExpansionForm":
-        return cls(FeatureValues(sample[:_SAMPLE_POINTS]), possible_points)
+    def of(cls, inputs: Inputs) -> "ExpansionForm":
+        fitted = inputs.independent().without_seed()
+        sample = fitted.sobol_points(_SAMPLE_POINTS, np.random.default_rng(0))
+        return cls(FeatureValues(sample), inputs.possible_points)
 
     def refit(self, training: Training, *, tune: bool) -> "ExpansionFit":
         added = _first_fit(FeatureValues(training.points), training)
-        return ExpansionFit(self, training, added).refit(training, tune=True)
+        fit = ExpansionFit(self, training, added)
+        # On an opening of cuts, a first fit has learnt all that it can.
+        more = training.checks.mean() > 1 / 2 or training.guidance or training.noise_share
+        return fit.refit(training, tune=True) if more else fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,8 @@ class ExpansionFit:
     added, multiplied, guided : Regression
         Terms alone, terms that correct a product of main effects, and terms that correct the
         scaled cheap models. The last two are None until they can be fitted.
+    leader : int
+        Which of the three is `best`.
     """
 
     form: ExpansionForm
@@ -75,15 +80,17 @@ class ExpansionFit:
     multiplied: Regression | None = None
     guided: Regression | None = None
     tunings: int = 0
+    leader: int = 0
 
     def refit(self, training: Training, *, tune: bool) -> "ExpansionFit":
         fit = self._carried_over(training)
-        return fit._tuned(self) if tune else fit
+        unranked = (fit.guided and not self.guided) or not fit._variants[fit.leader]
+        return fit._tuned() if tune or unranked else fit
 
     @cached_property
     def best(self) -> Regression:
-        """The variant with the highest evidence."""
-        return min(filter(None, self._variants), key=_cost)
+        """The variant that had the highest evidence when they were last tuned."""
+        return self._variants[self.leader] or self.added
 
     @cached_property
     def surrogate(self) -> Expansion:
@@ -99,38 +106,23 @@ class ExpansionFit:
     def left_out(self) -> Array:
         return self.best.posterior.left_out()[0] * self.training.scale
 
-    def jackknife(self, sample: Array) -> Array:
-        posterior, gradients = self.best.posterior, self._moment_gradients
-        on_runs = posterior.whitener.T @ posterior.explained(gradients.reshape(len(gradients), -1))
-        return on_runs.reshape(-1, *gradients.shape[1:]) * self.left_out[:, None]
-
-    def outlook(self, points: Array, sample: Array) -> Outlook:
-        posterior, design = self.best.posterior, self.best.design(FeatureValues(points))
-        with_weights, nugget = posterior.covariance_with(design), posterior.nuggets.max()
-        gradients = self._moment_gradients * np.sqrt(self.training.shares)
-        with_moments = gradients.reshape(len(gradients), -1).T @ with_weights
-        return Outlook(
-            design.T @ with_weights + nugget * np.eye(len(points)),
-            nugget,
-            np.vstack([with_moments, np.sqrt(_SURROGATE_WEIGHT) * with_weights[self.best.terms]]),
-            self.best.open_variances.sum() + nugget,
+    @cached_property
+    def predictive(self) -> Predictive:
+        training, posterior = self.training, self.best.posterior
+        kernel, rows = (
+            self.best.kernel(training.centre, training.scale),
+            np.ones_like(training.checks),
         )
+        predictive = Predictive(
+            kernel, training.points, posterior.nuggets, posterior.left_out()[0], rows
+        )
+        positions = posterior.design.T * kernel.deviations
+        vars(predictive).update(positions=positions, whitener=posterior.whitener)
+        return predictive
 
     @property
     def _variants(self) -> tuple[Regression, Regression | None, Regression | None]:
         return self.added, self.multiplied, self.guided
-
-    @cached_property
-    def _moment_gradients(self) -> Array:
-        """Of mean and standard deviation by the weights, `(regressors, 2, q)`."""
-        expansion = self.best.expansion()
-        columns = zip(expansion.bases, expansion.indices.T, strict=True)
-        means = np.prod([basis.means[column] for basis, column in columns], axis=0)[:, None]
-        centre = (means * expansion.coefficients).sum(axis=0)
-        variance = np.maximum((expansion.coefficients**2).sum(axis=0) - centre**2, 1e-300)
-        by_std = (expansion.coefficients - means * centre) / np.sqrt(variance)
-        by_coefficient = np.stack(np.broadcast_arrays(means, by_std), axis=1)
-        return self.best.pull_back(by_coefficient, np.outer([1, 0], np.ones_like(centre)))
 
     def _carried_over(self, training: Training) -> "ExpansionFit":
         """The variants on the new runs. Features of a new kind void what a variant has learnt."""
@@ -142,7 +134,7 @@ class ExpansionFit:
             features = _features(options, old.features)
             if not all(map(Features.resembles, features, old.features)):
                 return None
-            return replace(old, runs=runs, targets=targets, features=features)
+            return old.on(runs, targets, features)
 
         added = renewed(self.added, training.options)
         added = added or _first_fit(runs, training, self.added.features)
@@ -153,11 +145,11 @@ class ExpansionFit:
             guided = known or _blank(runs, training, leader.features)
             indices = selection.distinct(np.vstack([guides.indices, guided.indices]))
             guided = replace(guided, indices=indices, product=leader.product, guides=guides)
-            guided = guided if known else _improved(guided, training, _FIRST_LOG_NUGGETS[1])
+            guided = guided if known else _improved(guided, training, _FIRST_LOG_NUGGETS[-1])
         multiplied = renewed(self.multiplied, training.options)
         return replace(self, training=training, added=added, multiplied=multiplied, guided=guided)
 
-    def _tuned(self, before: "ExpansionFit") -> "ExpansionFit":
+    def _tuned(self) -> "ExpansionFit":
         training, tunings = self.training, self.tunings + 1
         floor, noisy = self._least_log_nugget, training.noise_share > 0
         one_output = training.values.shape[1] == 1
@@ -169,27 +161,25 @@ class ExpansionFit:
             guided = guided and replace(guided, noise_slope=slope)
 
         def due(old: Regression | None) -> bool:
-            hopeless = old is not None and old.cost > before.best.cost + _HOPELESS
+            hopeless = old is not None and old.cost > self.best.cost + _HOPELESS
             return not hopeless or tunings % _ROUNDS_OF_REST == 0
 
-        if due(before.added):
+        if due(self.added):
             added = _improved(added, training, floor, noisy)
-        if guided and due(before.guided):
+        if guided and due(self.guided):
             guided = _improved(guided, training, floor, noisy)
         # On the cuts alone a product and a sum cannot be told apart.
-        if one_output and training.checks.any() and due(before.multiplied):
-            # A new product is tuned more, to catch up with the sum that it is compared to.
-            for _ in range(1 if multiplied else _FIRST_PRODUCT_TUNINGS):
-                start = multiplied or added
-                start = replace(start, product=self._product_of(min(start, added, key=_cost)))
-                start = replace(start, product=self._product_of(start))
-                multiplied = _improved(start, training, floor, noisy)
+        if one_output and training.checks.any() and due(self.multiplied):
+            start = multiplied or added
+            start = replace(start, product=self._product_of(min(start, added, key=_cost)))
+            multiplied = _improved(start, training, floor, noisy)
 
         best = polished = min(filter(None, (added, multiplied, guided)), key=_cost)
         if tunings % _ROUNDS_PER_SEARCH == 1 and best is not guided:
             polished = _best_coordinates(best, training.options)
         if len(training.points) == self.form.possible_points:
             polished = _interpolating(polished)
+        leader = [added, multiplied, guided].index(best)
         return ExpansionFit(
             self.form,
             training,
@@ -197,6 +187,7 @@ class ExpansionFit:
             polished if multiplied is best else multiplied,
             polished if guided is best else guided,
             tunings,
+            leader,
         )
 
     @property

@@ -9,7 +9,13 @@ import numpy as np
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal, Unordered
 from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
-from hdmr_plugin.surrogates.expansion.basis import Basis, Block, Piecewise, Polynomials
+from hdmr_plugin.surrogates.expansion.basis import (
+    Basis,
+    Block,
+    Piecewise,
+    Polynomials,
+    basis_values,
+)
 
 MOST_FEATURES = 56
 DEGREE = 32
@@ -101,9 +107,9 @@ class FeatureValues:
 
     def __call__(self, features: Sequence[Features]) -> list[Array]:
         """Each input's functions, `(size, n)`."""
-        for i, own in enumerate(features):
-            if (i, own) not in self._known:
-                self._known[i, own] = own.basis(self.points[:, i])
+        if new := [key for key in enumerate(features) if key not in self._known]:
+            found = basis_values([own.basis for _, own in new], self.points[:, [i for i, _ in new]])
+            self._known.update(zip(new, found, strict=True))
         return [self._known[key] for key in enumerate(features)]
 
 

@@ -3,9 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from hdmr_plugin._types import Array
+from hdmr_plugin.surrogates.predictive import cholesky, inverse_of
 
 
 class Posterior:
@@ -35,28 +36,22 @@ class Posterior:
         self.design, self.variances, self.targets = design, variances, targets
         scaled = design * np.sqrt(variances)[:, None]
         covariance = blas.dsyrk(1.0, scaled.T, lower=True)
-        diagonal = np.diag(covariance).copy()
         # A little more than round-off keeps the matrix positive definite in floating point.
-        for margin in 10.0 ** np.arange(-15, -4, 2):
-            self.nuggets = nugget * profile + margin * diagonal * np.sqrt(len(diagonal))
-            np.fill_diagonal(covariance, diagonal + self.nuggets)
-            root, failed = lapack.dpotrf(covariance, lower=True)
-            if not failed:
-                break
-        else:
-            raise np.linalg.LinAlgError("the covariance of the runs is not positive definite")
+        nuggets = nugget * profile + 1e-15 * np.sqrt(len(covariance)) * covariance.diagonal()
+        root, raised = cholesky(covariance, nuggets)
+        self.nuggets = raised * nuggets
         self._log_determinant = 2 * np.log(np.diag(root)).sum()
-        self.whitener = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+        self.whitener = inverse_of(root)
         self.white_design = blas.dtrmm(1.0, self.whitener, design.T, lower=True)
         self.white_targets = self.whitener @ targets
-        self._pull = self.white_design.T @ self.white_targets
-        self.coefficients = variances[:, None] * self._pull
+        self.pull = self.white_design.T @ self.white_targets
+        self.coefficients = variances[:, None] * self.pull
         self.nugget, self._profile = nugget, profile
 
     @property
     def negative_log_evidence(self) -> float:
         """Averaged over the outputs, and without its constant term."""
-        return (self._log_determinant + (self.white_targets**2).sum(axis=0).mean()) / 2
+        return (self._log_determinant + (self.white_targets**2).sum() / self.targets.shape[1]) / 2
 
     @cached_property
     def determined(self) -> Array:
@@ -65,8 +60,9 @@ class Posterior:
 
     def gradient(self) -> tuple[Array, float]:
         """Of `negative_log_evidence`, with respect to the log-variances and the log-nugget."""
-        fitted = self.variances * (self._pull**2).mean(axis=1)
-        unfitted = np.sum(self._profile * (self._precisions - (self.dual**2).mean(axis=1)))
+        outputs = self.targets.shape[1]
+        fitted = self.variances * (self.pull**2).sum(axis=1) / outputs
+        unfitted = (self._profile * (self._precisions - (self.dual**2).sum(axis=1) / outputs)).sum()
         return (self.determined - fitted) / 2, self.nugget * unfitted / 2
 
     @cached_property
@@ -86,10 +82,6 @@ class Posterior:
         """Posterior variance of `k` combinations, `(m, k)`, of the coefficients."""
         prior = self.variances @ design**2
         return np.maximum(prior - (self.explained(design) ** 2).sum(axis=0), 1e-14 * prior)
-
-    def covariance_with(self, design: Array) -> Array:
-        """Posterior covariance `(m, k)` of the coefficients with the function at `k` points."""
-        return self.variances[:, None] * (design - self.white_design.T @ self.explained(design))
 
     @cached_property
     def _precisions(self) -> Array:

@@ -65,17 +65,27 @@ class Prior:
             links["part"] = rows, guides.parts + guides.sources.astype(np.uint64), is_part
             self.baseline = np.append(-_USUAL_PART * is_part, self.baseline - _USUAL_CORRECTION)
         self._rows = np.concatenate([row for row, _, _ in links.values()])
-        self._keys = np.concatenate([_keys(kind, label) for kind, (_, label, _) in links.items()])
         self._weights = np.concatenate(
-            [np.broadcast_to(_SPREADS[kind] * w, row.shape) for kind, (row, _, w) in links.items()]
+            [np.full(row.shape, _SPREADS[kind]) * w for kind, (row, _, w) in links.items()]
         )
+        # Looking a key up is slow, so each small label is looked up once and not for every link.
+        keys, columns, count = [], [], 0
+        for kind, (_, labels, _) in links.items():
+            small = labels.dtype != np.uint64
+            keys.append(_keys(kind, np.arange(labels.max() + 1) if small else labels))
+            columns.append(count + (labels if small else np.arange(len(labels))))
+            count += len(keys[-1])
+        self._keys, self._columns = np.concatenate(keys), np.concatenate(columns)
 
     def log_variances(self, effects: Effects) -> Array:
-        return self.baseline + np.bincount(self._rows, self._weights * effects.at(self._keys))
+        moves = self._weights * effects.at(self._keys)[self._columns]
+        return self.baseline + np.bincount(self._rows, moves)
 
     def as_matrix(self) -> tuple[IntArray, sparse.csr_array]:
         """The sorted keys of the effects in play, and the matrix that acts on their values."""
-        keys, columns = np.unique(self._keys, return_inverse=True)
+        used = np.bincount(self._columns) > 0
+        keys, places = np.unique(self._keys[used], return_inverse=True)
+        columns = places[(np.cumsum(used) - 1)[self._columns]]
         return keys, sparse.csr_array((self._weights, (self._rows, columns)))
 
     def raised(self, effects: Effects, log_variances: Array) -> Effects:
@@ -102,8 +112,8 @@ def _term_links(features: Sequence[Features], indices: IntArray) -> tuple[Array,
     terms = np.arange(len(indices))
     term_of, input_of = np.nonzero(indices)
     feature_of = indices[term_of, input_of]
-    levels = np.array([np.resize(f.levels, MOST_FEATURES) for f in features])
-    level_of = levels[input_of, feature_of]
+    starts = np.cumsum([0] + [len(f.levels) for f in features])
+    level_of = np.concatenate([f.levels for f in features])[starts[input_of] + feature_of]
     order = np.bincount(term_of)
     excess = np.bincount(term_of, level_of - 1)
     shared = np.zeros(len(terms), dtype=int)

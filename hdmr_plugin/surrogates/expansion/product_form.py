@@ -59,8 +59,8 @@ class Product:
         """Each one-input term's coefficient in its factor; zero for the other terms."""
         alone = np.flatnonzero(np.count_nonzero(indices, axis=1) == 1)
         shares = np.zeros(len(indices))
-        for row, i in zip(alone, indices[alone].argmax(axis=1), strict=True):
-            shares[row] = self.factors[i][indices[row, i]]
+        inputs, starts = indices[alone].argmax(axis=1), np.cumsum([0, *map(len, self.factors)])
+        shares[alone] = np.concatenate(self.factors)[starts[inputs] + indices[alone, inputs]]
         return shares
 
 
@@ -74,12 +74,13 @@ def _rotation(factor: Array) -> Array:
 def best_strength(effects: Array, values: Array) -> float:
     """The strength at which effects `(d, n)` best combine into `values`, `(n,)`, up to scale."""
 
-    def misfit(strength: float) -> float:
-        combined = np.prod(1 + strength * effects, axis=0) / strength
-        return float(np.var(combined - values))
+    def misfit(strengths: Array) -> Array:
+        combined = (1 + np.multiply.outer(strengths, effects)).prod(axis=-2)
+        gaps = combined / np.expand_dims(strengths, -1) - values
+        return (gaps * gaps).sum(axis=-1) - gaps.sum(axis=-1) ** 2 / len(values)
 
     with np.errstate(over="ignore", invalid="ignore"):
         grid = np.concatenate([-_STRENGTHS, _STRENGTHS])
-        start = grid[np.nanargmin([misfit(strength) for strength in grid])]
+        start = grid[np.nanargmin(misfit(grid))]
         bounds = sorted([np.sign(start) * max(abs(start) / 1.7, _WEAKEST), start * 1.7])
         return float(minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-9}).x)

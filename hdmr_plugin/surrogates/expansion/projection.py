@@ -15,9 +15,9 @@ from scipy.special import ndtr
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Discrete, Marginal
 from hdmr_plugin.surrogates.coordinates import own_units, tamed
-from hdmr_plugin.surrogates.expansion.basis import Basis, Piecewise
+from hdmr_plugin.surrogates.expansion.basis import Basis, Piecewise, basis_values
 from hdmr_plugin.surrogates.expansion.features import Features
-from hdmr_plugin.surrogates.expansion.terms import Expansion, basis_values, term_labels
+from hdmr_plugin.surrogates.expansion.terms import Expansion, term_labels
 
 _FIRST_TERMS = 32
 _GROWTH = 0.5  # Each round adds this share of the terms. More would choose them less well.

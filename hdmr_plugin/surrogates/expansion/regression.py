@@ -1,25 +1,28 @@
 """A sparse Bayesian expansion, fitted to runs that may lie anywhere."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.surrogates.descent import Descent, descend
 from hdmr_plugin.surrogates.expansion.basis import Basis
+from hdmr_plugin.surrogates.expansion.expansion_kernel import ExpansionKernel, regressors
 from hdmr_plugin.surrogates.expansion.features import Features, FeatureValues
 from hdmr_plugin.surrogates.expansion.guides import Guides
 from hdmr_plugin.surrogates.expansion.posterior import Posterior
 from hdmr_plugin.surrogates.expansion.prior import Prior, penalty
 from hdmr_plugin.surrogates.expansion.product_form import Product
 from hdmr_plugin.surrogates.expansion.shared_effects import Effects
-from hdmr_plugin.surrogates.expansion.terms import Expansion, term_values
+from hdmr_plugin.surrogates.expansion.terms import Expansion, in_use
 
 _CONSTANT_VARIANCE = 4.0
 _LARGEST_LOG_VARIANCE = 6.0
-_STEPS = 20
-_REMEMBERED = 0.85  # Each tuning starts a little nearer the plain prior, so that it can relearn.
+_STEPS = 16  # Evaluations of the evidence in one tuning. More gained nothing.
+_GAIN = 0.05  # In log-evidence. Less cannot matter.
+_STRIDE = 3.0  # A typical move of an effect, in its posterior standard deviations.
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,11 +125,17 @@ class Regression:
         plain = at(self.features)
         return self.product.turn_values(plain) if self.product else plain
 
-    def design(self, at: FeatureValues) -> Array:
-        """The regressors at `n` points, `(regressors, n)`."""
-        values = term_values(self.factors(at), self._all_indices)
-        mixed = self._mixes @ values - self._mix_means[:, None]
-        return np.vstack([np.ones(len(at.points)), mixed, values[1:]])
+    def on(self, runs: FeatureValues, targets: Array, features: Sequence[Features]) -> "Regression":
+        """The same terms and prior on other runs, with `features` that resemble its own."""
+        moved = replace(self, runs=runs, targets=targets, features=tuple(features))
+        return moved._keeping(self, "prior", *["bases"] * (moved.features == self.features))
+
+    def kernel(self, centre: Array, scale: Array) -> ExpansionKernel:
+        """For outputs that were standardised by these."""
+        deviations = np.sqrt(self.posterior.variances)
+        terms = *in_use(self.bases, self._all_indices), self._mixes, self._mix_means
+        weights = deviations[:, None] * self.posterior.pull
+        return ExpansionKernel(*terms, deviations, weights, centre, scale)
 
     def expansion(self, weights: Array | None = None) -> Expansion:
         """The fitted function, or the one that has `weights` on the regressors."""
@@ -146,35 +155,34 @@ class Regression:
     def tuned(self, floor: float) -> "Regression":
         """With the prior, and the log-nugget down to `floor`, moved towards the best evidence."""
         keys, matrix = self.prior.as_matrix()
-        start = np.append(_REMEMBERED * self.effects.at(keys), max(floor, self.log_nugget))
+        start = np.append(self.effects.at(keys), max(floor, self.log_nugget))
         # Effects shared by many well-determined terms are far stiffer than the others.
         stiffness = 1 + matrix.power(2).T @ self.posterior.determined[2:] / 2
         loose = max(len(self.points) - self.posterior.determined.sum(), 0)
         unit = np.append(stiffness, 0.1 + loose / 2) ** -0.5
-        transposed = matrix.T.tocsr()
+        transposed = matrix.T
 
-        def objective(move: Array) -> tuple[float, Array]:
-            state = start + unit * move
+        def objective(state: Array) -> tuple[float, Array]:
             log_variances = self.prior.baseline + matrix @ state[:-1]
-            log_nugget = np.clip(state[-1], floor, 0)
-            posterior = self._posterior(log_variances, log_nugget)
+            posterior = self._posterior(log_variances, state[-1])
             by_variance, by_nugget = posterior.gradient()
-            # Beyond their limits, the variances are held and a quadratic cost leads back.
+            # Beyond their limit, the variances are held and a quadratic cost leads back.
             excess = np.maximum(log_variances - _LARGEST_LOG_VARIANCE, 0)
-            beyond = state[-1] - log_nugget
             cost, slope = penalty(state[:-1])
-            cost += posterior.negative_log_evidence + (excess @ excess + beyond**2) / 2
+            cost += posterior.negative_log_evidence + excess @ excess / 2
             slope += transposed @ np.where(excess > 0, excess, by_variance[2:])
-            return cost, unit * np.append(slope, beyond or by_nugget)
+            return cost, np.append(slope, by_nugget)
 
-        options = {"maxfun": _STEPS, "maxiter": _STEPS, "maxls": 5, "ftol": 1e-9, "gtol": 0.03}
-        move = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options=options).x
-        state = start + unit * move
-        log_nugget = float(np.clip(state[-1], floor, 0))
-        tuned = replace(self, effects=Effects(keys, state[:-1]), log_nugget=log_nugget)
-        for unchanged in ("bases", "prior", "_at_runs"):
-            vars(tuned)[unchanged] = getattr(self, unchanged)
-        return tuned
+        free = np.full(len(keys), np.inf)
+        bounds = np.append(-free, floor), np.append(free, 0)
+        state = descend(objective, Descent(start), _STRIDE * unit, bounds, _STEPS, _GAIN).point
+        tuned = replace(self, effects=Effects(keys, state[:-1]), log_nugget=float(state[-1]))
+        return tuned._keeping(self, "bases", "prior", "_at_runs")
+
+    def _keeping(self, other: "Regression", *unchanged: str) -> "Regression":
+        """With what `other` has computed of these members."""
+        vars(self).update({name: vars(other)[name] for name in unchanged if name in vars(other)})
+        return self
 
     @cached_property
     def _all_indices(self) -> IntArray:
@@ -202,7 +210,7 @@ class Regression:
 
     @cached_property
     def _at_runs(self) -> Array:
-        return self.design(self.runs)
+        return regressors(self.factors(self.runs), self._all_indices, self._mixes, self._mix_means)
 
     def _posterior(self, log_variances: Array, log_nugget: float) -> Posterior:
         lead = 2 * self.product.amplitude**2 if self.product and not self.guides else 0.0

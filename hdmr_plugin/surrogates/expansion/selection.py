@@ -16,7 +16,7 @@ from hdmr_plugin.surrogates.expansion.prior import Prior
 from hdmr_plugin.surrogates.expansion.regression import Regression
 from hdmr_plugin.surrogates.expansion.terms import divisor, term_labels
 
-_RELATIVES = 6000
+_RELATIVES = 2000
 _SHORTLIST = 100
 _LEAST_GAIN = 2.0
 

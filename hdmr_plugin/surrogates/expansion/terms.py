@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray, IntArray
-from hdmr_plugin.surrogates.expansion.basis import Basis
+from hdmr_plugin.surrogates.expansion.basis import Basis, basis_values
 
 _CHUNK = 2048  # Points evaluated at a time, so that the work stays in the processor's cache.
 _FEW_OUTPUTS = 4  # For more, one product of all terms and outputs is quicker than one for each.
@@ -70,14 +70,8 @@ class Expansion:
         shares = np.max((self.coefficients / scale) ** 2, axis=1)
         order = np.argsort(shares)
         kept = np.sort(order[min(np.sum(np.cumsum(shares[order]) < 1), len(order) - 1) :])
-        indices = self.indices[kept]
-        used = [np.union1d(column, [0]) for column in indices.T]
-        return Expansion(
-            tuple(basis.subset(rows) for basis, rows in zip(self.bases, used, strict=True)),
-            np.column_stack([np.searchsorted(u, c) for u, c in zip(used, indices.T, strict=True)]),
-            self.coefficients[kept],
-            self.offset,
-        )
+        bases, indices = in_use(self.bases, self.indices[kept])
+        return Expansion(bases, indices, self.coefficients[kept], self.offset)
 
     def main_effects(self) -> list[Array]:
         """E[Y | one input] without the offset, as `(size, q)` coefficients in its basis."""
@@ -101,9 +95,12 @@ class Expansion:
         return stems, weights
 
 
-def basis_values(bases: Sequence[Basis], points: Array) -> list[Array]:
-    """Each input's functions at `(n, d)` points, `(size, n)`."""
-    return [basis(x) for basis, x in zip(bases, np.ascontiguousarray(points.T), strict=True)]
+def in_use(bases: Sequence[Basis], indices: IntArray) -> tuple[tuple[Basis, ...], IntArray]:
+    """The same terms, on bases that have only the functions which they need."""
+    used = np.zeros((len(bases), indices.max() + 1), dtype=bool)
+    used[:, 0] = used[np.arange(len(bases)), indices] = True
+    subsets = (basis.subset(np.flatnonzero(own)) for basis, own in zip(bases, used, strict=True))
+    return tuple(subsets), (used.cumsum(axis=1) - 1)[np.arange(len(bases)), indices]
 
 
 def term_values(factors: Sequence[Array], indices: IntArray) -> Array:

@@ -1,6 +1,6 @@
 """A learnt map of the inputs, after which distance tells how alike two runs' outputs are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +14,9 @@ from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
 BENDS = 4
 _FAR_END = 3.0  # In standard deviations. Hardly a run comes near an end that is further out.
 _END_WIDTH, _END_HEIGHT = 0.25, 3.0  # The steep bends act on the last tenth of a uniform range.
+
+PullBack = Callable[[Array], tuple[dict[str, Array], Array]]
+"""From derivatives by the positions to those by an `Embedding`'s fields, and by the bent inputs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,38 +119,36 @@ class Embedding(NamedTuple):
 
     def __call__(self, scores: Array) -> Array:
         """Positions, `(n, v + r + f)`."""
-        bent = self.bent(scores)
-        fronts = self.heights * self._fronts(bent)[0]
-        return np.hstack([bent * np.exp(self.log_rates), bent @ self.directions, fronts])
+        return self.linearised(scores)[0]
 
-    def pull_back(self, scores: Array, by_position: Array) -> tuple[dict[str, Array], Array]:
-        """Derivatives by the positions, as derivatives by each field and by the bent inputs."""
+    def linearised(self, scores: Array) -> tuple[Array, PullBack]:
+        """The positions, and what turns derivatives by them into those by the other fields."""
         bent, rates = self.bent(scores), np.exp(self.log_rates)
         first, second = len(rates), len(rates) + self.directions.shape[1]
-        by_axis, by_front = by_position[:, :first] * rates, by_position[:, second:]
-        by_direction = by_position[:, first:second]
-        shapes, slopes, by_sharpness = self._fronts(bent)
-        by_distance = by_front * self.heights * slopes
-        by_bent = by_axis + by_direction @ self.directions.T + by_distance @ self.normals.T
-        by_field = {
-            "bends": np.einsum("knv,nv->kv", scores[1:], by_bent),
-            "log_rates": np.einsum("nv,nv->v", by_axis, bent),
-            "directions": bent.T @ by_direction,
-            "normals": bent.T @ by_distance,
-            "offsets": by_distance.sum(axis=0),
-            "heights": np.einsum("nf,nf->f", by_front, shapes),
-            "log_sharpness": np.einsum("nf,nf->f", by_front, by_sharpness) * self.heights,
-        }
-        return by_field, by_bent
+        positions = np.empty((len(bent), second + len(self.steps)))
+        positions[:, :first], positions[:, first:second] = bent * rates, bent @ self.directions
+        if fronts := len(self.steps):
+            # Rounded signs for steps, and rounded absolute values for kinks.
+            sharpness = np.exp(self.log_sharpness)
+            t = (bent @ self.normals + self.offsets) * sharpness
+            root = np.sqrt(1 + t * t)
+            sign = t / root
+            shapes = np.where(self.steps, sign, root / sharpness)
+            positions[:, second:] = self.heights * shapes
 
-    def _fronts(self, bent: Array) -> tuple[Array, Array, Array]:
-        """Rounded signs or absolute values, and their slopes by distance and by log-sharpness."""
-        sharpness = np.exp(self.log_sharpness)
-        t = (bent @ self.normals + self.offsets) * sharpness
-        root = np.sqrt(1 + t * t)
-        sign, bump = t / root, 1 / (root * root * root)
-        return (
-            np.where(self.steps, sign, root / sharpness),
-            np.where(self.steps, sharpness * bump, sign),
-            np.where(self.steps, t * bump, -1 / (root * sharpness)),
-        )
+        def pull_back(by_position: Array) -> tuple[dict[str, Array], Array]:
+            by_axis, by_direction = by_position[:, :first] * rates, by_position[:, first:second]
+            by_bent = by_axis + by_direction @ self.directions.T
+            by_field = {"log_rates": (by_axis * bent).sum(0), "directions": bent.T @ by_direction}
+            if fronts:
+                by_front, bump = by_position[:, second:], 1 / (root * root * root)
+                by_distance = by_front * self.heights * np.where(self.steps, sharpness * bump, sign)
+                by_sharpness = np.where(self.steps, t * bump, -1 / (root * sharpness))
+                by_bent += by_distance @ self.normals.T
+                by_field["normals"], by_field["offsets"] = bent.T @ by_distance, by_distance.sum(0)
+                by_field["heights"] = (by_front * shapes).sum(0)
+                by_field["log_sharpness"] = (by_front * by_sharpness).sum(0) * self.heights
+            by_field["bends"] = np.einsum("knv,nv->kv", scores[1:], by_bent)
+            return by_field, by_bent
+
+        return positions, pull_back

@@ -70,12 +70,11 @@ def kernel(a: Array, b: Array) -> Array:
 
 
 def kernel_and_slope(a: Array) -> tuple[Array, Array]:
-    """`kernel(a, a)`, and minus its derivative by half the squared distance."""
+    """`kernel(a, a)`, and minus three times its derivative by half the squared distance."""
     squares = _left(a) @ _right(a)
-    np.fill_diagonal(squares, 0)
+    squares.flat[:: len(a) + 1] = 0
     values, slopes = _matern(squares)
     values += 1
-    slopes /= 3
     return values, slopes
 
 
@@ -90,11 +89,15 @@ def kernel_product(a: Array, b: Array, weights: Array) -> Array:
 
 def _left(a: Array) -> Array:
     """With `_right`, one matrix product gives all squared distances."""
-    return np.column_stack([a, np.einsum("nm,nm->n", a, a), np.ones(len(a))])
+    left = np.ones((len(a), a.shape[1] + 2))
+    left[:, :-2], left[:, -2] = a, np.einsum("nm,nm->n", a, a)
+    return left
 
 
 def _right(b: Array) -> Array:
-    return np.vstack([-2 * b.T, np.ones(len(b)), np.einsum("nm,nm->n", b, b)])
+    right = np.ones((b.shape[1] + 2, len(b)))
+    right[:-2], right[-1] = -2 * b.T, np.einsum("nm,nm->n", b, b)
+    return right
 
 
 def _matern(squares: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """A monotone change of the output, in which it may be easier to fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,21 +35,19 @@ class Warp:
     scale: Array
 
     @classmethod
-    def of(cls, values: Array, skew: Array | float, power: float) -> tuple["Warp", Array, float]:
-        """The warp for `(n, q)` runs, their latent values, and the logarithm of its Jacobian there.
-
-        That is a mean over the outputs, and leaves out a factor that depends only on their ranges.
-        """
+    def of(cls, values: Array, skew: Array | float, power: float) -> "Warp":
+        """The warp for `(n, q)` runs."""
         least, width = values.min(axis=0), np.ptp(values, axis=0)
-        skew = np.where(np.abs(skew) > _LEAST_SKEW, skew, np.full_like(least, _LEAST_SKEW))
-        logs = np.log1p(np.expm1(skew) * (values - least) / width)
-        powers = np.expm1(power * logs) / power
-        centre, scale = powers.mean(axis=0), np.sign(skew) * powers.std(axis=0)
-        log_jacobian = (power - 1) * logs.sum(axis=0) + len(values) * np.log(np.expm1(skew) / scale)
-        warp = cls(least, width, skew, power, centre, scale)
-        return warp, (powers - centre) / scale, float(np.mean(log_jacobian))
+        skew = _safe(skew + 0 * least)
+        powers = _powers((values - least) / width, skew, power)[1]
+        return cls(least, width, skew, power, powers.mean(0), np.sign(skew) * powers.std(0))
 
-    @property
+    def __call__(self, values: Array) -> Array:
+        """The latent values of outputs within the runs' range."""
+        powers = _powers((values - self.least) / self.width, self.skew, self.power)[1]
+        return (powers - self.centre) / self.scale
+
+    @cached_property
     def straight(self) -> bool:
         """Whether it only shifts and scales, which is far quicker."""
         return self.power == 1 and bool(np.all(self.skew == _LEAST_SKEW))
@@ -63,3 +62,49 @@ class Warp:
         logs = np.log1p(np.maximum(self.power * held, -1 + 1e-16)) / self.power
         shifted = np.expm1(logs) + (powers - held) * np.exp((1 - self.power) * last)
         return self.least + self.width * shifted / np.expm1(self.skew)
+
+
+class Warped:
+    """Runs under a trial warp, as tuning needs them: centred, in any unit, and with derivatives.
+
+    Parameters
+    ----------
+    shares : ndarray, shape (n, q)
+        The outputs as shares of their ranges.
+    skew : ndarray, shape (q,)
+    power : float
+
+    Attributes
+    ----------
+    latent : ndarray, shape (n, q)
+    log_jacobian : float
+        From the shares to those; a mean over the outputs.
+    """
+
+    def __init__(self, shares: Array, skew: Array, power: float) -> None:
+        self._shares, self._skew, self._power = shares, _safe(skew), power
+        self._logs, self._powers = _powers(shares, self._skew, power)
+        self._growth, runs = np.expm1(self._skew), len(shares)
+        self.latent = self._powers - self._powers.sum(axis=0) / runs
+        total = (power - 1) * self._logs.sum() + runs * np.log(np.abs(self._growth)).sum()
+        self.log_jacobian = total / len(skew)
+
+    def pull_back(self, by_latent: Array) -> tuple[Array, float]:
+        """A cost's derivatives by `skew` and `power`, if it also has minus `log_jacobian` in it."""
+        logs, power, (runs, outputs) = self._logs, self._power, by_latent.shape
+        by_powers, raised = by_latent - by_latent.sum(axis=0) / runs, 1 + power * self._powers
+        by_logs = by_powers * raised - (power - 1) / outputs
+        by_skew = (by_logs * self._shares * np.exp(self._skew - logs)).sum(axis=0)
+        by_skew -= runs / outputs * (1 + 1 / self._growth)
+        by_power = np.vdot(by_powers, logs * raised - self._powers) / power
+        return by_skew, by_power - logs.sum() / outputs
+
+
+def _safe(skew: Array) -> Array:
+    return np.where(np.abs(skew) > _LEAST_SKEW, skew, _LEAST_SKEW)
+
+
+def _powers(shares: Array, skew: Array, power: float) -> tuple[Array, Array]:
+    """The logarithms of the shifted outputs, and their Box-Cox transforms."""
+    logs = np.log1p(np.expm1(skew) * shares)
+    return logs, np.expm1(power * logs) / power

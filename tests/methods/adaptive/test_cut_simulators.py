@@ -30,8 +30,9 @@ def test_a_simulator_converges_within_tol(name, tmp_path):
 def test_a_jump_along_no_axis_matches_its_closed_form(seed):
     """A sharp step predicts every run wherever it lies between them, which must not fool us."""
     result = hp.cut_hdmr(
-        lambda x: 1.0 * (x.sum(axis=1) > 1), [UNIFORM()] * 2, tol=0.03, max_runs=140, seed=seed
+        lambda x: 1.0 * (x.sum(axis=1) > 1), [UNIFORM()] * 2, tol=0.03, max_runs=200, seed=seed
     )
+    assert result.converged
     assert Truth(0.5, 0.5, np.full(2, 1 / 3), np.full(2, 2 / 3)).error(result) < 0.03
     draws = result.sample(4000)
     assert 0 <= draws.min() <= draws.max() <= 1

@@ -11,7 +11,7 @@ from scipy import stats
 
 import hdmr_plugin as hp
 from hdmr_plugin.inputs import as_inputs
-from hdmr_plugin.methods.adaptive.known_design import KnownDesign
+from hdmr_plugin.learning.known_design import KnownDesign
 from hdmr_plugin.models.log import Outcome, RunLog
 from hdmr_plugin.problems import PROBLEMS
 from hdmr_plugin.store.run_store import Store
@@ -156,7 +156,7 @@ def test_only_a_design_that_fills_the_space_stands_in_for_cuts_and_checks():
     assert design_of(random * [1, 1, 0] + [0, 0, 0.3]).bare == [2]
     assert not design_of(one_at_a_time).checks.any()
     twins = np.vstack([random, random + 1e-3]).clip(0, 1)
-    assert design_of(random).families < 3 < 55 < design_of(twins).families
+    assert np.sum(~design_of(random).checks) < 6 < 110 < np.sum(~design_of(twins).checks)
     diagonal = np.column_stack([random[:, :2], 0.9 * random[:, 0] + 0.1 * random[:, 2]])
     for points in (random * [1, 0.7, 1], one_at_a_time, diagonal, 0.5 + random / 10, random[:3]):
         assert design_of(points).credit == 0

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import hdmr_plugin as hp
-from hdmr_plugin.learning.accuracy import SAFETY, series_share
+from hdmr_plugin.learning.goals.accuracy import SAFETY, series_share
 from hdmr_plugin.learning.representatives import Representatives
 from hdmr_plugin.problems import SERIES, Truth
 from hdmr_plugin.surrogates.form import Training

@@ -71,6 +71,7 @@ def test_without_inputs_the_intervals_allow_for_the_estimated_law():
     X = box(40)
     result, again = (fit_hdmr(rows, twisted(rows)) for rows in (X, X[::-1]))
     assert result.total == pytest.approx(totals(X), abs=0.01)
+    assert holds(result, "total", TOTAL)
     scatter = np.std([totals(box(40, seed=seed)) for seed in range(200)], axis=0)
     assert np.ptp(result.interval("total"), axis=0) / 4 == pytest.approx(scatter, rel=0.5)
     assert not result.converged
@@ -121,6 +122,23 @@ def test_a_cheap_table_at_other_points_carries_the_shape():
     errors = [np.std(result.surrogate(new) - main(new)) for result in (alone, guided)]
     assert errors[1] < errors[0] / 5
     assert guided.low_fidelity_runs == (60,)
+
+
+def test_tuning_ends_once_the_other_rows_confirm_the_fit():
+    X = box(600)
+    result = fit_hdmr(X, twisted(X), BOX)
+    assert result.history[-2].runs < 60 < 600 == result.history[-1].runs
+    assert result.total == pytest.approx(TOTAL, abs=1e-6)
+    odd = fit_hdmr(X[:150], twisted(X[:150]) + (X[:150, 0] == X[:150, 0].max()), BOX)
+    assert odd.history[-2].runs > 100
+
+
+def test_a_long_fit_shows_its_progress(monkeypatch, capsys):
+    fit_hdmr(box(20), twisted(box(20)), BOX)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(blending, "_QUIET_SECONDS", 0)
+    fit_hdmr(box(20), twisted(box(20)), BOX)
+    assert "Fitting" in capsys.readouterr().err
 
 
 def test_rows_beyond_the_limit_test_the_fit(monkeypatch):

@@ -181,3 +181,7 @@ def test_propagating_and_saving_keep_the_warning_that_nothing_was_checked(result
     result.save(tmp_path / "r.hdmr")
     moved = hp.load(tmp_path / "r.hdmr").propagate({"c": stats.uniform(0, 1)})
     assert "No check stands behind" in moved.message
+
+
+def test_a_study_of_the_published_method_is_a_cut_hdmr():
+    assert isinstance(hp.CutHDMR([stats.uniform()] * 2, estimator="paper"), hp.CutHDMR)

@@ -11,9 +11,11 @@ import numpy as np
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.data.geometry import chance_gap, families, gaps, has_relatives, neighbours
 from hdmr_plugin.inputs import Continuous, Inputs
-from hdmr_plugin.learning.replicates import REPLICATE_STEP
 from hdmr_plugin.models.earlier import Earlier
 from hdmr_plugin.models.log import RunLog
+
+REPLICATE_STEP = 1e-5
+"""How far a replicate lies from its run, as a share of the way towards the median."""
 
 _FALSE_ALARM = 0.01  # That a random design is taken for one that avoids part of the inputs' range.
 _HARMLESS_GAP = 0.15  # In probability. The first cuts leave wider ones.
@@ -35,8 +37,6 @@ class KnownDesign:
         The inputs that the runs leave a wide stretch of, or are too few for. They get first cuts.
     credit : int
         For how many checks the foreign runs can stand.
-    families : int
-        How many sets of foreign runs are related, by cuts or as a cluster.
     """
 
     foreign: BoolArray
@@ -45,25 +45,22 @@ class KnownDesign:
     order: IntArray
     bare: list[int]
     credit: int
-    families: int
 
     @classmethod
     def of(cls, log: RunLog, foreign: int, inputs: Inputs) -> "KnownDesign":
         points, rows = log.points, np.arange(len(log))
         repeats, checks = np.zeros(len(log), dtype=bool), np.ones(len(log), dtype=bool)
-        related = 0
         if len(log) and not inputs.seeds:
             near = Earlier(points, np.ptp(inputs.reach, axis=0)).near_repeats(2 * REPLICATE_STEP)
             repeats[near] = True
             units, count = _moving(points[~repeats], inputs), int(np.sum(~repeats[:foreign]))
             labels = families(units, neighbours(units[:count]))
             checks[repeats], checks[~repeats] = False, ~has_relatives(labels)
-            related = int(np.sum(np.bincount(labels[:count]) > 1))
         good = checks & ~log.failed
         bare = _bare_inputs(points[good], inputs)
         credit = 0 if bare else _worth(points[good & (rows < foreign)], inputs)
         order = np.argsort(checks, kind="stable")
-        return cls(rows < foreign, checks, repeats, order, bare, credit, related)
+        return cls(rows < foreign, checks, repeats, order, bare, credit)
 
     def __len__(self) -> int:
         return len(self.order)

@@ -1,0 +1,37 @@
+"""Checks that follow the inputs' law."""
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.inputs.sequences import sobol_engine
+
+_CHECKS_PER_REPEAT = 5  # With another seed. Only such pairs tell scatter from misfit.
+
+
+class Draws:
+    """A scrambled Sobol' sequence, kept to where the model may be run."""
+
+    def __init__(self, inputs: Inputs, rng: np.random.Generator) -> None:
+        self._inputs, self._sequence = inputs, sobol_engine(len(inputs), rng)
+        self._drawn: list[Array] = []
+
+    def __call__(self, count: int) -> Array:
+        """The next points, `(count, d)`."""
+        if not count:
+            return np.empty((0, len(self._inputs)))
+        # One at a time, because the sequence warns of counts that are not powers of two.
+        unit = np.array([self._sequence.random(1)[0] for _ in range(count)])
+        return np.clip(self._inputs.from_unit(unit), *self._inputs.reach)
+
+
+class SeededDraws(Draws):
+    """For a random model: some points repeat an earlier one, with a seed of their own."""
+
+    def __call__(self, count: int) -> Array:
+        others = np.setdiff1d(np.arange(len(self._inputs)), self._inputs.seeds)
+        for point in (points := super().__call__(count)):
+            if len(self._drawn) % _CHECKS_PER_REPEAT == _CHECKS_PER_REPEAT - 1:
+                point[others] = self._drawn[1 - _CHECKS_PER_REPEAT][others]
+            self._drawn.append(point)
+        return points

@@ -1,0 +1,236 @@
+"""How far a surrogate's moments and indices may be from the model's.
+
+In units of the standard deviation, for a fit to `n` runs of which `c` are checks:
+
+1. `J` is the jackknife's standard error of the mean or of the standard deviation (Efron 1982).
+   It flatters a fit, whose hyperparameters have seen the run that is left out.
+2. `F = mean(|forecast errors at the latest checks|) / sqrt(c)` cannot flatter it, but knows
+   nothing of where the law has its mass.
+3. `s**2 = J * F + M**2`, where `M` is how far the moment moves with the play of a sharp step.
+4. `u = n * s**2` of the variance is unexplained, and may belong to any input.
+5. The estimate is `hypot(SAFETY * s, u)`.
+
+`benchmarks/calibration.py` derives the constants in capitals without an underscore.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.learner import Learner
+from hdmr_plugin.measures.aggregation import judged
+from hdmr_plugin.measures.decomposition import Decomposition, Statistics
+from hdmr_plugin.measures.effort import power_of_two
+from hdmr_plugin.measures.tails import tail_sample
+
+FORECAST_POWER = 0.5
+"""Of `F` in `s`, where `J` has the rest."""
+SAFETY = 2.6
+"""Standard errors in the error estimate. It bounds the worst of many, with heavy tails."""
+INTERVAL_SCALE = 0.85
+"""The scale, in standard errors, of the Student law that the errors follow."""
+DEGREES_OF_FREEDOM = 5.0
+
+_UNCHECKED_SHARE = 0.25  # Of the variance, unexplained before any check. Each cuts that as much.
+_FITTED_NOISE = 0.05  # The least share of its misses that a fit to noisy runs has in itself.
+_POINTS_PER_RUN = 8  # So that the jackknife sees what each run stands for.
+_FEWEST_POINTS, _MOST_POINTS = 512, 4096
+_TINY = np.finfo(float).tiny ** 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """The errors of `q` outputs' statistics, with moments in units of the standard deviation.
+
+    Attributes
+    ----------
+    std : ndarray, shape (q,)
+        Of the surrogate; for a blend only to a few per cent.
+    jackknife, play : ndarray, shape (2, q)
+        `J` and `M`, of the mean and of the standard deviation.
+    forecast : ndarray, shape (q,)
+        `F`.
+    runs, checks : ndarray, shape (q,)
+    noise : ndarray, shape (q,)
+        The model's own scatter, which is not left unexplained.
+    extra : ndarray, shape (q,)
+        A further standard error of every statistic.
+    """
+
+    std: Array
+    jackknife: Array
+    play: Array
+    forecast: Array
+    runs: Array
+    checks: Array
+    noise: Array
+    extra: Array
+
+    @classmethod
+    def joined(cls, parts: Iterable["Accuracy"]) -> "Accuracy":
+        """That of all the parts' outputs, in order."""
+        rows = ([getattr(one, field.name) for field in fields(cls)] for one in parts)
+        return cls(*(np.hstack(arrays) for arrays in zip(*rows, strict=True)))
+
+    @cached_property
+    def scatter(self) -> Array:
+        """The standard errors `s` of the mean and of the standard deviation, `(2, q)`."""
+        optimism = self.forecast / (self.jackknife.max(axis=0) + _TINY)
+        variance = self.jackknife**2 * optimism ** (2 * FORECAST_POWER) + self.play**2
+        least = _UNCHECKED_SHARE ** (1 + self.checks) / np.maximum(self.runs, 1)
+        return np.sqrt(np.maximum(variance, least + _TINY**2)) * (self.runs > 0)
+
+    @cached_property
+    def unexplained(self) -> Array:
+        """The surrogate's mean square error `u`, noise apart, as a share of the variance."""
+        missed = self.runs * self.scatter[0] ** 2
+        return np.maximum(missed - self.noise**2, _FITTED_NOISE * missed)
+
+    @property
+    def error_bound(self) -> Array:
+        """What `tol` is held against, `(q,)`. It needs no index: none errs more than the worst."""
+        return SAFETY * self._with_bias(self.scatter.max(axis=0), 1.0)
+
+    @property
+    def misfit(self) -> Array:
+        """Root mean square error `(q,)` of the surrogate, in the outputs' units."""
+        return np.sqrt(self.unexplained) * self.std
+
+    def standard_errors(self, statistics: Statistics) -> Statistics:
+        """For the surrogate's own `statistics`, in their units and shapes."""
+
+        def of_indices(indices: Array) -> Array:
+            # An index S moves with the residual's projection on a function of variance 4 S (1 - S).
+            shares = np.nan_to_num(indices.T)
+            return self._with_bias(2 * np.sqrt(shares * (1 - shares)) * self.scatter.max(0), 1.0).T
+
+        return Statistics(
+            self._with_bias(self.scatter[0], 0.0) * statistics.std,
+            self._with_bias(self.scatter[1], 0.5) * statistics.std,
+            of_indices(statistics.first_order),
+            of_indices(statistics.total),
+        )
+
+    def _with_bias(self, scatter: Array, exposure: float) -> Array:
+        """For a statistic that may lack this share of the unexplained variance."""
+        return np.sqrt(scatter**2 + (exposure * self.unexplained / SAFETY) ** 2 + self.extra**2)
+
+
+class Assessment:
+    """The accuracy of an emulator as it is now.
+
+    Attributes
+    ----------
+    accuracy : Accuracy
+        Of all outputs. It is zero for one that has never varied.
+    """
+
+    def __init__(self, emulator: Emulator) -> None:
+        self._emulator, outputs = emulator, len(emulator.constants)
+        self.accuracy = Accuracy(
+            np.zeros(outputs), *np.zeros((2, 2, outputs)), *np.zeros((5, outputs))
+        )
+        for learner in emulator.learners:
+            for name, found in vars(_accuracy_of(learner, emulator)).items():
+                getattr(self.accuracy, name)[..., learner.outputs] = found
+
+    @property
+    def error(self) -> float:
+        """The bound that `tol` is held against."""
+        if self._emulator.aggregate:
+            return self.series_error
+        return float(self.accuracy.error_bound.max(initial=0))
+
+    @cached_property
+    def series_error(self) -> float:
+        """A bound on the error of the outputs as a whole, in which each counts by its variance."""
+        if not self._emulator.learners:
+            return 0.0
+        runs, bounds = self._emulator.observations, self.accuracy.error_bound[:, None]
+        misses = runs.values - self._emulator.validation.predicted
+        share = series_share(misses[runs.checks] if self._emulator.checks else misses)
+        return share * judged(bounds, self.accuracy.std, True).item()
+
+    def mean_square_error(self, learner: Learner) -> float:
+        """Of a learner's surrogate for standardised outputs, noise apart."""
+        return float(np.mean((self.accuracy.misfit[learner.outputs] / learner.training.scale) ** 2))
+
+
+def reference_sample(emulator: Emulator) -> tuple[Array, Array]:
+    """Weighted points that stand for the inputs' law: several for each run, and some far out."""
+    wanted = _POINTS_PER_RUN * len(emulator.observations.points)
+    return _tail_sample(emulator.inputs, power_of_two(wanted, _FEWEST_POINTS, _MOST_POINTS))
+
+
+@lru_cache(maxsize=2)
+def _tail_sample(inputs: Inputs, count: int) -> tuple[Array, Array]:
+    return tail_sample(inputs.independent().without_seed(), count)
+
+
+def moment_loads(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Of `(k, q)` values under `(k,)` weights: their standard deviations, and `(k, 2, q)` loads.
+
+    Those are the derivatives of the mean and of the standard deviation by each value.
+    """
+    values = values - weights @ values
+    std = np.sqrt(weights @ values**2)
+    scores = values / np.where(std > 0, std, 1)
+    return std, np.stack([np.ones_like(scores), scores], axis=1) * weights[:, None, None]
+
+
+def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
+    training, shown, missed = learner.training, learner.representatives, learner.left_out
+    sample, weights = reference_sample(emulator)
+    fits = zip(learner.weights, learner.fits, strict=True)
+    beliefs = [(weight, fit.predictive.at(sample)) for weight, fit in fits if weight]
+    std, loads = moment_loads(np.sum([w * belief.mean for w, belief in beliefs], axis=0), weights)
+    std = _std_of(learner, std)
+
+    shifts = np.sum([w * belief.influence(loads) for w, belief in beliefs], axis=0)
+    moves = np.vstack([w * np.einsum("kjq,krq->rjq", loads, belief.moves) for w, belief in beliefs])
+    harder = shown.ratios(np.linalg.norm(missed, axis=0)) / std
+    jackknife, play = (
+        np.linalg.norm(x, axis=0)[:, shown.nearest] * harder for x in (shifts, moves)
+    )
+    forecast, checks = jackknife.max(axis=0), float(learner.checks)
+    if learner.exhaustive:  # Then the residuals are all the error that there is.
+        forecast = (
+            np.abs(training.values - learner.surrogate(training.points)).max(0) / std / SAFETY
+        )
+        jackknife, play, checks = np.array([forecast, forecast]), 0 * play, np.inf
+    elif checks:
+        forecast = np.abs(learner.forecasts[1] / std).mean(axis=0) / np.sqrt(checks)
+
+    of_cuts = emulator.refinement_of(learner.outputs).extra_error * learner.weights[0]
+    of_seed = emulator.seed_pairs.error_of(learner, SAFETY) / std**2
+    extra = np.hypot(of_cuts * training.scale / std, of_seed)
+    noise, ones = np.sqrt(learner.noise) * training.scale / std, np.ones_like(std)
+    return Accuracy(std, jackknife, play, forecast, len(missed) * ones, checks * ones, noise, extra)
+
+
+def _std_of(learner: Learner, sampled: Array) -> Array:
+    """Of all a learner's outputs, given what a sample shows of its representatives'."""
+    training, shown = learner.training, learner.representatives
+    variance = (sampled[shown.nearest] * shown.ratios(training.scale)) ** 2
+    if learner.weights[0] == 1:
+        variance = Decomposition(learner.surrogate.expansion).variance
+    variance = variance + training.random * np.mean(learner.left_out**2, axis=0)
+    # A fit to a rare event may be flat at every point of the sample.
+    return np.maximum(np.sqrt(variance), np.finfo(float).eps * training.scale)
+
+
+def series_share(misses: Array) -> float:
+    """The part of the outputs' root mean square bound that bounds the error of them all.
+
+    One error may well be `SAFETY` standard errors. The root mean square of several independent
+    ones stays closer to one, by the root of their number. `misses`, `(n, q)`, show that number.
+    """
+    misses = misses / (np.abs(misses).max() or 1)
+    products = misses @ misses.T if len(misses) < misses.shape[1] else misses.T @ misses
+    independent = max(np.trace(products) ** 2 / (np.sum(products**2) or 1), 1)
+    return float((1 + (SAFETY - 1) / np.sqrt(independent)) / SAFETY)
