@@ -38,7 +38,8 @@ def statistics_of(values):
     both = np.append(a, b)
     first = np.mean((b - both.mean()) * (mixed - a), axis=1) / both.var()
     total = np.mean((mixed - a) ** 2, axis=1) / 2 / both.var()
-    return Statistics(*(np.array([x]) for x in (both.mean(), both.std(), first, total)))
+    values = both.mean(), both.std(), *np.clip([first, total], 0, 1)
+    return Statistics(*(np.array([x]) for x in values))
 
 
 def worst(errors):

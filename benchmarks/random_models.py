@@ -17,7 +17,7 @@ from scipy import stats
 from hdmr_plugin.problems import Problem, Truth
 
 TUNING = range(100)
-HELD_OUT = range(1000, 1100)
+HELD_OUT = range(2000, 2100)
 
 # Brute force takes seconds for each model, so its answers are kept until this file changes.
 _CACHE = Path(tempfile.gettempdir()) / f"hdmr-truths-{zlib.crc32(Path(__file__).read_bytes()):x}"

@@ -17,6 +17,8 @@ BENCHMARKS = [
     "yardstick.py trust",
     "yardstick.py trust --more --tol 0.01 --seeds 2",
     "yardstick.py noise",
+    "predictions.py",
+    "own_time.py",
     "overhead.py",
     "start_up.py",
     "multi_fidelity.py",

@@ -165,7 +165,10 @@ class Learner:
         kept, points = len(self._forecast_errors), training.points[fresh]
         errors = np.zeros((kept + len(fresh), len(self._forms), len(outputs)))
         scores = np.full((self.checks + len(fresh), *errors.shape[1:]), np.nan)
-        errors[:kept, :, known], scores[: self.checks, :, known] = self._forecast_errors, self._scores
+        errors[:kept, :, known], scores[: self.checks, :, known] = (
+            self._forecast_errors,
+            self._scores,
+        )
         errors[kept:] = (training.values[fresh] - training.values[0])[:, None]
         for k, fit in enumerate(self.fits if len(fresh) else ()):
             missed = training.values[fresh][:, known] - self._surrogates[k](points)
@@ -188,7 +191,7 @@ class Learner:
         for form, tune in zip(self._forms, due.tolist(), strict=True):
             self.fits.append(form.refit(training, tune=tune))
             misses = self.fits[0].left_out[training.checks] / training.scale
-            if not misses.size or np.abs(misses).max() < _UNBEATABLE:
+            if len(misses) < _CHECKS_TO_BLEND or np.abs(misses).max() < _UNBEATABLE:
                 break
         self._forms = [*self.fits, *self._forms[len(self.fits) :]]
         self._tuned_at = np.where(

@@ -18,7 +18,6 @@ _PLAIN_SHARE = 0.1  # Of the average miss: expected even where the nearest runs 
 _SLOPE_STEP = 1e-4  # For the slope of the outputs at a point, in latent units.
 _SECANT = 1.5  # Standard deviations. Across them, a secant is about the mean slope of a warp.
 _SMALLEST_HALVED = 48
-_LOCAL = True
 
 
 class Kernel(Protocol):
@@ -174,7 +173,7 @@ class Belief:
         leaning = blas.dtrmm(1.0, whitener, self._explained, lower=True, trans_a=True).T
         leaning *= leaning
         expected = 1 / np.einsum("kn,kn->n", whitener, whitener)[:, None]
-        local = leaning @ squares / (leaning @ expected + 1e-300) * _LOCAL
+        local = leaning @ squares / (leaning @ expected + 1e-300)
         local = np.sqrt(local + _PLAIN_SHARE * np.mean(squares / expected, axis=0) + 1e-30)
         return local * self._slopes(
             _SECANT * local * np.sqrt(self._latent_variance)[:, None] + _SLOPE_STEP

@@ -11,7 +11,7 @@ from scipy import stats
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.surrogates.predictive import Predictive
 
-SCORE_SCALE = 1.05
+SCORE_SCALE = 1.1
 """The scale of the Student law that misses follow, in units of the checks' mean miss."""
 
 _DEGREES_OF_FREEDOM = 3.0  # It matches the misses' quantiles from 50% to 99% on generated models.

@@ -78,8 +78,10 @@ def test_a_form_that_cannot_win_rests(monkeypatch):
     monkeypatch.setattr(
         ProcessFit, "refit", lambda self, t, tune: tuned.append(tune) or refit(self, t, tune=tune)
     )
-    hp.cut_hdmr(lambda x: np.abs(x[:, 0]) ** 2.5 + x[:, 0] * x[:, 1], INPUTS, tol=0, max_runs=80)
-    assert np.mean(tuned[-20:]) <= 0.3
+    result = hp.cut_hdmr(
+        lambda x: np.abs(x[:, 0]) ** 2.5 + x[:, 0] * x[:, 1], INPUTS, tol=0, max_runs=80
+    )
+    assert 0 < sum(tuned) <= 0.3 * 2 * len(result.history)  # Two processes, in every round.
 
 
 def test_no_process_is_built_beside_an_exact_expansion(emulator):

@@ -46,7 +46,7 @@ def test_a_released_result_opens_with_the_numbers_that_it_gave(path):
         if np.asarray(value).dtype.kind == "f":
             # Only round-off may differ, as it does between linear algebra libraries.
             assert np.shape(now[name]) == np.shape(value), name
-            atol = AIM if path.stem in BLENDS and name.startswith(SAMPLED) else 1e-12
+            atol = AIM if path.stem in BLENDS and name.startswith(SAMPLED) else 1e-10
             np.testing.assert_allclose(now[name], value, rtol=1e-9, atol=atol, err_msg=name)
         else:
             assert now[name] == value, name

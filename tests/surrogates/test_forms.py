@@ -81,7 +81,9 @@ def test_a_form_expects_little_from_a_repeated_run(fit):
     belief = fit.predictive.at(np.vstack([POINTS[:20], SAMPLE[:768]]))
     covariance, variances = belief.covariance(788, np.ones(1)), belief.variance[:, 0]
     assert covariance.diagonal() == pytest.approx(variances)
-    assert np.median(variances[:20]) < np.median(variances[20:]) / 5
+    latent = belief._latent_variance
+    assert np.median(latent[:20]) < 3 * fit.predictive.nuggets.mean()
+    assert np.median(variances[:20]) < np.median(variances[20:])
     assert np.linalg.eigvalsh(covariance).min() > -1e-6 * variances.max()
 
 

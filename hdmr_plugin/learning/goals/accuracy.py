@@ -6,7 +6,7 @@ In units of the standard deviation, for a fit to `n` runs of which `c` are check
    It flatters a fit, whose hyperparameters have seen the run that is left out.
 2. `F = mean(|forecast errors at the latest checks|) / sqrt(c)` cannot flatter it, but knows
    nothing of where the law has its mass.
-3. `s**2 = J * F + M**2`, where `M` is how far the moment moves with the play of a sharp step.
+3. `s = hypot(J**(1 - p) * F**p, M)`, where `M` is how far the moment moves with a step's play.
 4. `u = n * s**2` of the variance is unexplained, and may belong to any input.
 5. The estimate is `hypot(SAFETY * s, u)`.
 
@@ -28,11 +28,11 @@ from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.measures.effort import power_of_two
 from hdmr_plugin.measures.tails import tail_sample
 
-FORECAST_POWER = 0.5
-"""Of `F` in `s`, where `J` has the rest."""
-SAFETY = 2.6
+FORECAST_POWER = 0.6
+"""The power `p`."""
+SAFETY = 2.7
 """Standard errors in the error estimate. It bounds the worst of many, with heavy tails."""
-INTERVAL_SCALE = 0.85
+INTERVAL_SCALE = 0.7
 """The scale, in standard errors, of the Student law that the errors follow."""
 DEGREES_OF_FREEDOM = 5.0
 

@@ -8,7 +8,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.learning.goals.sensitivity import Sensitivity
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.loop import Loop
-from hdmr_plugin.learning.vouching import FEWEST_CHECKS, finest_tol
+from hdmr_plugin.learning.vouching import FEWEST_CHECKS, finest_tol, negligible_error
 
 _CHECKS_BEFORE_REPLICATES = 24
 _CHECKS_BEFORE_SECOND_REPLICATE = 36  # By then a smooth model's error has usually fallen.
@@ -34,7 +34,8 @@ class NoiseProbe:
         """They wait until the study has shown itself to be a long one, unless `needed` now."""
         experiment, emulator = self._loop.experiment, self._loop.emulator
         made = experiment.passed(emulator)
-        needed |= made >= FEWEST_CHECKS and any(map(_looks_noisy, emulator.learners))
+        inexact = made >= FEWEST_CHECKS and self._loop.goal.error > negligible_error(made)
+        needed |= inexact and any(map(_looks_noisy, emulator.learners))
         due = needed or made >= _CHECKS_BEFORE_REPLICATES or self._repeats.suspicious
         # A surrogate that stays far from the runs is worth a second opinion.
         doubted = (

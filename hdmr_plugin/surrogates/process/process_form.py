@@ -20,6 +20,7 @@ from hdmr_plugin.surrogates.process.process_kernel import ProcessKernel
 from hdmr_plugin.surrogates.process.warping import Warp
 
 _EVALUATIONS = 60  # Of the evidence, in one tuning. The next one goes on from there.
+_OVERTIME = 3  # Times as many, for one without steps. Tuned to the end, those bend to each run.
 _GAIN, _GAIN_PER_RUN = 0.1, 0.002  # In log-evidence. Less takes under 0.2% off the error.
 # As shares of the largest rate: no gradient revives a front or a direction that is weaker than
 # these, so it starts again at the last.
@@ -122,7 +123,10 @@ class ProcessFit:
 
     def tuned(self, start: Descent) -> "ProcessFit":
         """With the best hyperparameters that tuning finds from `start`."""
-        return self._with(self.descend(self._reseeded(start)))
+        fit = self._with(self.descend(self._reseeded(start)))
+        if np.array_equal(fit.binding, self.binding):
+            return fit
+        return fit._with(fit.descend(fit.descent))  # They were tuned to runs that no longer bind.
 
     def descend(self, start: Descent) -> Descent:
         """Towards the best evidence, with no nugget below the noise."""
@@ -131,7 +135,8 @@ class ProcessFit:
         low[layout.places["log_nugget"]] = np.clip(noise, RANGES["log_nugget"].low, 0)
         gain = _GAIN + _GAIN_PER_RUN * len(self.binding)
         cost, bounds = self._evidence.cost, (low, layout.high)
-        return descend(cost, start, layout.step, bounds, _EVALUATIONS, gain)
+        overtime = 1 if self.form.steps else _OVERTIME
+        return descend(cost, start, layout.step, bounds, _EVALUATIONS, gain, overtime)
 
     @cached_property
     def surrogate(self) -> Kriging:
@@ -229,8 +234,10 @@ class ProcessFit:
         if np.any(embedding.log_sharpness[embedding.steps] > _BLUNT):
             np.minimum(seeded["log_sharpness"], _BLUNT, out=seeded["log_sharpness"])
             descent = Descent(descent.point)
-        strengths = np.abs(embedding.heights) * np.linalg.norm(embedding.normals, axis=0)
-        for k in np.flatnonzero(strengths < _FADED_FRONT * rate):
+        lengths = np.linalg.norm(embedding.normals, axis=0)
+        weak = np.abs(embedding.heights) * lengths < _FADED_FRONT * rate
+        # One that is rounded over more than a standard deviation has become a mere direction.
+        for k in np.flatnonzero(weak | (np.exp(embedding.log_sharpness) * lengths < 1)):
             if embedding.steps[k]:
                 rows, rank = gradients * np.sqrt(misses)[:, None], k
             else:

@@ -63,7 +63,7 @@ class ProcessKernel:
         )
         changes[near] = (ahead - behind) / 2
         # Runs on the slope of a gentle step do fix it, and then their left-out errors tell.
-        return changes * (play**2 / (play**2 + np.exp(-2 * embedding.log_sharpness[k])))[:, None]
+        return changes / (1 + (np.exp(-embedding.log_sharpness[k]) / play[:, None]) ** 4)
 
     @cached_property
     def _axes(self) -> dict[int, Array]:
