@@ -17,6 +17,7 @@ def check(asked: Questions, result: Result) -> None:
     """Refuse what this result cannot answer."""
     needing = [f"--also {name}" for name in asked.also if name != "shapley"]
     needing += ["--quantiles"] * bool(asked.quantiles) + ["a probability"] * bool(asked.event)
+    needing += ["a limit in [outputs]"] * bool(asked.limits)
     if needing and not isinstance(result, SurrogateResult):
         raise ValueError(
             f"{needing[0]} needs a result with a surrogate, as from hdmr run or "
@@ -38,6 +39,15 @@ def as_members(asked: Questions, result: Any) -> tuple[dict[str, Any], dict[str,
         limits = {"above": asked.above, "below": asked.below}
         found["probability"] = limits | {"value": result.probability(**limits)}
         intervals["probability"] = result.probability_interval(**limits)
+    if asked.limits:
+        found["limits"], intervals["limits"] = {}, {}
+        for name, (above, below) in asked.limits.items():
+            chance = summaries.chance(result, summaries.by_name(result)[name], asked.about(name))
+            reading.distribution(result).warn_if_rare(chance.value, f"The limit of {name}")
+            at = result.output_names[chance.output]
+            event = {"above": above, "below": below}
+            found["limits"][name] = event | {"value": chance.value, "output": at}
+            intervals["limits"][name] = chance.low, chance.high
     if "effects" in asked.also:
         found["effects"] = dict(_effects(result))
     if "validation" in asked.also:
@@ -61,6 +71,11 @@ def in_words(asked: Questions, result: Result) -> str:
             sections.append(printing.Section(f"{quantity.name}:", rows))
         if asked.quantiles or asked.event:
             sections.append(_of_distribution(asked, quantity, result.std, found, intervals))
+    for name, limit in found.get("limits", {}).items():
+        where = f", highest for {limit['output']}" * (limit["output"] != name)
+        chance = with_interval(limit["value"], *intervals["limits"][name])
+        text = f"{name}: probability {asked.about(name).event}{where}: {chance}"
+        sections.append(printing.Section(text))
     return printing.laid_out(sections)
 
 

@@ -9,17 +9,20 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from hdmr_plugin._wording import estimate_and_range
+from hdmr_plugin.measures.aggregation import weighted_by_variance
 from hdmr_plugin.measures.distribution import quantiles
 from hdmr_plugin.report import effect_plots, plain_words, plots, series_plots, summaries
+from hdmr_plugin.report.annotations import Annotations, labelled, measured
 from hdmr_plugin.report.effect_curves import Curve, curves
 from hdmr_plugin.report.markup import Cell, around, figure, folded_table, table, tag
 from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Result, SurrogateResult, reading
 
-MOST_ROWS = 10
+MOST_ROWS = plain_words.MOST_NAMED
 
 _MOST_CURVES = 8
+_MOST_MARKS = 50_000  # In a picture of validation. More only take time.
 _MOST_MAPS = 4
 _MOST_PAIRS = 5
 _LEAST_PAIR = 0.005
@@ -45,14 +48,15 @@ class Chapter:
     A series or a field is shown as a whole, and in detail only where it is least certain.
     """
 
-    def __init__(self, result: Result, quantity: Quantity, questions: Questions) -> None:
-        self._result, self.quantity, self._questions = result, quantity, questions
+    def __init__(
+        self, result: Result, quantity: Quantity, questions: Questions, notes: Annotations
+    ) -> None:
+        self._result, self.quantity, self._notes = result, notes.with_units(quantity), notes
+        self._questions = questions.about(quantity.name)
+        self._label = labelled(quantity.name, self.quantity.unit)
         self._fit = result if isinstance(result, SurrogateResult) else None
         self._output = plain_words.widest(result, quantity)
         self._std = float(np.ravel(result.std)[self._output])
-        self._subject = quantity.name
-        if not quantity.single:
-            self._subject += f" at {plain_words.place(result, quantity)}"
         self.varies = self._std > 0
 
     def answer(self) -> Iterator[str]:
@@ -87,7 +91,8 @@ class Chapter:
             cells = zip(_PERCENTILES, self._quantiles(fit, self._output, _PERCENTILES), strict=True)
             rows += [[f"{p}% quantile", cell] for p, cell in cells]
             parts = [self._density(fit)]
-        yield around("div", [*parts, table(["Statistic", "Estimate (95% interval)"], rows)], "side")
+        header = [labelled("Statistic", quantity.unit), "Estimate (95% interval)"]
+        yield around("div", [*parts, table(header, rows)], "side")
         if hasattr(result, "unexplained"):
             yield tag("p", "For quantiles and effect curves, use hdmr analyze --surrogate.", "note")
 
@@ -126,6 +131,7 @@ class Chapter:
         def draw(curve: Curve, axes: Any) -> None:
             mean = float(means[curve.output])
             effect_plots.draw_effect(axes, curve, mean)
+            axes.set_xlabel(labelled(curve.name, self._notes.input_units.get(curve.name, "")))
             axes.update_datalim([(0, mean + below), (0, mean + above)], updatex=False)
             axes.autoscale_view()
             axes.locator_params(axis="y", nbins=4)
@@ -135,7 +141,7 @@ class Chapter:
         where = " Each is shown where its input moves it most." * (not quantity.single)
         yield tag(
             "p",
-            f"The mean of {quantity.name} when one input is known and the others are not, with a "
+            f"The mean of {self._label} when one input is known and the others are not, with a "
             f"95% band. The dashed line is the overall mean.{where}",
         )
         pictures = (
@@ -146,27 +152,49 @@ class Chapter:
 
     def validation(self) -> Iterator[str]:
         """How well runs were predicted by fits that had not seen them."""
-        if hasattr(self._result, "unexplained"):
-            share = np.ravel(self._result.unexplained)[self._output]
-            yield tag(
-                "p", f"The fit leaves {share:.1%} of the variance of {self._subject} unexplained."
-            )
+        result, quantity, outputs = self._result, self.quantity, self.quantity.positions.ravel()
+        std = np.ravel(result.std)[outputs]
+        subject = quantity.name + " as a whole" * (not quantity.single)
+        if hasattr(result, "unexplained"):
+            (share,) = weighted_by_variance(np.ravel(result.unexplained)[outputs, None], std)
+            yield tag("p", f"The fit leaves {share:.1%} of the variance of {subject} unexplained.")
         if not (self._fit and (found := reading.validation(self._fit))):
             return
-        misses = np.abs(found.values - found.predicted)[:, self._output] / self._std
+        errors = np.abs(found.values - found.predicted)[:, outputs]
+        misses = np.linalg.norm(errors, axis=1) / np.linalg.norm(std)
         text = (
             f"The numbers above come from a surrogate: a fast stand-in for the model, fitted to "
-            f"the runs. Predicting runs that it had not seen, it missed {self._subject} by "
+            f"the runs. Predicting runs that it had not seen, it missed {subject} by "
             f"{plain_words.percent(float(np.median(misses)))} of the standard deviation in the "
             f"median, and by {plain_words.percent(misses.max())} at worst."
         )
+        caption = f"Runs on the line had {quantity.name} predicted exactly."
+        if not quantity.single:
+            worst = outputs[errors.max(axis=0).argmax()]
+            text += (
+                f" Its largest single miss is {measured(f'{errors.max():.2g}', quantity.unit)}, "
+                f"at {plain_words.place(result, quantity, worst)}."
+            )
+            # The course of the mean would stretch the diagonal, and hide the misses.
+            mean = np.ravel(result.mean)
+            found = found._replace(values=found.values - mean, predicted=found.predicted - mean)
+            outputs = np.union1d(outputs[:: 1 + errors.size // _MOST_MARKS], worst)
+            caption += f" Each has a mark for {len(outputs):,} places, less the mean there."
         if reading.inputs(self._fit).seeds:
             text += " That includes the model's own randomness."
-        draw = partial(effect_plots.draw_validation, found=found, output=self._output)
-        picture = figure(
-            draw, (4.4, 3.3), f"Runs on the line had {self._subject} predicted exactly."
-        )
-        yield around("div", [tag("p", text), picture], "side")
+
+        def draw(axes: Any) -> None:
+            effect_plots.draw_validation(axes, found, outputs)
+            axes.set(
+                xlabel=labelled("actual", quantity.unit),
+                ylabel=labelled("predicted", quantity.unit),
+            )
+
+        yield around("div", [tag("p", text), figure(draw, (4.4, 3.3), caption)], "side")
+
+    @property
+    def _limits(self) -> list[float]:
+        return [x for x in (self._questions.above, self._questions.below) if x is not None]
 
     @cached_property
     def _kind(self) -> str:
@@ -200,10 +228,10 @@ class Chapter:
         def draw(axes: Any) -> None:
             plots.draw_density(axes, fit, self._output, tail=_UNDRAWN_TAIL)
             shown = axes.get_xlim()
-            for limit in (self._questions.above, self._questions.below):
-                if limit is not None and shown[0] < limit < shown[1]:
-                    axes.axvline(limit, color="C3", linestyle="--", label=f"limit {limit:.6g}")
-            axes.set_yticks([])
+            for limit in self._limits:
+                if shown[0] < limit < shown[1]:
+                    axes.axvline(limit, **_limit_line(limit))
+            axes.set(yticks=[], xlabel=self._label)
             axes.figure.legend(loc="outside upper center", ncols=3, fontsize="small")
 
         return figure(draw, _HALF, f"How likely each value of {self.quantity.name} is.")
@@ -211,7 +239,9 @@ class Chapter:
     def _spread(self) -> str:
         def draw(axes: Any) -> None:
             series_plots.draw_spread(axes, self._result, self.quantity)
-            plots.add_legend(axes.figure, axes, loc="outside upper center", ncols=2)
+            for limit in self._limits:
+                axes.axhline(limit, **_limit_line(limit))
+            plots.add_legend(axes.figure, axes, loc="outside upper center", ncols=3)
 
         return figure(draw, _HALF, f"The course of {self.quantity.name}, and its spread.")
 
@@ -246,6 +276,7 @@ class Chapter:
         header = (
             ["5% quantile", "Median", "95% quantile"] if fit else ["Mean", "Standard deviation"]
         )
+        header = [labelled(title, self.quantity.unit) for title in header]
         return around(
             "div",
             [table(["At", *header], rows), tag("p", "In brackets: 95% intervals.", "note")],
@@ -293,6 +324,10 @@ class Chapter:
         ]
         if rows:
             yield table(["Interaction", "Second-order index"], rows)
+
+
+def _limit_line(limit: float) -> dict[str, str]:
+    return {"color": "C3", "linestyle": "--", "label": f"limit {limit:.6g}"}
 
 
 def _index_cell(value: float, low: float, high: float) -> Cell:

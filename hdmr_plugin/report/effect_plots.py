@@ -5,6 +5,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hdmr_plugin._types import IntArray
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.report import summaries
 from hdmr_plugin.report.effect_curves import Curve, curves
@@ -66,8 +67,8 @@ def draw_effect(axes: Axes, curve: Curve, mean: float) -> None:
     axes.set_xlabel(curve.name)
 
 
-def draw_validation(axes: Axes, found: Validation, output: int) -> None:
-    """Runs on the diagonal were predicted exactly."""
+def draw_validation(axes: Axes, found: Validation, output: int | IntArray) -> None:
+    """Runs on the diagonal were predicted exactly. Each has a mark for every `output`."""
     actual, predicted = found.values[:, output], found.predicted[:, output]
     kinds = (
         (~found.forecast, "o", "left out of the fit"),
@@ -76,14 +77,14 @@ def draw_validation(axes: Axes, found: Validation, output: int) -> None:
     for rows, marker, label in kinds:
         if rows.any():
             axes.plot(
-                actual[rows],
-                predicted[rows],
+                actual[rows].ravel(),
+                predicted[rows].ravel(),
                 marker,
                 markersize=4,
                 alpha=0.7,
                 markeredgewidth=0,
                 label=f"{label} ({rows.sum():,})",
-                rasterized=len(rows) > _MOST_VECTOR_RUNS,
+                rasterized=actual.size > _MOST_VECTOR_RUNS,
             )
     ends = min(actual.min(), predicted.min()), max(actual.max(), predicted.max())
     axes.plot(ends, ends, color="0.5", linewidth=0.8, zorder=0)

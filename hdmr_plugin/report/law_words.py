@@ -1,5 +1,7 @@
 """An input's law in words. A result holds it as a table, so its family is recognised anew."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -10,6 +12,7 @@ from hdmr_plugin.inputs import Discrete, Inputs, Marginal, Unordered
 _SCORES = np.linspace(-3, 3, 13)
 _EXACT = 1e-6  # Of the spread. Tables are a thousand times finer.
 _MOST_ATOMS = 6
+_LEAST_CORRELATION = 5e-4  # It would be shown as zero.
 
 
 def describe_law(inputs: Inputs, position: int) -> str:
@@ -34,6 +37,18 @@ def describe_law(inputs: Inputs, position: int) -> str:
         return f"{family}, {span}"
     bounded = np.isfinite([law.lower, law.upper]).all()
     return ", ".join(filter(None, [family, span * bool(bounded), moments]))
+
+
+def describe_correlations(inputs: Inputs) -> list[list[str]]:
+    """A row for each pair of inputs that a normal copula correlates, the strongest first."""
+    pairs = []
+    for copula in inputs.copulas:
+        covariance, *others = copula.mixture.covariances
+        names, std = [inputs.names[i] for i in copula.members], np.sqrt(np.diag(covariance))
+        for a, b in () if others else combinations(range(len(names)), 2):
+            pairs.append((f"{names[a]} and {names[b]}", covariance[a, b] / (std[a] * std[b])))
+    pairs.sort(key=lambda pair: -abs(pair[1]))
+    return [[pair, f"{r:.3g}"] for pair, r in pairs if abs(r) >= _LEAST_CORRELATION]
 
 
 def _family(law: Marginal) -> str:

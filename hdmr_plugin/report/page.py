@@ -8,8 +8,9 @@ import numpy as np
 
 from hdmr_plugin._wording import estimate_and_range, listed
 from hdmr_plugin.report import answers, plain_words, plots, summaries
+from hdmr_plugin.report.annotations import Annotations, labelled
 from hdmr_plugin.report.chapters import MOST_ROWS, Chapter
-from hdmr_plugin.report.law_words import describe_law
+from hdmr_plugin.report.law_words import describe_correlations, describe_law
 from hdmr_plugin.report.markup import STYLE, Cell, around, figure, folded_table, table, tag
 from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.report.questions import Questions
@@ -20,12 +21,15 @@ _MOST_OTHERS = 500
 _MOST_FAILURES = 200
 
 
-def page(result: Result, title: str, questions: Questions | None = None) -> str:
+def page(
+    result: Result, title: str, questions: Questions | None = None, notes: Annotations | None = None
+) -> str:
     """The whole page. Every name and message in it is escaped."""
-    questions = questions or Questions()
+    questions, notes = questions or Questions(), notes or Annotations()
     answers.check(questions, result)
     chapters = [
-        Chapter(result, one, questions) for one in summaries.quantities(result)[:_MOST_CHAPTERS]
+        Chapter(result, one, questions, notes)
+        for one in summaries.quantities(result)[:_MOST_CHAPTERS]
     ]
     varying = [chapter for chapter in chapters if chapter.varies]
     verdict = plain_words.verdict(result)
@@ -37,13 +41,17 @@ def page(result: Result, title: str, questions: Questions | None = None) -> str:
             yield from parts
 
     sections = {
-        "The answer": [*each("answer", chapters), *_other_outputs(result)],
-        "The inputs": list(_inputs(result)),
+        "The answer": [
+            *each("answer", chapters),
+            *_limits(result, questions, notes),
+            *_other_outputs(result, notes),
+        ],
+        "The inputs": list(_inputs(result, notes)),
         "The distribution": list(each("distribution")),
         "What drives it": list(each("drivers")),
         "Which way the inputs push": list(each("effects")),
         "How far to trust it": [*_trust(result), *each("validation")],
-        "What was run": list(_runs(result)),
+        "What was run": [*_runs(result), *_origin(notes)],
     }
     head = [
         '<meta charset="utf-8">',
@@ -65,11 +73,23 @@ def page(result: Result, title: str, questions: Questions | None = None) -> str:
     return f'<!doctype html>\n<html lang="en">{around("head", head)}{around("body", body)}</html>\n'
 
 
-def _other_outputs(result: Result) -> Iterator[str]:
-    quantities = summaries.quantities(result)
+def _limits(result: Result, questions: Questions, notes: Annotations) -> Iterator[str]:
+    """Of the outputs that have no chapter to state them in."""
+    told = {quantity.name for quantity in summaries.quantities(result)[:_MOST_CHAPTERS]}
+    untold = [name for name in questions.limits if name not in told]
+    if untold and isinstance(result, SurrogateResult):
+        yield tag("h3", "Further limits")
+        for name in untold:
+            quantity = notes.with_units(summaries.by_name(result)[name])
+            chance = plain_words.chance(result, quantity, questions.about(name))
+            yield around("p", [tag("b", f"{name}:"), chance])
+
+
+def _other_outputs(result: Result, notes: Annotations) -> Iterator[str]:
+    quantities = list(map(notes.with_units, summaries.quantities(result)))
     shown, others = quantities[:_MOST_CHAPTERS], quantities[_MOST_CHAPTERS:]
     others += [one for whole in shown for one in whole.members(result.output_names)]
-    rows = [_in_brief(result, quantity) for quantity in others[:_MOST_OTHERS]]
+    rows = [_in_brief(result, notes.with_units(quantity)) for quantity in others[:_MOST_OTHERS]]
     if rows:
         part = f" (first {len(rows)} of {len(others):,})" * (len(rows) < len(others))
         yield tag("h3", f"Outputs in brief{part}")
@@ -79,7 +99,8 @@ def _other_outputs(result: Result) -> Iterator[str]:
 
 def _in_brief(result: Result, quantity: Quantity) -> list[Cell]:
     output = plain_words.widest(result, quantity)
-    name = quantity.name + ("" if quantity.single else f" at {plain_words.place(result, quantity)}")
+    name = labelled(quantity.name, quantity.unit)
+    name += "" if quantity.single else f" at {plain_words.place(result, quantity)}"
     total = summaries.index(result, reading.index_kinds(result)[-1], quantity)[0]
     leading = [i for i in summaries.ranking(result, quantity)[:3] if total[i] > 0]
     return [
@@ -89,7 +110,7 @@ def _in_brief(result: Result, quantity: Quantity) -> list[Cell]:
     ]
 
 
-def _inputs(result: Result) -> Iterator[str]:
+def _inputs(result: Result, notes: Annotations) -> Iterator[str]:
     """In order of importance, so that it is the minor ones that are folded away."""
     if inputs := reading.inputs_if_held(result):
         everything = Quantity("", np.arange(len(result.output_names)))
@@ -101,14 +122,24 @@ def _inputs(result: Result) -> Iterator[str]:
             ("none", rest),
         ]:
             for i in members:
-                rows.append([inputs.names[i], describe_law(inputs, i), *[group] * grouped])
+                name = labelled(inputs.names[i], notes.input_units.get(inputs.names[i], ""))
+                rows.append([name, describe_law(inputs, i), *[group] * grouped])
         yield folded_table(["Input", "Law", *["Group"] * grouped], rows, MOST_ROWS, "inputs")
         linked = [[inputs.names[i] for i in copula.members] for copula in inputs.copulas]
+        correlations = describe_correlations(inputs)
     else:
         yield tag("p", f"{listed(result.names)}. This result does not hold their laws.")
-        linked = getattr(result, "dependent", [])
+        linked, correlations = getattr(result, "dependent", []), []
     for names in linked:
         yield tag("p", f"These depend on one another: {listed(names)}.")
+    if correlations:
+        header = ["Inputs", "Correlation in their normal copula"]
+        yield folded_table(header, correlations, MOST_ROWS, "pairs")
+
+
+def _origin(notes: Annotations) -> Iterator[str]:
+    if notes.origin:
+        yield table(["Origin", ""], notes.origin.items())
 
 
 def _trust(result: Result) -> Iterator[str]:

@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmr_plugin._wording import MOST_LISTED, listed, rounded
+from hdmr_plugin._wording import MOST_LISTED, rounded
 from hdmr_plugin.measures.distribution import quantiles
 from hdmr_plugin.report import summaries
+from hdmr_plugin.report.annotations import measured
 from hdmr_plugin.report.effect_curves import Curve
 from hdmr_plugin.report.markup import tag
 from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Result, SurrogateResult, reading
-from hdmr_plugin.results.output_distribution import open_ended
 
 _LARGE_ERROR = 0.05  # Enough to swap the leading inputs of many models, whatever tol was.
 _LEAST_ERROR = 1e-4  # The last digit that the report shows of any share.
 _NEGLIGIBLE = 0.01
 _NOTABLE = 0.05
-_MOST_NAMED = 4
+MOST_NAMED = 10  # Leading inputs, in words and in the picture beside them.
 _SPOKEN = 0.02  # In words, numbers are rounded to about this share of the standard deviation.
 _WIGGLE = 0.05  # Of a curve's range. A smaller turn does not change which way an input pushes.
 
@@ -60,11 +60,12 @@ def verdict(result: Result) -> Verdict:
 
 def size_of(result: Result, quantity: Quantity) -> str:
     """Where a quantity lies, and how much it varies."""
-    name, output = _named(quantity.name), widest(result, quantity)
+    name, unit, output = _named(quantity.name), escape(quantity.unit), widest(result, quantity)
     centre, spread = (np.ravel(moment)[output] for moment in (result.mean, result.std))
     if not spread:
-        return f"{name} does not vary" + f": it is {centre:.6g}" * quantity.single + "."
-    mean, std = rounded([centre, spread], _SPOKEN * spread)
+        value = measured(f"{centre:.6g}", unit)
+        return f"{name} does not vary" + f": it is {value}" * quantity.single + "."
+    mean, std = (measured(x, unit) for x in rounded([centre, spread], _SPOKEN * spread))
     if not quantity.single:
         return (
             f"{name} has {quantity.extent}. It is least certain at "
@@ -75,21 +76,18 @@ def size_of(result: Result, quantity: Quantity) -> str:
     if isinstance(result, SurrogateResult):
         ends = quantiles(reading.distribution(result).sample[output], np.array([0.05, 0.95]))
         low, high = (rounded([end], _SPOKEN * min(spread, abs(end) or spread))[0] for end in ends)
-        text += f" Nine times in ten it lies between {low} and {high}."
+        text += f" Nine times in ten it lies between {low} and {measured(high, unit)}."
     return text
 
 
 def chance(result: SurrogateResult, quantity: Quantity, asked: Questions) -> str:
     """The probability that was asked for; of a series or field, where it is highest."""
-    limits, distribution = open_ended(asked.above, asked.below), reading.distribution(result)
-    shares = np.ravel(distribution.probability(*limits))
-    output = max(quantity.positions.ravel().tolist(), key=lambda k: shares[k])
-    ends = distribution.of(output).probability(*limits)
-    estimate, low, high = rounded(100 * np.array([shares[output], *ends]), 100 * np.ptp(ends) / 3)
-    text = f"The probability that it is {asked.event} is "
+    output, share, *ends = summaries.chance(result, quantity, asked)
+    estimate, low, high = rounded(100 * np.array([share, *ends]), 100 * np.ptp(ends) / 3)
+    text = f"The probability that it is {measured(asked.event, escape(quantity.unit))} is "
     if not quantity.single:
         text += f"highest at {_at(result, quantity, output)}, where it is "
-    if distribution.is_rare(shares[output]):
+    if reading.distribution(result).is_rare(share):
         return f"{text}between {low}% and {high}%. These runs cannot say more of a rare event."
     return f"{text}{estimate}% (95% interval: {low}% to {high}%)."
 
@@ -111,23 +109,25 @@ def drivers(result: Result, quantity: Quantity) -> str:
     verb = {"total": "it has a hand in", "shapley": "its fair share is"}.get(kind, "it explains")
     whole = "the variance" + " of the whole" * (not quantity.single)
     text = f"{names[first]} {claim}: {verb} {percent(shares[first])} of {whole}."
-    if notable := [i for i in others[: _MOST_NAMED - 1] if shares[i] >= _NOTABLE]:
-        following = [f"{names[i]} ({percent(shares[i])})" for i in notable]
-        text += f" It is followed by {_joined(following)}."
+    following = [f"{names[i]} ({percent(shares[i])})" for i in others if shares[i] >= _NEGLIGIBLE]
+    if following:
+        text += f" It is followed by {_joined(following, MOST_NAMED - 1)}."
     # In a series, an input is idle only if it is so at every step.
     reach = reading.flat(result, result.interval(reading.index_kinds(result)[-1])[1])[
         quantity.positions.ravel()
     ]
     if idle := [names[i] for i in order if np.nan_to_num(reach[:, i]).max() < _NEGLIGIBLE]:
         verb = "each account" if len(idle) > 1 else "accounts"
-        text += f" {_joined(idle)} {verb} for less than {percent(_NEGLIGIBLE)}."
+        # Small inputs are not named where larger ones had to be left out.
+        who = _joined(idle) if len(following) < MOST_NAMED else f"Another {len(idle)}"
+        text += f" {who} {verb} for less than {percent(_NEGLIGIBLE)}."
     return text
 
 
 def directions(result: Result, quantity: Quantity, curves: Sequence[Curve]) -> str:
     """Which way the leading inputs push, where their bands show it."""
     ways: dict[str, list[str]] = {}
-    for curve in curves[:_MOST_NAMED]:
+    for curve in curves:
         span, name = np.ptp(curve.mean), _named(curve.name)
         slight = span < np.sqrt(_NOTABLE) * np.ravel(result.std)[curve.output]
         if slight or curve.low.max() <= curve.high.min():
@@ -142,7 +142,7 @@ def directions(result: Result, quantity: Quantity, curves: Sequence[Curve]) -> s
         way = "rises with" if rise > fall else "falls with"
         turns = min(rise, fall) > _WIGGLE * span
         ways.setdefault("both rises and falls with" if turns else way, []).append(name + where)
-    clauses = [f"{way} {_joined(inputs)}" for way, inputs in ways.items()]
+    clauses = [f"{way} {_joined(inputs, MOST_NAMED)}" for way, inputs in ways.items()]
     return f"On average, {_named(quantity.name)} {'. It '.join(clauses)}." if clauses else ""
 
 
@@ -161,7 +161,7 @@ def place(result: Result, quantity: Quantity, output: int | None = None) -> str:
     if labels := quantity.labels(result.output_names):
         return labels[index[0]]
     times, label = quantity.times(result.output_names)
-    return f"{label} {times[index[0]]:.6g}"
+    return measured(f"{label} {times[index[0]]:.6g}", quantity.time_unit)
 
 
 def percent(share: float) -> str:
@@ -179,7 +179,6 @@ def _named(name: str) -> str:
     return tag("b", name)
 
 
-def _joined(items: Sequence[str]) -> str:
-    if 1 < len(items) <= MOST_LISTED:
-        return f"{', '.join(items[:-1])} and {items[-1]}"
-    return listed(items)
+def _joined(items: Sequence[str], most: int = MOST_LISTED) -> str:
+    *rest, last = [*items[:most], f"{len(items) - most} more"] if len(items) > most else items
+    return f"{', '.join(rest)} and {last}" if rest else last

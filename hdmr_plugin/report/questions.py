@@ -1,20 +1,25 @@
 """What the command can tell beyond the indices, when it is asked to."""
 
 from argparse import Namespace
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 FURTHER_INDICES = ("shapley", "delta", "pawn")
 ONLY_AS_JSON = ("effects", "validation")
 
+Limits = Mapping[str, tuple[float | None, float | None]]
+"""`(above, below)` by the name of an output or a series."""
+
 
 @dataclass(frozen=True)
 class Questions:
-    """What was asked for on the command line."""
+    """What was asked for on the command line, and in a study file."""
 
     also: tuple[str, ...] = ()
     quantiles: tuple[float, ...] = ()
     above: float | None = None
     below: float | None = None
+    limits: Limits = field(default_factory=dict)
 
     @classmethod
     def of(cls, options: Namespace) -> "Questions":
@@ -27,6 +32,15 @@ class Questions:
         if (tables := [name for name in also if name in ONLY_AS_JSON]) and not given.get("json"):
             raise ValueError(f"--also {tables[0]} needs --json; hdmr report draws it")
         return cls(tuple(dict.fromkeys(also)), quantiles, above, below)
+
+    def with_limits(self, limits: Limits) -> "Questions":
+        """With a study file's limits, unless the command line has given one in their place."""
+        return self if self.event else replace(self, limits=limits)
+
+    def about(self, name: str) -> "Questions":
+        """With the limits of one output or series as `above` and `below`."""
+        above, below = self.limits.get(name, (self.above, self.below))
+        return replace(self, above=above, below=below)
 
     @property
     def event(self) -> str:

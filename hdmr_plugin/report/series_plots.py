@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.measures.distribution import quantiles
 from hdmr_plugin.report import summaries
+from hdmr_plugin.report.annotations import labelled
 from hdmr_plugin.report.plots import INDEX_LABELS, add_legend, literal_names
 from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.results import Result, SurrogateResult, reading
@@ -60,7 +61,7 @@ def draw_spread(axes: Axes, result: Result, series: Quantity) -> None:
     low, high, meaning = _spread(result)
     axes.plot(times, np.ravel(result.mean)[steps], color="black", label="mean")
     _draw_band(axes, times, low[steps], high[steps], color="C0", label=meaning)
-    axes.set_ylabel(series.name)
+    axes.set_ylabel(labelled(series.name, series.unit))
 
 
 def draw_through_time(axes: Axes, result: Result, series: Quantity, kind: str) -> None:
@@ -83,7 +84,8 @@ def draw_map(axes: Axes, result: Result, field: Quantity, what: str | int) -> No
     """A field's "mean" or "std", or the total index of the input at a position."""
     if isinstance(what, str):
         values, top, colours = np.ravel(getattr(result, what)), None, "viridis"
-        axes.set_title(f"{'mean' if what == 'mean' else 'standard deviation'} of {field.name}")
+        moment = "mean" if what == "mean" else "standard deviation"
+        axes.set_title(f"{moment} of {labelled(field.name, field.unit)}")
     else:
         values, top, colours = reading.flat(result, result.total)[:, what], 1, "magma_r"
         axes.set_title(f"total index of {result.names[what]}")
@@ -134,7 +136,7 @@ def _lay_out_time(axes: Axes, result: Result, series: Quantity) -> Array:
         count = int(np.clip(_TICK_LETTERS // (max(map(len, names)) + 2), 2, _MOST_TICKS))
         stride = -(-len(names) // count)
         axes.set_xticks(times[::stride], names[::stride])
-    axes.set_xlabel("" if names else label)
+    axes.set_xlabel("" if names else labelled(label, series.time_unit))
     axes.margins(x=0)
     return times
 

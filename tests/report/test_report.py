@@ -16,6 +16,8 @@ from hdmr_plugin._wording import with_interval
 from hdmr_plugin.cli import main
 from hdmr_plugin.inputs import as_inputs
 from hdmr_plugin.report import plain_words, summaries
+from hdmr_plugin.report.annotations import Annotations
+from hdmr_plugin.report.chapters import Chapter
 from hdmr_plugin.report.law_words import describe_law
 from hdmr_plugin.report.page import page
 from hdmr_plugin.report.quantities import quantities_of
@@ -189,3 +191,30 @@ def test_json_has_the_answers_on_request(beam, tmp_path, capsys):
 def test_questions_without_an_answer_name_the_cause(file, options, cause, capsys):
     assert main(["show", str(RELEASED / f"{file}.hdmr"), *options.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_no_input_is_left_out_while_a_smaller_one_is_named():
+    def sentence(shares):
+        total = np.array([shares]) / sum(shares)
+        result = shares_only((1,), len(shares))
+        errors = dict.fromkeys(("first_order", "total"), 0.0001 + 0 * total)
+        result = replace(result, total=total, _uncertainty=Uncertainty(errors))
+        return words(plain_words.drivers(result, summaries.quantities(result)[0]))
+
+    assert "x4 (10%) and x5 (2%). x6 accounts for less" in sentence([30, 25, 20, 13, 10, 2, 0])
+    assert "and 2 more. Another 2 each account for less" in sentence([*range(20, 8, -1), 0, 0])
+
+
+def test_the_validation_of_a_series_covers_its_quiet_steps_too():
+    def model(X):
+        steps = [3 * X[:, 0], X[:, 0], np.sin(40 * X[:, 0] * X[:, 1]) / 2]
+        return {f"v1(time={k / 2})": step for k, step in enumerate(steps)}
+
+    result = hp.cut_hdmr(model, [stats.uniform()] * 2, max_runs=16, aggregate=True)
+    (series,) = summaries.quantities(result)
+    times, label = series.times(result.output_names)
+    assert (series.name, times.tolist(), label) == ("v1", [0, 0.5, 1], "time")
+    notes = Annotations(output_units={"v1": "V"}, time_units={"v1": "s"})
+    text = words("".join(Chapter(result, series, Questions(), notes).validation()))
+    assert re.search(r"largest single miss is [\d.]+ V, at time 1 s", text)
+    assert int(re.search(r"by (\d+)% at worst", text)[1]) > 10
