@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import shlex
 import signal
 import sys
 import time
@@ -24,6 +25,7 @@ _STOPPING_SECONDS = 5.0  # A signal that is repeated this soon must not cut the 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     options = parser().parse_args(argv)
+    options.line = shlex.join(["hdmr", *(sys.argv[1:] if argv is None else argv)])
     try:
         with _as_a_program():
             return resolve_name(options.action)(options)

@@ -34,7 +34,7 @@ def ask(options: Namespace) -> int:
     check_target(options.output, file.path, file.store)
     with _opened(file) as (study, ledger, store):
         if not needs_runs(ledger, store):
-            _finish(file, store, study)
+            _finish(file, store, study, options.line)
             say(f"The study needs no more runs. See its result with: hdmr show {file.path}")
             rows = []
         else:
@@ -86,7 +86,7 @@ def tell(options: Namespace) -> int:
         if needs_runs(ledger, store):
             say(f"The study needs more runs. List them with: hdmr ask {file.path}")
             return Exit.OK
-        result = _finish(file, store, study)
+        result = _finish(file, store, study, options.line)
     conclude(file, result, options.json, asked)
     return Exit.OK
 
@@ -96,9 +96,9 @@ def _read(options: Namespace) -> StudyFile:
     return StudyFile.read(options.study).with_flags({"asynchronous": False})
 
 
-def _finish(file: StudyFile, store: Store, study: Study[Any]) -> Result:
+def _finish(file: StudyFile, store: Store, study: Study[Any], line: str) -> Result:
     store.note("waiting", False)
-    save_result(file, store, result := study.result())
+    save_result(file, store, result := study.result(), line)
     return result
 
 

@@ -4,12 +4,14 @@ import zipfile
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hdmr_plugin.cli.console import Exit, say
 from hdmr_plugin.cli.functions import process_pool
 from hdmr_plugin.cli.output import print_result
+from hdmr_plugin.cli.presenting import annotations, named, with_limits
 from hdmr_plugin.cli.printed import as_last_run, remember_flags, save_result, saved_result
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.cli.study_keys import store_of
@@ -43,7 +45,7 @@ def run(options: Namespace) -> int:
                     asynchronous=file.asynchronous,
                     retry_failed=options.retry_failed,
                 )
-            save_result(file, store, result)
+            save_result(file, store, result, options.line)
     except KeyboardInterrupt as interruption:
         interruption.add_note(
             f"Finished runs are kept in {file.store}. To resume, run the same command again."
@@ -54,7 +56,8 @@ def run(options: Namespace) -> int:
 
 def conclude(file: StudyFile, result: Result, as_json: bool, asked: Questions) -> int:
     """Print the result of a study that has ended."""
-    print_result(result, as_json, asked)
+    result = named(file, result)
+    print_result(result, as_json, with_limits(asked, file, result))
     say(f"The result is saved in {file.result}.")
     return Exit.OK if result.converged or file.settings.get("tol") == 0 else Exit.NOT_CONVERGED
 
@@ -62,7 +65,9 @@ def conclude(file: StudyFile, result: Result, as_json: bool, asked: Questions) -
 def show(options: Namespace) -> int:
     """Print a saved result, or a study's result so far."""
     asked = Questions.of(options)
-    print_result(_result_of(options.source), options.json, asked)
+    file = _study_file(options.source)
+    result = _result_of(file) if file else _saved(options.source)
+    print_result(result, options.json, with_limits(asked, file, result))
     return Exit.OK
 
 
@@ -73,10 +78,12 @@ def report(options: Namespace) -> int:
     asked = Questions.of(options)
     target = options.output or options.source.with_suffix(".html")
     check_target(target, options.source)
-    if _is_study_file(options.source):
-        file = StudyFile.read(options.source)
+    if file := _study_file(options.source):
         check_target(target, file.store, file.result)
-    target.write_text(page(_result_of(options.source), options.source.stem, asked), "utf-8")
+    result = _result_of(file) if file else _saved(options.source)
+    title = (file and file.written.get("title")) or options.source.stem
+    notes = annotations(file, options.line)
+    target.write_text(page(result, title, with_limits(asked, file, result), notes), "utf-8")
     say(f"The report is in {target}.")
     return Exit.OK
 
@@ -96,32 +103,38 @@ def _executor(file: StudyFile) -> AbstractContextManager[Any]:
     return process_pool(file.workers) if file.runs_python else ThreadPoolExecutor(file.workers)
 
 
-def _is_study_file(source: Path) -> bool:
-    return source.suffix.lower() == ".toml" and not zipfile.is_zipfile(source)
+def _study_file(source: Path) -> StudyFile | None:
+    is_one = source.suffix.lower() == ".toml" and not zipfile.is_zipfile(source)
+    return StudyFile.read(source) if is_one else None
 
 
-def _result_of(source: Path) -> Result:
+def _saved(source: Path) -> Result:
+    if source.is_file() and is_database(source):
+        raise ValueError(
+            f"{source} is a store, which holds no result: give its study file or the saved "
+            "result. A store serves for hdmr status and hdmr export"
+        )
+    return load(source)
+
+
+def _result_of(file: StudyFile) -> Result:
     """A study whose saved result is out of date is replayed from a snapshot of its store."""
-    if not _is_study_file(source):
-        if source.is_file() and is_database(source):
-            raise ValueError(
-                f"{source} is a store, which holds no result: give its study file or the saved "
-                "result. A store serves for hdmr status and hdmr export"
-            )
-        return load(source)
-    file = StudyFile.read(source)
     if not file.store.exists():
-        raise ValueError(f"{source} has no runs yet: {file.store} does not exist")
+        raise ValueError(f"{file.path} has no runs yet: {file.store} does not exist")
     with Store(file.store, file.inputs, read_only=True) as store:
         if (saved := saved_result(file, store)) is not None:
-            return saved
+            return named(file, saved)
         if store.output_shape is None:
-            raise ValueError(f"{source} has no finished runs yet")
+            raise ValueError(f"{file.path} has no finished runs yet")
         study = as_last_run(file, store).study(by_hand=True)
         ledger = ledger_of(study)
         ledger.output_names = file.output_names or store.output_names
         needs_runs(ledger, store)
     try:
-        return study.result()
+        result = named(file, study.result())
     except RuntimeError as error:
-        raise ValueError(f"{source} has no result yet: {error}") from error
+        raise ValueError(f"{file.path} has no result yet: {error}") from error
+    advice = "Unless it is still running, the same command resumes it."
+    if store.noted("waiting"):
+        advice = f"List the next runs with: hdmr ask {file.path}."
+    return replace(result, message=result.message.replace("Go on with ask and tell.", advice))

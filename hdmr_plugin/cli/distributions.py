@@ -2,19 +2,25 @@
 
 import inspect
 import math
+import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 from hdmr_plugin.data.table_files import TableFile
 from hdmr_plugin.data.text import looks_numeric, split_rows
-from hdmr_plugin.inputs import Categorical, Discrete, Seed
+from hdmr_plugin.inputs import Categorical, Discrete, Inputs, Seed
+from hdmr_plugin.inputs.copulas import Copula, linked_sets
+from hdmr_plugin.inputs.mixture import Mixture
 
 _SCIPY = "scipy.stats."
+_SINGULAR = 1e-9  # An eigenvalue of correlations at which one input is a function of the others.
 
 
 def _discrete(values: list[float], probabilities: list[float] | None = None) -> Discrete:
@@ -45,6 +51,11 @@ _LAWS: dict[str, Callable[..., Any]] = {
 
 def read_law(name: str, entry: Any) -> Any:
     """A number, labels or a distribution, from an entry of a study file's `[inputs]`."""
+    if isinstance(entry, dict):
+        if not isinstance(unit := entry.get("unit", ""), str):
+            raise ValueError(f"input {name!r}: unit must be a string, got {unit!r}")
+        entry = {key: value for key, value in entry.items() if key != "unit"}
+        entry = entry["value"] if list(entry) == ["value"] else entry
     if _is_number(entry):
         return entry
     if isinstance(entry, list) and entry and all(isinstance(label, str) for label in entry):
@@ -70,6 +81,8 @@ def read_law(name: str, entry: Any) -> Any:
             "or a name such as 'scipy.stats.gamma'"
         )
     for key, value in parameters.items():
+        if key not in re.findall(r"\w+", needs):
+            raise ValueError(f"input {name!r}: {kind} takes {needs}; {key!r} is unknown")
         if key != "labels" and not all(
             map(_is_number, value if isinstance(value, list) else [value])
         ):
@@ -80,6 +93,43 @@ def read_law(name: str, entry: Any) -> Any:
         raise ValueError(f"input {name!r}: {kind} takes {needs}; got {parameters}") from None
     except (ValueError, ArithmeticError) as error:
         raise ValueError(f"input {name!r}: {parameters} are not valid ({error})") from None
+
+
+def correlated(inputs: Inputs, entries: list[Any]) -> Inputs:
+    """`inputs` under the normal copula of a study file's `[name, name, correlation]` entries."""
+    matrix, given = np.eye(len(inputs)), set()
+    for entry in entries:
+        match entry:
+            case [str(a), str(b), r] if a != b and _is_number(r) and -1 < r < 1:
+                i, j = (_correlated_position(inputs, name) for name in (a, b))
+            case _:
+                raise ValueError(
+                    "each of correlations must be two inputs and a number between -1 and 1, such "
+                    f'as ["span", "load", 0.5], got {entry!r}'
+                )
+        if (i, j) in given:
+            raise ValueError(f"correlations has {a!r} and {b!r} twice")
+        given |= {(i, j), (j, i)}
+        matrix[i, j] = matrix[j, i] = r
+    copulas = []
+    for members in linked_sets(matrix != 0):
+        block = matrix[np.ix_(members, members)]
+        if np.linalg.eigvalsh(block)[0] < _SINGULAR:
+            raise ValueError(
+                f"the correlations of {[inputs.names[i] for i in members]} contradict one another: "
+                "their matrix is not positive definite. Pairs that are left out count as 0"
+            )
+        copulas.append(Copula(members, Mixture.normal(block)))
+    return replace(inputs, copulas=tuple(copulas))
+
+
+def _correlated_position(inputs: Inputs, name: str) -> int:
+    if name not in inputs.names:
+        raise ValueError(f"correlations names {name!r}, which is none of {list(inputs.names)}")
+    position = inputs.names.index(name)
+    if position not in inputs.varying or position in inputs.seeds or name in inputs.labels:
+        raise ValueError(f"correlations names {name!r}, which is fixed, a category or a seed")
+    return position
 
 
 def read_parameter_file(path: Path, encoding: str | None = None) -> dict[str, Any]:

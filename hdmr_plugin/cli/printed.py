@@ -3,6 +3,7 @@
 import hashlib
 from typing import Any
 
+from hdmr_plugin.cli.presenting import named, stamp
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.results import Result, load
 from hdmr_plugin.store.run_store import Store
@@ -21,9 +22,11 @@ def as_last_run(file: StudyFile, store: Store) -> StudyFile:
     )
 
 
-def save_result(file: StudyFile, store: Store, result: Result) -> None:
+def save_result(file: StudyFile, store: Store, result: Result, line: str) -> None:
     """Save the result of a study that has ended, and note what it came from."""
-    result.save(file.result)
+    named(file, result).save(file.result)
+    if store.noted("result") != _origin(file, store):
+        store.note("made", stamp(line))
     store.note("result", _origin(file, store))
     store.commit()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hdmr_plugin._checks import whole_number
-from hdmr_plugin.cli.distributions import read_law, read_parameter_file
+from hdmr_plugin.cli.distributions import correlated, read_law, read_parameter_file
 from hdmr_plugin.cli.functions import NamedFunction
 from hdmr_plugin.cli.known_file import read_known_runs
 from hdmr_plugin.cli.study_keys import (
@@ -27,6 +27,7 @@ from hdmr_plugin.methods.compressed.compressed_study import CompressedHDMR, comp
 from hdmr_plugin.models.command import Command
 from hdmr_plugin.models.fidelity import Fidelity
 from hdmr_plugin.models.kinds import Model, as_model
+from hdmr_plugin.report.questions import Limits
 from hdmr_plugin.study.ask_tell import Study, ledger_of
 
 # A study file's defaults are those of the function; ask and tell need the class.
@@ -61,8 +62,8 @@ class StudyFile:
         return replace(self, flags={key: flag for key, flag in flags.items() if flag is not None})
 
     def digest(self) -> str:
-        """It changes with what is written here, and in the files of inputs and known runs."""
-        digest = hashlib.sha256(ascii(self.written).encode())
+        """It changes with what decides the result: here, or in files of inputs and known runs."""
+        digest = hashlib.sha256(ascii(_without_annotations(self.written)).encode())
         for path in filter(Path.is_file, self._named_files):
             digest.update(path.read_bytes())
         return digest.hexdigest()
@@ -90,6 +91,13 @@ class StudyFile:
     @property
     def output_names(self) -> tuple[str, ...] | None:
         return tuple(self.settings.get("model", {}).get("outputs", ())) or None
+
+    @property
+    def limits(self) -> Limits:
+        """Those in `[outputs]`."""
+        entries = self.written.get("outputs", {}).items()
+        sides = {name: (entry.get("above"), entry.get("below")) for name, entry in entries}
+        return {name: pair for name, pair in sides.items() if pair != (None, None)}
 
     @property
     def runs_python(self) -> bool:
@@ -149,6 +157,19 @@ class StudyFile:
             return Command(section["command"], **options)
 
 
+def _without_annotations(written: dict[str, Any]) -> dict[str, Any]:
+    """A new title, unit or limit is no reason to fit the runs again."""
+    kept = {key: value for key, value in written.items() if key != "title"}
+    if "outputs" in kept:
+        kept["outputs"] = list(kept["outputs"])  # They may name the result's outputs.
+    if isinstance(kept["inputs"], dict):
+        kept["inputs"] = {
+            name: {k: v for k, v in law.items() if k != "unit"} if isinstance(law, dict) else law
+            for name, law in kept["inputs"].items()
+        }
+    return kept
+
+
 def _never_run(points: Any) -> Any:
     raise RuntimeError("this study's models are run by hand")
 
@@ -156,6 +177,7 @@ def _never_run(points: Any) -> Any:
 def _read_inputs(path: Path, settings: dict[str, Any]) -> Inputs:
     described = settings["inputs"]
     if isinstance(described, str):
-        return as_inputs(read_parameter_file(path.parent / described), settings.get("groups"))
-    laws = {name: read_law(name, entry) for name, entry in described.items()}
-    return as_inputs(laws, settings.get("groups"))
+        laws = read_parameter_file(path.parent / described)
+    else:
+        laws = {name: read_law(name, entry) for name, entry in described.items()}
+    return correlated(as_inputs(laws, settings.get("groups")), settings.get("correlations", []))

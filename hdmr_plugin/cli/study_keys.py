@@ -1,9 +1,11 @@
 """What a study file may hold, checked without building its inputs or models, which is slow."""
 
 import difflib
+import math
 import tomllib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,13 @@ OPTIONS = ("tol", "max_runs", "batch_size", "on_failure", "seed")
 ONLY_IF_GIVEN = ("aggregate", "known_runs", "estimator", "max_order", "interpolants")
 _KEYS: dict[str, type | tuple[type, ...]] = {
     **dict.fromkeys((*OPTIONS, "workers", "max_order"), object),  # The method checks these.
-    **dict.fromkeys(("method", "store", "result", "known_runs", "estimator"), str),
+    **dict.fromkeys(("title", "method", "store", "result", "known_runs", "estimator"), str),
     **dict.fromkeys(("aggregate", "asynchronous"), bool),
     "interpolants": list,
     "inputs": (dict, str),
+    "correlations": list,
     "groups": dict,
+    "outputs": dict,
     "model": dict,
     "low_fidelity": list,
 }
@@ -37,7 +41,14 @@ _COMMAND_KEYS: dict[str, type | tuple[type, ...]] = {
     "workdir": str,
     "keep": bool,
 }
-_TOML_TYPES = {str: "a string", dict: "a table", list: "a list", bool: "true or false"}
+_OUTPUT_KEYS = {"unit": str, "time_unit": str, "above": Real, "below": Real}
+_TOML_TYPES: dict[type, str] = {
+    str: "a string",
+    dict: "a table",
+    list: "a list",
+    bool: "true or false",
+    Real: "a number",
+}
 
 
 def read_keys(path: Path) -> dict[str, Any]:
@@ -48,6 +59,8 @@ def read_keys(path: Path) -> dict[str, Any]:
         _check_keys(settings, _KEYS, "")
         for where, section in model_sections(settings):
             _check_model(section, where)
+        for name, entry in settings.get("outputs", {}).items():
+            _check_output(name, entry, list(settings.get("model", {}).get("outputs", ())))
         if "inputs" not in settings:
             raise ValueError("it has no [inputs]")
         if isinstance(settings["inputs"], dict):
@@ -96,6 +109,22 @@ def _check_model(section: Any, where: str) -> None:
         raise ValueError(f"outputs in {where} must be distinct names, got {names}")
 
 
+def _check_output(name: str, entry: Any, named: list[str]) -> None:
+    if not isinstance(entry, dict):
+        raise ValueError(
+            f'{name} in [outputs] must be a table such as {{ unit = "mm", above = 7 }}, got '
+            f"{entry!r}. How an output is read belongs in [model.outputs]"
+        )
+    _check_keys(entry, _OUTPUT_KEYS, f" of {name} in [outputs]")
+    if named and not any(name in output for output in named):  # A series is known by its stem.
+        raise ValueError(f"[outputs] has {name!r}, but the outputs of [model] are {named}")
+    limits = [entry[side] for side in ("above", "below") if side in entry]
+    if any(isinstance(limit, bool) or not math.isfinite(limit) for limit in limits):
+        raise ValueError(f"the limit of {name} in [outputs] must be a finite number")
+    if len(limits) == 2 and limits[0] >= limits[1]:
+        raise ValueError(f"{name} in [outputs] cannot be above {limits[0]} and below {limits[1]}")
+
+
 def _check_keys(table: dict[str, Any], known: dict[str, Any], where: str) -> None:
     """A misspelt key must not pass for a default."""
     for key, value in table.items():
@@ -118,8 +147,12 @@ def _check_inputs(described: dict[str, Any]) -> None:
     for key, entry in described.items():
         # A number there would silently become a fixed input.
         option = key in (*OPTIONS, "workers") and not isinstance(entry, dict | list)
-        if option or (key in _KEYS and isinstance(entry, str | bool)):
+        if option or (key in _KEYS and isinstance(entry, str | bool)) or _is_nested(key, entry):
             raise ValueError(
                 f"{key} stands under [inputs]; it belongs at the top of the file. For a fixed "
                 'input of that name, write { distribution = "discrete", values = [...] }'
             )
+
+
+def _is_nested(key: str, entry: Any) -> bool:
+    return key == "correlations" and isinstance(entry, list) and list in map(type, entry)
