@@ -12,6 +12,7 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import libraries
 from hdmr_plugin.inputs.categories import NO_SEED, Label, Seeds, Unordered
+from hdmr_plugin.inputs.cloud import Cloud
 from hdmr_plugin.inputs.copulas import Copula
 from hdmr_plugin.inputs.groups import Groups, read_groups
 from hdmr_plugin.inputs.joint_laws import tabulate_joint
@@ -31,12 +32,16 @@ class Inputs:
         The positions behind each reported index: one input each unless the user grouped them.
     copulas : tuple of Copula
         One for each set of inputs that depend on one another.
+    clouds : tuple of Cloud
+        One for each set of inputs whose law is a table of draws. Points come from those draws; the
+        members' copulas serve for conditional laws, which draws cannot give.
     """
 
     names: tuple[str, ...]
     marginals: tuple[Marginal, ...]
     groups: Groups
     copulas: tuple[Copula, ...] = ()
+    clouds: tuple[Cloud, ...] = ()
 
     def __len__(self) -> int:
         return len(self.names)
@@ -69,11 +74,16 @@ class Inputs:
     @property
     def dependent(self) -> bool:
         """Whether any inputs depend on one another."""
-        return bool(self.copulas)
+        return bool(self.copulas or self.clouds)
+
+    @property
+    def confined(self) -> bool:
+        """Whether runs must stay among draws or on a constraint, as those of `from_unit` do."""
+        return bool(self.clouds)
 
     def independent(self) -> "Inputs":
         """The same marginals, without the dependence."""
-        return replace(self, copulas=())
+        return replace(self, copulas=(), clouds=())
 
     def without_seed(self) -> "Inputs":
         """With the seed, if there is one, fixed at the value that stands for none."""
@@ -91,11 +101,15 @@ class Inputs:
 
     def from_unit(self, unit: Array) -> Array:
         """Map `(n, d)` points of the unit cube to points that follow the inputs' joint law."""
-        for copula in self.copulas:
+        drawn = {i for cloud in self.clouds for i in cloud.members}
+        for copula in (c for c in self.copulas if drawn.isdisjoint(c.members)):
             unit = unit.copy()
             unit[:, copula.members] = copula.probabilities(copula.latent(unit[:, copula.members]))
         columns = zip(self.marginals, unit.T, strict=True)
-        return np.column_stack([law.quantile(p) for law, p in columns])
+        points = np.column_stack([law.quantile(p) for law, p in columns])
+        for cloud in self.clouds:
+            points[:, cloud.members] = cloud.from_unit(unit[:, cloud.members])
+        return points
 
     def sobol_points(self, n: int, rng: np.random.Generator) -> Array:
         """The first `n` points of a scrambled Sobol' sequence under the inputs' law."""

@@ -35,6 +35,7 @@ TYPES = {
     "seed law": "inputs.categories:Seeds",
     "copula": "inputs.copulas:Copula",
     "mixture": "inputs.mixture:Mixture",
+    "cloud": "inputs.cloud:Cloud",
     "expansion": "surrogates.expansion.terms:Expansion",
     "blend": "surrogates.blend:Blend",
     "padded": "surrogates.blend:Padded",
