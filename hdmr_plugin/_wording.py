@@ -17,6 +17,11 @@ def listed(items: Sequence[str]) -> str:
     return ", ".join(items[:MOST_LISTED]) + rest
 
 
+def roughly(number: float, digits: int = 2) -> str:
+    """A count or a factor to so many digits, as "20,000" and not as "2e+04"."""
+    return f"{float(f'{number:.{digits}g}'):,.15g}"
+
+
 def rounded(values: Iterable[float], unit: float) -> list[str]:
     """All to the decimal place of the first digit of `unit`."""
     numbers = np.fromiter(values, float)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
+from hdmr_plugin._wording import roughly
 from hdmr_plugin.inputs import Inputs, Marginal, as_inputs
 from hdmr_plugin.methods.adaptive.fixed import fixed_design
 from hdmr_plugin.surrogates.coordinates import own_units
@@ -61,7 +62,8 @@ def cut_hdmr_quadrature(
     Warns
     -----
     UserWarning
-        If the default degree takes weights that suit only a smooth model.
+        Without `degree`, of the highest order of expansion that the weights serve. With it, if they
+        are so large that they suit only a polynomial.
     """
     check_distribution(dist)
     inputs = as_inputs(dist)
@@ -75,6 +77,8 @@ def cut_hdmr_quadrature(
             f"{len(points)} nodes cannot integrate the {needed} polynomials up to degree {degree}: "
             "raise size to twice as many or more, or lower degree"
         )
+    if np.abs(weights).sum() > _BEARABLE:
+        warn(f"These weights {_magnify(weights)}", UserWarning)
     return points.T, weights
 
 
@@ -93,14 +97,21 @@ def _highest_weights(inputs: Inputs, points: Array, size: int) -> Array:
             best, reached, stable = weights, degree, degree
         elif degree in _USUAL_DEGREES:
             best, reached = weights, degree
-    if reached > stable:
-        warn(
-            f"These weights are exact up to degree {reached}, but magnify the rest of a model up "
-            f"to {np.abs(best).sum():.2g}-fold. If it has a kink, a jump or noise, pass "
-            f"degree={stable}, raise size, or use fit_design, which needs no weights.",
-            UserWarning,
-        )
+    # Nothing later can tell: `fit_quadrature` takes any weights for any expansion.
+    message = (
+        f"These weights are exact up to degree {reached}, so fit_quadrature is right only for an "
+        f"expansion of order {reached // 2} or less; a higher one can give a variance many times "
+        "too large. Pass degree, twice your order, to have that checked."
+    )
+    warn(f"{message} They also {_magnify(best)}" if reached > stable else message, UserWarning)
     return best
+
+
+def _magnify(weights: Array) -> str:
+    return (
+        f"magnify the rest of a model up to {roughly(np.abs(weights).sum())}-fold. If it has a "
+        "kink, a jump or noise, raise size, or use fit_design, which needs no weights."
+    )
 
 
 def _count_polynomials(inputs: Inputs, degree: int) -> int:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hdmr_plugin._arrays import check_pairing, unmasked
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.libraries import comes_from
 
@@ -28,7 +29,10 @@ def check_distribution(dist: Any) -> None:
 
 def read_runs(nodes: ArrayLike, evals: ArrayLike, dist: Any) -> tuple[Array, Array]:
     """Nodes `(d, n)` or `(n,)` and their evaluations, as `(n, d)` and `(n, *s)`."""
-    points, values = np.atleast_2d(np.asarray(nodes, dtype=float)).T, np.asarray(evals, dtype=float)
+    for column in nodes if isinstance(nodes, list | tuple) else [getattr(nodes, "T", None)]:
+        check_pairing(column, evals)
+    points, values = (np.asarray(unmasked(part), dtype=float) for part in (nodes, evals))
+    points = np.atleast_2d(points).T
     if values.ndim == 0:
         raise ValueError("evals must hold an output for each point, but is one number")
     expected = (len(values), points.shape[1] if dist is None else len(dist))

@@ -9,6 +9,7 @@ import numpy as np
 import openturns as ot
 
 import hdmr_plugin as hp
+from hdmr_plugin._arrays import check_pairing, unmasked
 from hdmr_plugin._checks import failure_policy, tolerance, whole_number
 
 from ._base import WORDING, Named, is_distribution, read_distribution
@@ -188,7 +189,10 @@ class CutAlgorithm(AdaptiveAlgorithm, WithEstimator):
 
     def setKnownRuns(self, X: Any, Y: Any = None) -> None:
         """Set `known_runs`: two samples of runs already made, or a result, or a store's path."""
-        self._set("known_runs", X if Y is None else (np.array(X), np.array(outputs(Y))))
+        if Y is not None:
+            check_pairing(X, Y)
+            X = np.array(unmasked(X)), np.array(unmasked(outputs(Y)))
+        self._set("known_runs", X)
 
     def getKnownRuns(self) -> Any:
         """The runs already made, as `hdmr_plugin.cut_hdmr` gets them; or None."""

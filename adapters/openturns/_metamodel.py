@@ -9,6 +9,8 @@ import openturns as ot
 
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.results.export import Export
 
 from .._common import warn
 from .._projection import allowance
@@ -25,6 +27,8 @@ _NO_STRATEGY = (
     "the method chooses and fits its own terms. Its error is getHDMRResult().error_estimate, and "
     "its terms are in getResult()"
 )
+# Of an input's spread. Shorter steps would magnify the round-off of a fitted process.
+_GRADIENT_STEP, _HESSIAN_STEP = 1e-3, 1e-2
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,13 @@ class _Surrogate:
 
     def __call__(self, points: Any) -> Array:
         return self.result.surrogate(np.array(points)).reshape(len(points), -1)
+
+
+def _spreads(inputs: Inputs) -> Array:
+    """About a standard deviation of each input, `(d,)`, and never zero or infinite."""
+    bulk = np.array([np.ptp(law.quantile([0.16, 0.84])) / 2 for law in inputs.marginals])
+    sizes = np.abs(inputs.reach).max(axis=0)
+    return np.select([bulk > 0, sizes > 0], [bulk, sizes], 1.0)
 
 
 class _MetaModelAlgorithm(AdaptiveAlgorithm):
@@ -80,7 +91,7 @@ class _MetaModelAlgorithm(AdaptiveAlgorithm):
         return ot.FunctionalChaosResult(self._chaos.result)
 
     def getSurrogate(self) -> Any:
-        """The surrogate itself, jumps and all.
+        """The surrogate itself, jumps and all. It differentiates on the scale of each input.
 
         Returns
         -------
@@ -91,6 +102,10 @@ class _MetaModelAlgorithm(AdaptiveAlgorithm):
         function = ot.PythonFunction(size, len(names), func_sample=_Surrogate(result))
         function.setInputDescription(self._distribution.getDescription())
         function.setOutputDescription(names)
+        # OpenTURNS's own steps are absolute, whatever an input's scale.
+        spreads, values = _spreads(Export(result).inputs), function.getEvaluation()
+        function.setGradient(ot.CenteredFiniteDifferenceGradient(_GRADIENT_STEP * spreads, values))
+        function.setHessian(ot.CenteredFiniteDifferenceHessian(_HESSIAN_STEP * spreads, values))
         return function
 
     def getHDMRResult(self) -> hp.SurrogateResult:
@@ -113,11 +128,11 @@ class _MetaModelAlgorithm(AdaptiveAlgorithm):
         return ot.Point(self._unused.get("weights", [1 / size] * size))
 
     def getAdaptiveStrategy(self) -> Any:
-        """The strategy that was given, with a warning that it is not used."""
+        """The strategy that was given, or a default one, with a warning that it is not used."""
         return self._strategy("adaptive")
 
     def getProjectionStrategy(self) -> Any:
-        """The strategy that was given, with a warning that it is not used."""
+        """The strategy that was given, or a default one, with a warning that it is not used."""
         return self._strategy("projection")
 
     def setProjectionStrategy(self, strategy: Any) -> None:
@@ -168,10 +183,13 @@ class _MetaModelAlgorithm(AdaptiveAlgorithm):
             self._unused[kinds[0]] = strategy
 
     def _strategy(self, kind: str) -> Any:
-        if kind not in self._unused:
-            raise NotImplementedError(f"there is no {kind} strategy: {_NO_STRATEGY}")
         self._no_effect(f"get{kind.title()}Strategy()", _NO_STRATEGY)
-        return getattr(ot, f"{kind.title()}Strategy")(self._unused[kind])
+        size = self._distribution.getDimension()
+        linear = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * size)
+        usual = (
+            ot.FixedStrategy(linear, size + 1) if kind == "adaptive" else ot.LeastSquaresStrategy()
+        )
+        return getattr(ot, f"{kind.title()}Strategy")(self._unused.get(kind, usual))
 
 
 class CutHDMRAlgorithm(_MetaModelAlgorithm, CutAlgorithm):

@@ -6,6 +6,8 @@ import numpy as np
 import openturns as ot
 import pandas as pd
 
+from hdmr_plugin._arrays import check_pairing, unmasked
+
 from ._fields import flat_values
 
 
@@ -20,6 +22,7 @@ class Samples(NamedTuple):
         """Copies. `Y` may be a `ProcessSample`, and both may be arrays or frames."""
         if isinstance(X, ot.ProcessSample):
             raise TypeError("X must be a Sample of points; only Y can be a ProcessSample")
+        check_pairing(X, Y)
         samples = cls(_sample(X, "the input sample"), _sample(Y, "the output sample"))
         if len(samples.X) != len(samples.Y):
             raise ValueError(
@@ -63,7 +66,7 @@ def _sample(given: Any, what: str) -> Any:
     if not is_sample(given) and not isinstance(given, ot.Point | pd.Series):
         raise TypeError(f"{what} must be an ot.Sample or an array, got a {type(given).__name__}")
     given = table(given)
-    values = np.array(given, dtype=float, order="C")
+    values = np.array(unmasked(given), dtype=float, order="C")
     if values.ndim == 0 or values.size == 0:
         raise ValueError(f"{what} is empty")
     sample = ot.Sample(values.reshape(len(values), -1))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hdmr_plugin._arrays import check_pairing, unmasked
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 
@@ -26,6 +27,9 @@ WORDING = Wording(
     }
 )
 
+HDMR_KEYWORDS = frozenset({"maxorder", "maxiter", "m", "K", "R", "alpha", "lambdax"})
+"""Those of `hdmr.analyze`, which tune a fit that is not made here."""
+
 
 def read_seed(seed: Any) -> int:
     """Any seed of SALib's as a whole number. None counts as 0, and a Generator is drawn from."""
@@ -36,9 +40,10 @@ def read_seed(seed: Any) -> int:
     return int(np.random.default_rng(seed).integers(2**32))
 
 
-def one_output(Y: Any) -> Array:
-    """`Y` as `(n,)`. A `ProblemSpec` with one output hands over `(n, 1)`."""
-    values = np.asarray(Y, dtype=float)
+def one_output(X: Any, Y: Any) -> Array:
+    """`Y` as `(n,)`, row for row with `X`. A `ProblemSpec` with one output hands over `(n, 1)`."""
+    check_pairing(X, Y)
+    values = np.asarray(unmasked(Y), dtype=float)
     if values.ndim == 2 and values.shape[1] == 1:
         return values[:, 0]
     if values.ndim != 1:

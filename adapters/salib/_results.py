@@ -23,8 +23,8 @@ _DELTA_KEYS = ("delta", "delta_conf", "delta_raw", "delta_raw_conf")
 class SobolResult(ResultDict):
     """The indices of one output, as `SALib.analyze.sobol` gives them.
 
-    The keys "delta", "delta_conf" and "emulated" can be looked up but are not listed, because
-    `heatmap` and `plot` would draw them. The first two are computed when first asked for.
+    The keys of `delta.analyze` and `hdmr.analyze` can be looked up but are not listed, because
+    `heatmap` and `plot` would draw them. Those of the first are computed when first asked for.
 
     Attributes
     ----------
@@ -96,6 +96,15 @@ class SobolResult(ResultDict):
         margin = stats.norm.ppf((1 + self._level) / 2) * stats.norm.pdf(0) * missed
         return delta, np.full(len(delta), margin)
 
+    def _by_term(self) -> dict[str, Any]:
+        """The keys of `hdmr.analyze`. Among independent inputs no part is owed to correlation."""
+        upper = np.triu_indices(len(self["names"]), 1)
+        keys = {"Term": self["names"] + list(map("/".join, combinations(self["names"], 2)))}
+        for end in ("", "_conf"):
+            shares = np.append(self[f"S1{end}"], self[f"S2{end}"][upper])
+            keys |= {f"S{end}": shares, f"Sa{end}": shares, f"Sb{end}": 0 * shares}
+        return keys
+
     def _table(self, key: str) -> pd.DataFrame:
         return pd.DataFrame({k: self[k] for k in (key, f"{key}_conf")}, index=self["names"])
 
@@ -128,6 +137,8 @@ def to_salib(
         indices["names"] = list(result.names)
         indices.result, indices.problem, indices._fit = result, problem, fit
         indices._output, indices._level, indices._unlisted = output, conf_level, {}
+        if "S2" in indices:
+            indices._unlisted |= indices._by_term()
         if list_delta:
             indices.update({key: indices[key] for key in _DELTA_KEYS[:2]})
         if print_to_console:

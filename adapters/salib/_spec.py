@@ -13,13 +13,13 @@ from hdmr_plugin.models.outputs import default_output_names
 
 from .._common import warn
 from . import cut_hdmr, isk
-from ._arguments import WORDING, in_processes, read_seed
+from ._arguments import HDMR_KEYWORDS, WORDING, in_processes, read_seed
 from ._fixed import fit_runs
 from ._misuse import check_analyzer
 from ._results import to_salib
 
-# Keywords of `sobol.sample` and `sobol.analyze`.
-_WITHOUT_EFFECT = frozenset(
+# Keywords of `sobol.sample`, `sobol.analyze` and `hdmr.analyze`.
+_WITHOUT_EFFECT = HDMR_KEYWORDS.union(
     {"scramble", "skip_values", "num_resamples", "parallel", "n_processors", "keep_resamples"}
 )
 

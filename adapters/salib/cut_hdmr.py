@@ -14,7 +14,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import as_inputs
 
 from .._designs import draw
-from ._arguments import one_output, read_seed
+from ._arguments import HDMR_KEYWORDS, one_output, read_seed
 from ._fixed import fit_runs
 from ._results import SobolResult, to_salib
 
@@ -67,6 +67,7 @@ def analyze(
     nprocs: int | None = None,
     tol: float = 1e-2,
     on_failure: str = "raise",
+    **tuning: Any,
 ) -> SobolResult:
     """Sobol' indices of a surrogate fitted to the runs; see `hdmr_plugin.fit_hdmr`.
 
@@ -92,6 +93,9 @@ def analyze(
         Whether rows with NaN or infinity are an error, or are dropped.
     num_resamples, parallel, n_processors, keep_resamples, nprocs
         Have no effect: the intervals come from no bootstrap.
+    **tuning
+        `maxorder`, `maxiter`, `m`, `K`, `R`, `alpha` and `lambdax` of `hdmr.analyze`, which have
+        no effect either.
 
     Returns
     -------
@@ -110,11 +114,13 @@ def analyze(
         If the runs do not show that the error is within `tol`.
     """
     probability("conf_level", conf_level)
+    if unknown := sorted(tuning.keys() - HDMR_KEYWORDS):
+        raise TypeError(f"analyze() got an unexpected keyword argument {unknown[0]!r}")
     if X is not None and (Y is None or np.isscalar(Y)):  # The positions of `sobol.analyze`.
         X, Y, calc_second_order = None, X, calc_second_order if Y is None else bool(Y)
     if Y is None:
         raise TypeError("analyze needs the outputs: analyze(problem, Y) or analyze(problem, X, Y)")
-    result = fit_runs(problem, X, one_output(Y), seed=seed, tol=tol, on_failure=on_failure)
+    result = fit_runs(problem, X, one_output(X, Y), seed=seed, tol=tol, on_failure=on_failure)
     return to_salib(
         result,
         problem,

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import hdmr_plugin as hp
+from hdmr_plugin._arrays import unmasked
 from hdmr_plugin._checks import probability
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import as_inputs, default_names
 
-from ._arguments import WORDING, one_output, read_seed
+from ._arguments import HDMR_KEYWORDS, WORDING, one_output, read_seed
 from ._results import SobolResult, to_salib
 
 __all__ = ["analyze"]
@@ -58,7 +59,8 @@ def analyze(
         Have no effect: there is no bootstrap, no binning and no Fourier series.
     **options
         `on_failure`, `target` or `estimator` of `isk_gsa`. If `X` does not follow `problem`, give
-        its law as `inputs`, or `inputs=None` to have it estimated.
+        its law as `inputs`, or `inputs=None` to have it estimated. The keywords of
+        `hdmr.analyze` have no effect.
 
     Returns
     -------
@@ -70,7 +72,8 @@ def analyze(
     probability("conf_level", conf_level)
     if method not in (None, "sobol", "delta", "all"):
         raise ValueError(f'method must be "sobol", "delta" or "all", got {method!r}')
-    table, values = _table(problem, X), one_output(Y).copy()
+    table, values = _table(problem, X), one_output(X, Y).copy()
+    options = {key: value for key, value in options.items() if key not in HDMR_KEYWORDS}
     if "inputs" not in options:
         options["inputs"] = None if problem.get("bounds") is None else as_inputs(problem)
     groups = problem.get("groups")
@@ -97,7 +100,7 @@ def _table(problem: Mapping[str, Any], X: ArrayLike) -> pd.DataFrame:
         raise ValueError(f"X must have shape (n, {len(names)}), got {np.shape(X)}")
     if isinstance(X, pd.DataFrame) and set(X.columns) == set(names):
         return X[names].copy()
-    return pd.DataFrame(np.array(X), columns=names)
+    return pd.DataFrame(np.array(unmasked(X)), columns=names)
 
 
 def _fit(

@@ -23,6 +23,9 @@ _COUNTER = re.compile(
 _ROWS_OF_A_COUNT = 20  # So many values in steps of one are no sample of an input.
 _QUANTITY = re.compile(r"[$€£]?[-+]?[\d.,' \u00a0\u202f]+([eE][-+]?\d+)? ?[^\d:-]{0,8}")
 _DATE = re.compile(r"\d{1,2}\.\d{1,2}\.\d\d(\d\d)?\b")  # As 31.01.2026, it passes for a number.
+_SERIAL_DAYS = (36526, 58441)  # The years 2000 to 2059, as a spreadsheet counts days.
+_DATE_NAME = re.compile(r"(.*_)?(date(time)?|datum|day|when|started|finished|created)(_.*)?")
+_CAMPAIGN_DAYS = 366
 _FAILED = re.compile(r"fail(ed|ure)?|error|crash(ed)?|time_?d?_?out|abort(ed)?|diverged|killed")
 _ROUND_MARK = re.compile(r"-?(9\.9{2,}0*|1\.0+)e\+\d+")  # -999, 99999, 1e30
 _FAR = 5.0  # Times the range of all other values.
@@ -52,6 +55,8 @@ def passed_over(table: TableFile, column: int) -> str | None:
         return "empty"
     if holds_text(table, column):
         return "text"
+    if _holds_serial_dates(name, cells):
+        return "bookkeeping"
     if not all(re.fullmatch(r"\d+([.,]0*)?(e\+\d+)?|\d\.\d+e\+\d+", cell) for cell in cells):
         return None
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
@@ -63,6 +68,16 @@ def passed_over(table: TableFile, column: int) -> str | None:
     )
     named = _COUNTER.fullmatch(loosely(name)) or (loosely(name) == "id" and serial)
     return "bookkeeping" if (counts or named) and not np.any(numbers % 1) else None
+
+
+def _holds_serial_dates(name: str, cells: Sequence[str]) -> bool:
+    """Whether numbers are a spreadsheet's dates: named so, or rising as a campaign's days do."""
+    days = np.array([read_number(cell.replace(",", ".")) for cell in cells if cell], dtype=float)
+    if not ((days >= _SERIAL_DAYS[0]) & (days < _SERIAL_DAYS[1])).all():
+        return False
+    rising = (np.diff(days) >= 0).all() and 0 < np.ptp(days) <= _CAMPAIGN_DAYS
+    words = loosely(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name))
+    return bool(_DATE_NAME.fullmatch(words) or (rising and len(days) >= _ROWS_OF_A_COUNT))
 
 
 def main_model_rows(table: TableFile, named: Collection[str]) -> TableFile:

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from hdmr_plugin._arrays import check_pairing, shuffled, unmasked
 from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin._wording import listed
 from hdmr_plugin.inputs import default_names
@@ -97,10 +99,11 @@ class RawTable(NamedTuple):
     @classmethod
     def of(cls, X: Any, Y: Any, wanted: Collection[Any] = ()) -> "RawTable":
         """Check the shapes and the row labels. Of a ragged dict, only the `wanted` keys count."""
+        X, Y = _joined(unmasked(X), Y), _joined(unmasked(Y), X)
+        check_pairing(X, Y)
         frame = _as_frame(X, wanted)
         outputs = _read_outputs(Y, len(frame))
         _check_lengths(frame.shape, outputs.values.shape)
-        _check_row_labels(X, frame, Y)
         names = _names(frame if isinstance(X, Mapping) else X, frame.shape[1])
         # OpenTURNS describes every sample, as v0, v1, ... or y0, y1, ... if the user does not.
         unset = comes_from("openturns", Y) and _counted(outputs.names or (), "vy")
@@ -174,13 +177,29 @@ def distinct_names(names: Sequence[str], argument: str) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _joined(table: Any, other: Any) -> Any:
+    """A dict of shuffled columns as pandas joins it, if the `other` table's labels can check that."""
+    import pandas as pd
+
+    columns = table.values() if isinstance(table, Mapping) else []
+    if (
+        hasattr(other, "iloc")
+        and all(isinstance(c, pd.Series) for c in columns)
+        and shuffled(table)
+    ):
+        with suppress(ValueError):  # Repeated labels.
+            return pd.DataFrame(dict(table))
+    return table
+
+
 def _as_frame(X: Any, wanted: Collection[Any]) -> "DataFrame":
     import pandas as pd
 
     if isinstance(X, Mapping) and len({len(x) for x in X.values() if np.ndim(x)}) > 1:
         X = {name: x for name, x in X.items() if name in wanted} or X
     try:
-        X = pd.DataFrame(dict(X)) if isinstance(X, Mapping) else X
+        if isinstance(X, Mapping):  # pandas would pair the columns by their labels.
+            X = pd.DataFrame({k: x.array if hasattr(x, "iloc") else x for k, x in X.items()})
         array = X if hasattr(X, "iloc") else np.asarray(X)
     except ValueError:
         raise ValueError("X must have shape (n, d), but its rows differ in length") from None
@@ -194,6 +213,8 @@ def _as_frame(X: Any, wanted: Collection[Any]) -> "DataFrame":
 def _read_outputs(Y: Any, count: int) -> Outputs:
     if "complex" in str(getattr(Y, "dtypes", getattr(Y, "dtype", ""))):
         raise TypeError("Y must be an array of real numbers, but it is complex")
+    if isinstance(Y, Mapping):  # Their labels are those of X, not a model's count of its points.
+        Y = {key: y.to_numpy() if hasattr(y, "iloc") else y for key, y in Y.items()}
     by_name = isinstance(Y, Mapping) or (
         isinstance(Y, list | tuple) and len(Y) == count and hasattr(Y[0], "iloc")
     )
@@ -233,24 +254,6 @@ def _names(thing: Any, count: int) -> tuple[str, ...] | None:
 def _counted(names: Sequence[str], letters: str) -> bool:
     """Whether the names are one of these letters, followed by 0, 1, ..."""
     return any(list(names) == [f"{letter}{k}" for k in range(len(names))] for letter in letters)
-
-
-def _check_row_labels(X: Any, frame: "DataFrame", Y: Any) -> None:
-    """Rows are paired by position, which is plainly wrong if their labels are shuffled."""
-
-    def labels_in(thing: Any) -> list[Any]:
-        parts = thing.values() if isinstance(thing, Mapping) else [thing]
-        return [part.index for part in parts if hasattr(part, "iloc")]
-
-    of_x, of_y = labels_in(X), labels_in(Y)
-    # pandas has aligned the entries of a dict, and only labels can tell which order Y has.
-    indexes = [frame.index, *of_y] if of_x and of_y else [*of_x, *of_y]
-    for other in indexes[1:]:
-        if not other.equals(indexes[0]) and Counter(other) == Counter(indexes[0]):
-            raise ValueError(
-                "X and Y, or their columns, have the same row labels in different orders; use "
-                "Y.loc[X.index], or Y.to_numpy() if the rows do belong together as they stand"
-            )
 
 
 def _check_lengths(of_x: tuple[int, ...], of_y: tuple[int, ...]) -> None:

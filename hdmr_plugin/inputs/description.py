@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hdmr_plugin._arrays import unmasked
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import libraries
 from hdmr_plugin.inputs.categories import NO_SEED, Label, Seeds, Unordered
@@ -139,7 +140,7 @@ class Inputs:
 
         A category's column holds its labels, or the numbers that stand for them in points.
         """
-        cells = np.asarray(X, dtype=object if self.labels else float)
+        cells = np.asarray(unmasked(X), dtype=object if self.labels else float)
         if cells.ndim != 2 or cells.shape[1] != len(self):
             raise ValueError(f"X must have shape (n, {len(self)}), got {cells.shape}")
         if set(columns := libraries.column_labels(X)) == set(self.names):

@@ -99,6 +99,12 @@ def _scipy_marginal(law: Any) -> Marginal:
     family = getattr(law, "dist", law)
     if hasattr(family, "xk"):
         return Discrete.from_masses(family.xk + (support[0] - family.xk[0]), family.pk)
+    if isinstance(family, stats.rv_discrete) and family is not law:
+        # Its `pmf` finds 4.1 - 0.1 no whole number, so the shift is added afterwards.
+        shapes, keywords = law.args[: family.numargs], dict(law.kwds)
+        if shift := keywords.pop("loc", sum(law.args[family.numargs :])):
+            unshifted = _scipy_marginal(family(*shapes, **keywords)).quadrature()
+            return Discrete.from_masses(unshifted.nodes + shift, unshifted.weights)
     # Some continuous laws have a `pmf` that recurses without end, so the quantile is asked first.
     on_an_atom = (np.diff(quantile([0.5 - 1e-10, 0.5, 0.5 + 1e-10])) == 0).any()
     if on_an_atom and hasattr(law, "pmf") and law.pmf(quantile(0.5)) > 0:

@@ -124,12 +124,24 @@ def test_weights_serve_fit_quadrature():
 
 def test_the_default_degree_serves_a_cubic_expansion_or_keeps_the_weights_small():
     joint = cp.J(cp.Normal(1.5, 0.2), cp.Uniform(0.1, 0.2))
-    with pytest.warns(UserWarning, match="exact up to degree 6.*pass degree=5"):
+    with pytest.warns(UserWarning, match="exact up to degree 6.*order 3 or less.*magnify"):
         nodes, weights = cut_hdmr_quadrature(36, joint)
     assert weights @ (nodes[0] - 1.5) ** 6 == pytest.approx(15 * 0.2**6)
     nodes, weights = cut_hdmr_quadrature(200, joint)
     assert weights @ (nodes[0] - 1.5) ** 6 == pytest.approx(15 * 0.2**6)
     assert weights @ np.abs(nodes[0] - 1.5) == pytest.approx(0.2 * np.sqrt(2 / np.pi), rel=0.05)
+
+
+def test_the_order_that_the_warning_names_is_served():
+    joint = cp.J(cp.Normal(2, 0.3), cp.Uniform(0, 1))
+    with pytest.warns(UserWarning, match="expansion of order 3 or less"):
+        nodes, weights = cut_hdmr_quadrature(64, joint)
+    values = nodes[0] * np.exp(-nodes[1])
+    polynomial = cp.fit_quadrature(cp.generate_expansion(3, joint), nodes, weights, values)
+    true = 4.09 * (1 - np.exp(-2)) / 2 - 4 * (1 - np.exp(-1)) ** 2
+    assert cp.Var(polynomial, joint) == pytest.approx(true, rel=0.01)
+    with pytest.warns(UserWarning, match=r"magnify the rest of a model up to [\d,]+-fold"):
+        cut_hdmr_quadrature(66, joint, degree=9)
 
 
 def test_a_polynomial_from_the_design():

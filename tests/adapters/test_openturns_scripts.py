@@ -244,8 +244,26 @@ def test_tuning_setters_say_that_they_have_no_effect():
         algorithm.getTotalOrderIndicesInterval(),
     )
     assert_allclose(law.getMarginal(1).computeQuantile(0.75), interval.getUpperBound()[1])
-    with pytest.raises(NotImplementedError, match="error_estimate"):
-        ours.CutHDMRAlgorithm(MODEL, LAW).getProjectionStrategy()
+    chaos = ours.CutHDMRAlgorithm(MODEL, LAW)
+    with pytest.warns(UserWarning, match="no effect.*error_estimate"):
+        assert isinstance(chaos.getProjectionStrategy(), ot.ProjectionStrategy)
+    with pytest.warns(UserWarning, match="no effect"):
+        assert isinstance(chaos.getAdaptiveStrategy(), ot.AdaptiveStrategy)
+
+
+def test_the_surrogate_has_derivatives_on_the_scale_of_each_input():
+    law = ot.JointDistribution([ot.Normal(1e-7, 1e-8), ot.Uniform(1e11, 2e11), ot.Dirac(0.0)])
+    model = ot.SymbolicFunction(["a", "b", "c"], ["(1e7 * a)^3 * (1e-11 * b)^2"])
+    algorithm = ours.CutHDMRAlgorithm(model, law)
+    algorithm.setTolerance(1e-4)
+    algorithm.run()
+    a, b, units = 1.05, 1.4, np.array([1e-7, 1e11, 1])
+    surrogate, point = algorithm.getSurrogate(), units * [a, b, 0]
+    gradient = np.ravel(surrogate.gradient(point)) * units
+    assert_allclose(gradient, [3 * a**2 * b**2, 2 * a**3 * b, 0], atol=0.01)
+    hessian = np.array(surrogate.hessian(point).getSheet(0)) * np.outer(units, units)
+    true = [[6 * a * b**2, 6 * a**2 * b, 0], [6 * a**2 * b, 2 * a**3, 0], [0, 0, 0]]
+    assert_allclose(hessian, true, atol=0.01)
 
 
 def test_advice_names_the_setters():

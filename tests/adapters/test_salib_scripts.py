@@ -8,7 +8,7 @@ import pytest
 from hdmr_adapters import _designs
 from hdmr_adapters.salib import ProblemSpec, cut_hdmr, isk
 from numpy.testing import assert_allclose
-from SALib.analyze import delta, rbd_fast
+from SALib.analyze import delta, hdmr, rbd_fast
 from SALib.analyze import sobol as sobol_analyzer
 from SALib.sample import latin
 from SALib.sample import sobol as sobol_sampler
@@ -163,3 +163,16 @@ def test_advice_is_in_the_adapters_terms():
     X = cut_hdmr.sample(PROBLEM, 7)
     with pytest.warns(RuntimeWarning, match=r"run_cut_hdmr\(model, known_runs"):
         cut_hdmr.analyze(PROBLEM, X, model(X))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_an_hdmr_analysis_with_its_keywords_and_keys():
+    X = latin.sample(PROBLEM, 300, seed=1)
+    options = {"maxorder": 2, "maxiter": 50, "m": 2, "K": 1, "alpha": 0.9, "lambdax": 0.1}
+    theirs = hdmr.analyze(PROBLEM, X, model(X), **options)
+    for analyze in (cut_hdmr.analyze, isk.analyze):
+        own = analyze(PROBLEM, X[:40], model(X[:40]), **options)
+        assert own["Term"] == theirs["Term"]
+        assert_allclose(own["Sa"] + own["Sb"], np.array([16, 4, 3]) / 23, atol=0.01)
+    with pytest.raises(TypeError, match="'maxoder'"):
+        cut_hdmr.analyze(PROBLEM, X, model(X), maxoder=2)

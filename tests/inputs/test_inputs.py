@@ -138,3 +138,12 @@ def test_bad_descriptions_name_their_cause(inputs, groups, cause):
 def test_dependent_inputs_are_refused(joint):
     with pytest.raises(ValueError, match="dependent"):
         as_inputs(joint)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.binom(10, 0.5, loc=0.1), stats.binom(10, 0.5, 1.1), stats.poisson(mu=4, loc=0.1)]
+)
+def test_a_shifted_discrete_law_keeps_its_atoms(law):
+    atoms, masses = as_inputs([law]).marginals[0].quadrature()
+    assert np.diff(atoms) == pytest.approx(1)
+    assert (masses @ atoms, masses @ atoms**2) == pytest.approx((law.mean(), law.moment(2)))
