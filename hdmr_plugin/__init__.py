@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from hdmr_plugin import problems
+    from hdmr_plugin.data.empirical import Empirical
     from hdmr_plugin.inputs import Categorical, Seed
     from hdmr_plugin.interpolation import IPI
     from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
@@ -31,6 +32,7 @@ __all__ = [
     "Categorical",
     "Command",
     "CutHDMR",
+    "Empirical",
     "Fidelity",
     "Increment",
     "IskResult",
@@ -58,6 +60,7 @@ _HOMES = {
     "Categorical": "inputs",
     "Command": "models.command",
     "CutHDMR": "methods.adaptive.adaptive_study",
+    "Empirical": "data.empirical",
     "Fidelity": "models.fidelity",
     "IPI": "interpolation",
     "Increment": "results",

@@ -19,6 +19,7 @@ _FALSE_LINKS = 0.05  # Expected among all pairs: chance links would chain many c
 _SIZES = (2, 3, 4, 6, 8, 12, 16, 24)
 _MOST_ROWS = 10_000
 _IMPUTATIONS = 40
+_BLUR = 1e-4  # Of a normal score. It gives a density to columns that rise and fall in step.
 
 
 def dependent_sets(table: Table) -> list[tuple[int, ...]]:
@@ -105,6 +106,8 @@ def fit_copula(
             atom = np.searchsorted((laws[i].atoms[1:] + laws[i].atoms[:-1]) / 2, table.points[:, i])
             cells[j] = np.column_stack([cell_edges(laws[i])[atom + side] for side in (0, 1)])
             scores[:, j] = ndtri(rng.uniform(*stats.norm.cdf(cells[j]).T))
+    if np.linalg.eigvalsh(np.corrcoef(scores.T))[0] < _BLUR**2:
+        scores += _BLUR * rng.standard_normal(scores.shape)
     masses = table.shares * table.effective_size()
     mixture, rival = fit_mixture(table, scores, rng)
     stride = 1 if len(mixture.weights) == 1 and not cells else _stride(table)

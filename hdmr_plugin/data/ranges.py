@@ -35,7 +35,7 @@ def outside(points: Array, inputs: Inputs) -> BoolArray:
     for i, (law, reach, x) in enumerate(
         zip(inputs.marginals, inputs.reach.T, points.T, strict=True)
     ):
-        if isinstance(law, Discrete):
+        if isinstance(law, Discrete) and not law.sampled:
             found[:, i] = ~np.isin(x, law.atoms) & ~np.isnan(x)
         elif not isinstance(law, Seeds):
             support, outwards = np.array([law.lower, law.upper]), np.array([-1, 1])

@@ -184,13 +184,12 @@ def _in_order_of(
         guesses.append(f"{mismatch}, so they can only be matched by position.")
     groups = {label: tuple(map(order.index, group)) for label, group in law.groups.items()}
     reordered = replace(
-        law,
+        law.independent(),
         names=names,
         marginals=tuple(law.marginals[i] for i in order),
         groups=read_groups(None, names) if tuple(law.groups) == law.names else groups,
-        copulas=tuple(replace(c, members=tuple(map(order.index, c.members))) for c in law.copulas),
     )
-    return reordered, order, guesses
+    return reordered.joined_as(law, np.argsort(order).tolist()), order, guesses
 
 
 def _both(argument: str, law: Inputs, names: tuple[str, ...]) -> str:

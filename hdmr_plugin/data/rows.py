@@ -155,6 +155,12 @@ def read_rows(X: Any, Y: Any, *, skip: bool) -> Rows:
     return rows
 
 
+def read_points(X: Any) -> Rows:
+    """A table that has no outputs. They are zero."""
+    count = len(_as_frame(unmasked(X), ()))
+    return RawTable.of(X, np.zeros(count)).rows()
+
+
 def refuse_missing(rows: Rows, names: Sequence[str] | None) -> None:
     """Say where the rows hold NaN or infinity, if they do. `names` are those of their columns."""
     if not (bad := ~rows.complete).any():
@@ -178,7 +184,7 @@ def distinct_names(names: Sequence[str], argument: str) -> tuple[str, ...]:
 
 
 def _joined(table: Any, other: Any) -> Any:
-    """A dict of shuffled columns as pandas joins it, if the `other` table's labels can check that."""
+    """A dict of shuffled columns joined by label, if the `other` table's labels can check that."""
     import pandas as pd
 
     columns = table.values() if isinstance(table, Mapping) else []

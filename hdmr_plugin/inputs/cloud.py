@@ -1,7 +1,6 @@
 """Draws that are themselves the joint law of some inputs."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -34,11 +33,6 @@ class Cloud:
             rows = rows[np.lexsort([rows[:, level % len(members)], node])]
             edges = np.union1d(edges, (edges[:-1] + edges[1:]) // 2)
         return cls(members, rows)
-
-    @cached_property
-    def distinct(self) -> Array:
-        """The rows without repeats."""
-        return np.unique(self.rows, axis=0)
 
     def from_unit(self, unit: Array) -> Array:
         """The rows `(k, m)` whose boxes hold `(k, m)` points of the unit cube."""

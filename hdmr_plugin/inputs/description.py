@@ -1,8 +1,7 @@
 """The one description of a model's inputs that every method works from."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,8 +14,7 @@ from hdmr_plugin.inputs import libraries
 from hdmr_plugin.inputs.categories import NO_SEED, Label, Seeds, Unordered
 from hdmr_plugin.inputs.cloud import Cloud
 from hdmr_plugin.inputs.copulas import Copula
-from hdmr_plugin.inputs.groups import Groups, read_groups
-from hdmr_plugin.inputs.joint_laws import tabulate_joint
+from hdmr_plugin.inputs.groups import Groups
 from hdmr_plugin.inputs.marginals import NODE_TAIL, Discrete, Marginal
 from hdmr_plugin.inputs.sequences import sobol_engine
 
@@ -86,6 +84,15 @@ class Inputs:
         """The same marginals, without the dependence."""
         return replace(self, copulas=(), clouds=())
 
+    def joined_as(self, other: "Inputs", positions: Sequence[int]) -> "Inputs":
+        """With the dependence of `other` too, whose inputs stand at `positions` here."""
+
+        def moved(links: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(replace(c, members=tuple(positions[i] for i in c.members)) for c in links)
+
+        copulas, clouds = self.copulas + moved(other.copulas), self.clouds + moved(other.clouds)
+        return replace(self, copulas=copulas, clouds=clouds)
+
     def without_seed(self) -> "Inputs":
         """With the seed, if there is one, fixed at the value that stands for none."""
         fixed = Discrete.from_masses([NO_SEED], [1.0])
@@ -117,6 +124,14 @@ class Inputs:
         unit = sobol_engine(len(self), rng).random_base2((n - 1).bit_length())
         return self.from_unit(unit[:n])
 
+    def every_draw(self, least: int, rng: np.random.Generator) -> Array:
+        """`least` Sobol' points or more, which hold each row of the largest cloud equally often."""
+        cloud = max(self.clouds, key=lambda cloud: len(cloud.rows))
+        rows = np.repeat(cloud.rows, math.ceil(least / len(cloud.rows)), axis=0)
+        points = self.sobol_points(len(rows), rng)
+        points[:, cloud.members] = rows
+        return points
+
     @cached_property
     def reach(self) -> Array:
         """The least and the greatest value at which each input may be run, `(2, d)`."""
@@ -131,7 +146,7 @@ class Inputs:
     @property
     def possible_points(self) -> float:
         """How many different runs there can be: infinity unless all inputs are discrete."""
-        if not all(isinstance(law, Discrete) for law in self.marginals):
+        if not all(isinstance(law, Discrete) and not law.sampled for law in self.marginals):
             return math.inf
         return math.prod(float(len(atoms)) for atoms in self.runnable_atoms)
 
@@ -170,109 +185,3 @@ class Inputs:
         """A point with its input names, for messages."""
         pairs = self.arguments(point).items()
         return "(" + ", ".join(f"{name}={value!r}" for name, value in pairs) + ")"
-
-
-def as_inputs(description: Any, groups: Any = None, *, allow_dependent: bool = False) -> Inputs:
-    """Read and check the `inputs` and `groups` arguments of a method."""
-    refusal = ValueError(
-        f"inputs: the components of this {type(description).__name__} are dependent, "
-        "and this method needs independent inputs"
-    )
-    if isinstance(description, Inputs):
-        if description.dependent and not allow_dependent:
-            raise refusal
-        if groups is None:
-            return description
-        return replace(description, groups=read_groups(groups, description.names))
-    if groups is None and libraries.is_salib_problem(description):
-        groups = description.get("groups")
-        groups = groups if groups is not None and len(groups) else None  # SALib takes [] for none.
-    joint = _take_apart(description)
-    if not joint.laws:
-        raise ValueError("inputs is empty: give at least one distribution")
-    if joint.dependent_map is not None and not allow_dependent:
-        raise refusal
-    names = tuple(map(str, joint.names or default_names(len(joint.laws))))
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"inputs: the name {repeated[0]!r} is used more than once")
-
-    read: dict[int, Marginal] = {}  # `[law] * 100` is tabulated once
-    for name, law in zip(names, joint.laws, strict=True):
-        if law is None and joint.dependent_map is not None:
-            continue
-        try:
-            if id(law) not in read:
-                read[id(law)] = libraries.read_marginal(law)
-        except TypeError as error:
-            raise TypeError(f"inputs: {name!r}: {error}") from error
-        except (ValueError, AssertionError) as error:  # chaospy checks by assert
-            raise ValueError(f"inputs: {name!r}: {error}") from error
-    if sum(isinstance(read.get(id(law)), Seeds) for law in joint.laws) > 1:
-        raise ValueError("inputs has more than one Seed: let the model derive the others from one")
-    groups = read_groups(groups, names)
-    if joint.dependent_map is None:
-        return Inputs(names, tuple(read[id(law)] for law in joint.laws), groups)
-    try:
-        marginals, copulas = tabulate_joint(joint, [read.get(id(law)) for law in joint.laws])
-    except (ValueError, TypeError, RuntimeError, AssertionError) as error:
-        raise ValueError(f"inputs: this joint law cannot be used: {error}") from error
-    return Inputs(names, marginals, groups, copulas)
-
-
-def default_names(count: int) -> tuple[str, ...]:
-    """`x1, x2, ...`, for inputs that have no names of their own."""
-    return tuple(f"x{i + 1}" for i in range(count))
-
-
-def _take_apart(description: Any) -> libraries.Joint:
-    if libraries.is_salib_problem(description):
-        return libraries.read_salib_problem(description)
-    if isinstance(description, Mapping):
-        return libraries.Joint(list(description), list(description.values()))
-    if (joint := libraries.read_joint(description)) is not None:
-        return joint
-    if isinstance(description, list | tuple | np.ndarray):
-        return libraries.Joint(_own_names(description), list(description))
-    raise TypeError(
-        "inputs must be an OpenTURNS or chaospy distribution, a SALib problem, or a list or "
-        f"dict of marginals, got {description!r:.200}"
-    )
-
-
-def _own_names(laws: Any) -> list[str] | None:
-    """The descriptions of a list of OpenTURNS marginals, if the user set them all."""
-    names = [law.getDescription()[0] for law in laws if hasattr(law, "getDescription")]
-    return names if len(set(names)) == len(laws) else None
-
-
-def with_laws(current: Inputs, description: Any) -> Inputs:
-    """`current` with new laws, matched by name where the names say so, and else by position."""
-    given = as_inputs(description)
-    named = dict(zip(given.names, given.marginals, strict=True))
-    if isinstance(description, Mapping) and not libraries.is_salib_problem(description):
-        if unknown := [name for name in named if name not in current.names]:
-            raise ValueError(f"inputs: {unknown[0]!r} is not one of {list(current.names)}")
-    elif len(given) != len(current):
-        raise ValueError(
-            f"inputs describes {len(given)} inputs, but the surrogate has {len(current)}; "
-            "to change only some, give a dict by name"
-        )
-    elif set(named) != set(current.names) or given.names == default_names(len(given)):
-        named = dict(zip(current.names, given.marginals, strict=True))
-    pairs = zip(current.names, current.marginals, strict=True)
-    laws = tuple(_in_place_of(law, named.get(name, law), name) for name, law in pairs)
-    return replace(current, marginals=laws)
-
-
-def _in_place_of(old: Marginal, new: Marginal, name: str) -> Marginal:
-    """`new`, such that its points mean what those of `old` do."""
-    if isinstance(old, Seeds) != isinstance(new, Seeds):
-        raise ValueError(f"inputs: {name!r} must be a Seed in both the old and the new inputs")
-    if not isinstance(new, Unordered):
-        return old if isinstance(old, Seeds) else new
-    if not isinstance(old, Unordered):
-        raise ValueError(f"inputs: {name!r} was a quantity, and cannot become a category")
-    try:
-        return new.coded_as(old)
-    except ValueError as error:
-        raise ValueError(f"inputs: {name!r}: {error}") from None

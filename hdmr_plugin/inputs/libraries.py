@@ -4,19 +4,24 @@ Objects are recognised by where their classes come from, so no optional library 
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.categories import Categorical, Seed, seed_law, unordered_law
+from hdmr_plugin.inputs.cloud import Cloud
+from hdmr_plugin.inputs.copulas import Copula
 from hdmr_plugin.inputs.marginals import Continuous, Discrete, Marginal
 
 _ATOM_TAIL = 1e-12
 _MOST_ATOMS = 1_000_000
+_KERNEL_GRID, _KERNEL_REACH = 2048, 7.5  # Points, and bandwidths beyond the data.
 
 DISCRETE_AND_DEPENDENT = "a discrete input can depend on others only through an OpenTURNS copula"
 
@@ -31,6 +36,15 @@ class Joint(NamedTuple):
     """From the unit cube to the joint law, `(n, d)` to `(n, d)`; None for independent inputs."""
     maps_to: Literal["probabilities", "values", "unchecked values"] = "probabilities"
     """Whether the map leads to the copula or to the inputs, and if `laws` can be relied on."""
+    copulas: tuple[Copula, ...] = ()
+    clouds: tuple[Cloud, ...] = ()
+    """With `copulas`, the dependence of a law that needs no tabulating."""
+
+
+class FromData:
+    """A law that was estimated from data. The code that does so lies above this folder."""
+
+    joint: Joint
 
 
 def comes_from(library: str, thing: Any) -> bool:
@@ -50,6 +64,11 @@ def read_marginal(law: Any) -> Marginal:
     """Tabulate a one-dimensional distribution of any library, a plain number, or labels."""
     if isinstance(law, Continuous | Discrete):
         return law
+    if isinstance(law, FromData):
+        _require_one_dimension(len(law.joint.laws))
+        return law.joint.laws[0]
+    if isinstance(law, stats.gaussian_kde) and law.d == 1:
+        return _kernel_marginal(law)
     if isinstance(law, list | tuple | np.ndarray) and all(isinstance(x, str) for x in law):
         law = Categorical(law)
     if isinstance(law, Categorical):
@@ -67,23 +86,54 @@ def read_marginal(law: Any) -> Marginal:
     if hasattr(law, "ppf") or hasattr(law, "icdf"):
         return _scipy_marginal(law)
     raise TypeError(
-        "expected a one-dimensional distribution of scipy.stats, OpenTURNS or chaospy, "
-        f"a number, a list of strings, hp.Categorical or hp.Seed(), got {law!r:.200}"
+        "expected a distribution of scipy.stats, OpenTURNS or chaospy, a number, a list of "
+        f"strings, hp.Categorical or hp.Seed(), got {with_advice(law)}"
     )
 
 
-def read_joint(distribution: Any) -> Joint | None:
-    """Take a library's distribution apart; None if `distribution` is not one."""
+def with_advice(refused: Any) -> str:
+    """Something that is no law, and how to make one of it, for the end of a message."""
+    kind = type(refused).__name__.removesuffix("_frozen")
+    if hasattr(refused, "rvs") or isinstance(refused, stats.gaussian_kde):
+        draws = "law.rvs(4000)" if hasattr(refused, "rvs") else "law.resample(4000).T"
+        return (
+            f"a {kind}. Of SciPy's joint laws, multivariate_normal and multivariate_t are read; "
+            f"give any other by its draws, as hp.Empirical({draws})"
+        )
+    if isinstance(refused, list | tuple) and len(refused) == 2:
+        return f"{refused!r:.200}. For bounds, give scipy.stats.uniform(low, high - low)"
+    if isinstance(refused, Sized) and not isinstance(refused, str | Mapping):
+        return f"a {kind} of numbers. For measurements or draws, give hp.Empirical(data)"
+    return f"{refused!r:.200}"
+
+
+def read_joint(distribution: Any) -> list[Joint]:
+    """A distribution's parts, which are independent of one another; none if it is not one."""
+    kind = type(distribution).__name__
+    if isinstance(distribution, FromData):
+        return [distribution.joint]
     if comes_from("openturns", distribution) and hasattr(distribution, "computeQuantile"):
-        return _openturns_joint(distribution)
+        return _openturns_parts(distribution)
     if comes_from("chaospy", distribution):
-        return _chaospy_joint(distribution)
-    if type(distribution).__name__ == "multivariate_normal_frozen":
-        return _normal_joint(distribution.mean, distribution.cov)
-    single = isinstance(distribution, Categorical | Seed)
+        return [_chaospy_joint(distribution)]
+    if kind == "multivariate_normal_frozen":
+        return [_normal_joint(distribution.mean, distribution.cov)]
+    if kind == "multivariate_t_frozen":
+        return [_student_joint(distribution.loc, distribution.shape, distribution.df)]
+    single = isinstance(distribution, Categorical | Seed | stats.gaussian_kde)
     if single or hasattr(distribution, "ppf") or hasattr(distribution, "icdf"):
-        return Joint(None, [distribution])
-    return None
+        return [Joint(None, [distribution])]
+    return []
+
+
+def _kernel_marginal(law: Any) -> Continuous:
+    data, width = law.dataset[0], np.sqrt(law.covariance.item())
+    reach = _KERNEL_REACH * width
+    grid = np.linspace(data.min() - reach, data.max() + reach, _KERNEL_GRID)
+    below = np.array([ndtr((x - data) / width) @ law.weights for x in grid])
+    scores, first = np.unique(ndtri(np.clip(below, 1e-14, 1 - 1e-14)), return_index=True)
+    curve = PchipInterpolator(scores, grid[first])
+    return Continuous.tabulate(lambda p: curve(ndtri(p)), -np.inf, np.inf)
 
 
 def _scipy_marginal(law: Any) -> Marginal:
@@ -142,15 +192,16 @@ def _chaospy_marginal(law: Any) -> Marginal:
     return Continuous.tabulate(law.inv, lower, upper)
 
 
-def _openturns_joint(distribution: Any) -> Joint:
-    size = distribution.getDimension()
-    names = list(distribution.getDescription())
-    laws = [distribution.getMarginal(i) for i in range(size)]
-    joint = Joint(names if len(set(names)) == size and all(names) else None, laws)
-    if distribution.hasIndependentCopula():
-        return joint
-    # Any other law derives its copula from its own quantiles, which is slower than using them.
+def _openturns_parts(distribution: Any) -> list[Joint]:
+    if (size := distribution.getDimension()) == 1:
+        return [Joint(None, [distribution])]
     inner = getattr(distribution, "getImplementation", lambda: distribution)()
+    if inner.getClassName() == "BlockIndependentDistribution":
+        return [part for law in inner.getDistributionCollection() for part in _openturns_parts(law)]
+    laws = [distribution.getMarginal(i) for i in range(size)]
+    if distribution.hasIndependentCopula():
+        return [Joint(None, laws)]
+    # Any other law derives its copula from its own quantiles, which is slower than using them.
     has_copula = inner.getClassName() == "JointDistribution"
     source = distribution.getCopula() if has_copula else distribution
 
@@ -160,7 +211,7 @@ def _openturns_joint(distribution: Any) -> Joint:
         cube = ot.JointDistribution([ot.Uniform(0.0, 1.0)] * size)
         return np.array(ot.DistributionTransformation(cube, source)(unit))
 
-    return Joint(joint.names, laws, dependent_map, "probabilities" if has_copula else "values")
+    return [Joint(None, laws, dependent_map, "probabilities" if has_copula else "values")]
 
 
 def _chaospy_joint(distribution: Any) -> Joint:
@@ -195,9 +246,24 @@ def _normal_joint(mean: Array, covariance: Array) -> Joint:
     return Joint(None, laws, dependent_map)
 
 
+def _student_joint(centre: Array, shape: Array, freedom: float) -> Joint:
+    scales = np.sqrt(np.diag(shape))
+    laws = [stats.t(freedom, *parameters) for parameters in zip(centre, scales, strict=True)]
+
+    def dependent_map(unit: Array) -> Array:
+        """Each coordinate is a Student's given the earlier ones, which widen it."""
+        draws = np.zeros_like(unit)
+        for j, p in enumerate(unit.T):
+            widening = (freedom + np.sum(draws**2, axis=1)) / (freedom + j)
+            draws[:, j] = stats.t.ppf(p, freedom + j) * np.sqrt(widening)
+        return stats.t.cdf(draws @ np.linalg.cholesky(shape).T / scales, freedom)
+
+    return Joint(None, laws, dependent_map if len(laws) > 1 else None)
+
+
 def _require_one_dimension(dimension: int) -> None:
     if dimension != 1:
-        raise ValueError(f"it has {dimension} dimensions; pass a joint law alone, not in a list")
+        raise ValueError(f"it has {dimension} dimensions, where the law of one input is needed")
 
 
 def _lattice(first: float, last: float) -> Array:

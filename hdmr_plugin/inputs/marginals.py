@@ -22,6 +22,7 @@ NODE_TAIL = 1e-6
 _SCORE_LIMIT = 7.0  # Tables cover all but 1e-12 of each tail.
 _FIRST_PANELS = 40
 _MOST_PANELS = 160
+_MOST_LEVELS = 50  # More values than this are no list of sizes or settings.
 _NODES, _WEIGHTS = legendre.leggauss(10)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1))
 _TO_POWERS = np.column_stack(
@@ -181,6 +182,12 @@ class Discrete:
     @property
     def upper(self) -> float:
         return float(self.atoms[-1])
+
+    @cached_property
+    def sampled(self) -> bool:
+        """Whether the atoms are many and uneven, as those of data from a continuous law are."""
+        gaps = np.diff(self.atoms)
+        return len(gaps) >= _MOST_LEVELS and bool(np.ptp(gaps) > gaps.min() / 2)
 
     def quantile(self, p: ArrayLike) -> Array:
         """Values below which the input falls with probability `p`."""

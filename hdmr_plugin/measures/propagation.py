@@ -1,13 +1,21 @@
 """A fitted surrogate's statistics under other input laws, and how far they can be trusted."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hdmr_plugin._types import Array, BoolArray
-from hdmr_plugin.inputs import NODE_TAIL, Discrete, Inputs, Marginal
+from hdmr_plugin.inputs import (
+    NODE_TAIL,
+    Continuous,
+    Discrete,
+    Inputs,
+    Marginal,
+    Unordered,
+    as_inputs,
+)
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.measures.effort import (
@@ -72,11 +80,9 @@ class Propagated(NamedTuple):
 
 
 def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
-    """The statistics under `inputs`. Raises ValueError if a law leaves the fitted range."""
+    """The statistics under independent `inputs`. Raises ValueError as `within_range` does."""
+    inputs = within_range(fitted.inputs, as_inputs(inputs))
     laws = list(zip(fitted.inputs.marginals, inputs.marginals, strict=True))
-    for name, (old, new) in zip(inputs.names, laws, strict=True):
-        _check_range(name, old, new)
-
     changed = [None if _inherited(old, new) else new for old, new in laws]
     expansions = tuple(rebased_surrogate(surrogate, changed) for surrogate in fitted.expansions)
     accuracy = integration_accuracy(fitted.tol, fitted.error_estimate)
@@ -107,6 +113,26 @@ def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
     return Propagated(expansions, statistics, standard_errors, estimate, cause)
 
 
+def within_range(fitted: Inputs, inputs: Inputs) -> Inputs:
+    """With what little passes a fitted bound moved onto it. Raises ValueError if that is more."""
+    laws = list(inputs.marginals)
+    for i, (old, new) in enumerate(zip(fitted.marginals, inputs.marginals, strict=True)):
+        _check_range(inputs.names[i], old, new)
+        if new.lower >= old.lower and new.upper <= old.upper:
+            continue
+        if isinstance(new, Continuous):
+            laws[i] = replace(new, lower=max(new.lower, old.lower), upper=min(new.upper, old.upper))
+        elif not isinstance(new, Unordered):
+            atoms = np.clip(new.atoms, old.lower, old.upper)
+            laws[i] = Discrete.from_masses(atoms, new.probabilities)
+    lower, upper = np.transpose([(law.lower, law.upper) for law in laws])
+    clouds = (
+        replace(c, rows=np.clip(c.rows, lower[list(c.members)], upper[list(c.members)]))
+        for c in inputs.clouds
+    )
+    return replace(inputs, marginals=tuple(laws), clouds=tuple(clouds))
+
+
 def anchor_within(inputs: Inputs, anchor: Array) -> Array:
     """`anchor`, with the median for each law that has moved away from it."""
     return np.array([_within(law, x) for law, x in zip(inputs.marginals, anchor, strict=True)])
@@ -132,7 +158,7 @@ def _same_law(old: Marginal, new: Marginal) -> bool:
 def _check_range(name: str, old: Marginal, new: Marginal) -> None:
     """Refuse a law that reaches where the surrogate says nothing about the model."""
     advice = "Narrow the new law, or fit the surrogate on a range that holds it."
-    if isinstance(old, Discrete):
+    if isinstance(old, Discrete) and not old.sampled:
         known = (old.atoms >= old.quantile(NODE_TAIL)) & (old.atoms <= old.quantile(1 - NODE_TAIL))
         if not isinstance(new, Discrete) or (
             new.probabilities[~np.isin(new.atoms, old.atoms[known])].sum() > _MOST_BEYOND_TAIL
@@ -147,11 +173,7 @@ def _check_range(name: str, old: Marginal, new: Marginal) -> None:
     low, high = np.where(np.isfinite(support), support, old.quantile([NODE_TAIL, 1 - NODE_TAIL]))
     slack = 1e-9 * (high - low)
     outside = new.cdf(low - slack) + 1 - new.cdf(high + slack)
-    if (
-        new.lower < old.lower - slack
-        or new.upper > old.upper + slack
-        or outside > _MOST_BEYOND_TAIL
-    ):
+    if outside > _MOST_BEYOND_TAIL:
         raise ValueError(
             f"inputs: {name!r} reaches outside the fitted range [{low:.6g}, {high:.6g}]: its "
             f"support is [{new.lower:.6g}, {new.upper:.6g}], with probability {outside:.2g} "
@@ -258,7 +280,7 @@ def _sampled_variances(blend: Blend, inputs: Inputs, lows: Array, highs: Array) 
 
 def _mean_square_ratio(old: Marginal, new: Marginal) -> float:
     """Of the new density to the old, over bins that keep it finite for a newly fixed input."""
-    if isinstance(old, Discrete):
+    if isinstance(old, Discrete) and not old.sampled:
         edges = (old.atoms[1:] + old.atoms[:-1]) / 2
     else:
         edges = np.unique(old.quantile(_BIN_EDGES))

@@ -112,7 +112,10 @@ def test_groups_by_name_position_or_label(groups):
         ([stats.gamma], None, "needs its parameters"),
         ([stats.norm(), float("nan")], None, "'x2'.*finite"),
         ([stats.norm(), (0, 1)], None, "'x2'.*expected"),
-        ([ot.Normal(2)], None, "2 dimensions"),
+        ({("a", "b", "c"): ot.Normal(2)}, None, "names 3 inputs, but its law has 2"),
+        ({"load": np.arange(500.0)}, None, r"'load'.*ndarray of numbers.*hp.Empirical\(data\)$"),
+        (stats.dirichlet([1, 2, 3]), None, r"hp.Empirical\(law.rvs"),
+        ([stats.gaussian_kde([[1, 2, 4], [1, 5, 3]])], None, r"hp.Empirical\(law.resample"),
         ({"names": ["a"], "bounds": [[2, 1]]}, None, "'a'.*low < high"),
         ({"num_vars": 2, "names": ["a"], "bounds": [[0, 1]]}, None, "num_vars"),
         ({"names": ["a"], "bounds": [[0, 1]], "dists": ["beta"]}, None, "unknown"),
@@ -147,3 +150,42 @@ def test_a_shifted_discrete_law_keeps_its_atoms(law):
     atoms, masses = as_inputs([law]).marginals[0].quadrature()
     assert np.diff(atoms) == pytest.approx(1)
     assert (masses @ atoms, masses @ atoms**2) == pytest.approx((law.mean(), law.moment(2)))
+
+
+def test_a_kernel_density_is_a_marginal():
+    rng = np.random.default_rng(0)
+    density = stats.gaussian_kde(rng.lognormal(0, 0.6, 200), weights=rng.random(200))
+    (law,) = as_inputs(density).marginals
+    for x in (-0.2, 0.5, 1, 4):
+        assert law.cdf(x) == pytest.approx(density.integrate_box_1d(-np.inf, x), abs=1e-6)
+
+
+def test_a_multivariate_t_keeps_its_dependence_in_the_tails():
+    law = stats.multivariate_t([1, 0], [[4, 0], [0, 1]], df=5, seed=0)
+    points = as_inputs(law, allow_dependent=True).sobol_points(2**15, np.random.default_rng(0))
+    ours, true = (np.mean((np.abs(x - [1, 0]) > [4, 2]).all(1)) for x in (points, law.rvs(10**6)))
+    assert ours == pytest.approx(true, rel=0.05)  # Independent inputs would give half as much.
+
+
+def test_joint_laws_stand_beside_marginals():
+    pair = stats.multivariate_normal([0, 5], [[1, 0.6], [0.6, 1]])
+    described = {"u": stats.uniform(), ("a", "b"): pair, "w": ot.Normal(2)}
+    inputs = as_inputs(described, allow_dependent=True)
+    assert inputs.names == ("u", "a", "b", "w1", "w2")
+    points, true = inputs.sobol_points(2**13, np.random.default_rng(0)), np.eye(5)
+    true[1, 2] = true[2, 1] = 0.6
+    assert np.corrcoef(points.T) == pytest.approx(true, abs=0.01)
+    assert points.mean(axis=0) == pytest.approx([0.5, 0, 5, 0, 0], abs=0.01)
+    with pytest.raises(ValueError, match="dependent"):
+        as_inputs([stats.norm(), pair])
+
+
+def test_a_block_may_join_a_discrete_input_to_others():
+    copula = ot.NormalCopula(ot.CorrelationMatrix(2, [1, 0.6, 0.6, 1]))
+    pair = ot.JointDistribution([ot.Normal(), ot.Bernoulli(0.5)], copula)
+    law = ot.Distribution(ot.BlockIndependentDistribution([ot.Uniform(), pair]))
+    law.setDescription(["u", "z", "coin"])
+    inputs = as_inputs(law, allow_dependent=True)
+    _, z, coin = inputs.sobol_points(2**13, np.random.default_rng(0)).T
+    assert inputs.names == ("u", "z", "coin")
+    assert np.mean(z * coin) == pytest.approx(0.6 * stats.norm.pdf(0), abs=0.003)

@@ -106,7 +106,7 @@ def test_an_exact_fit_is_not_trusted_beyond_its_last_run():
     ("inputs", "cause"),
     [
         ({"a": stats.uniform(0, 1.01)}, "'a' reaches outside"),
-        ({"b": stats.norm(0, 0.1)}, "'b' reaches outside"),
+        ({"b": stats.norm(0, 0.3)}, "'b' reaches outside"),
         ({"b": -2}, "'b' reaches outside"),
         ({"c": UNIT}, "'c' is not one of"),
         ([UNIT], "describes 1 inputs"),
@@ -116,6 +116,14 @@ def test_an_exact_fit_is_not_trusted_beyond_its_last_run():
 def test_laws_that_the_surrogate_does_not_cover_are_refused(exact, inputs, cause):
     with pytest.raises(ValueError, match=cause):
         exact.propagate(inputs)
+
+
+def test_a_negligible_probability_beyond_a_bound_is_cut_off(exact):
+    laws = [stats.norm(0.7, 0.01), stats.norm(0, 0.25)]
+    narrow = exact.propagate(laws)
+    assert narrow.mean == pytest.approx(1.7 + (3 * 0.25**2 - 1) / 2, abs=1e-4)
+    with pytest.raises(ValueError, match=r"probability 0\.00023 beyond"):
+        exact.propagate({"a": stats.norm(0.65, 0.1)})
 
 
 def test_unbounded_discrete_and_fixed_inputs_have_ranges_too():
