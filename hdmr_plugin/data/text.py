@@ -22,6 +22,7 @@ _MARKS = (  # The UTF-32 mark starts like the UTF-16 one.
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY_NULS = 0.02  # Of the characters. Binary files of numbers have more.
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SQLite format")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 # A spreadsheet's error value in the first column looks like a comment.
@@ -58,6 +59,9 @@ def read_text(path: Path, encoding: str | None = None, data: bytes | None = None
     """The text of a file, with plain line ends. `data` stands for its bytes, once unpacked."""
     data = read_bytes(path) if data is None else data
     text = "\0" if data.startswith(_NOT_TEXT) else _decode(data, encoding, path)
+    if 0 < text.count("\0") < _STRAY_NULS * len(text):
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"{path}, line {line}, holds a NUL character (byte 0); remove it")
     if "\0" in text:
         raise ValueError(
             f"{path} is not a text file; save a workbook as CSV, and unpack an archive"

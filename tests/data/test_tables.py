@@ -168,3 +168,8 @@ def test_a_total_is_a_parameter_unless_it_adds_up(saved):
     with pytest.warns(UserWarning, match="line 3, was taken for a summary"):
         assert read_parameter_file(saved("a 1 2\nb 0 5\nTotal 1 7\n"))["names"] == ["a", "b"]
     assert read_parameter_file(saved("a 1 2\nb 0 5\ntotal 3 9\n"))["names"][-1] == "total"
+
+
+def test_a_stray_nul_is_named_with_its_line(saved):
+    with pytest.raises(ValueError, match="line 3, holds a NUL"):
+        read_table(saved(b"note,x\nok,1\nok\0,2\n" + b"ok,3\n" * 20))

@@ -44,8 +44,9 @@ def verdict(stop: str, emulator: Emulator, error: float, runs: int, known: int, 
         )
     estimate = f"the error estimate is {error:.2g}"
     if stop == "converged":
+        checks = emulator.validation.forecast.sum()  # The latest, which the estimate rests on.
         return (
-            f"Converged in {made}: {estimate} (tol={tol:g}). To test it, {emulator.checks} "
+            f"Converged in {made}: {estimate} (tol={tol:g}). To test it, {checks} "
             f"of the runs were predicted before they were {'fitted' if known else 'made'}."
         )
     if stop == "noise":

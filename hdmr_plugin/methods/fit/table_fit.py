@@ -86,8 +86,10 @@ class TableFit:
             values=rows.values.reshape(-1, *rows.output_shape),
             low_fidelity_runs=self._cheap_runs,
         )
+        validation = reading.validation(result)  # It has the latest, which the estimate rests on.
+        shown = int(validation.forecast.sum()) if validation else checks
         sentences = [
-            *fit_message.verdict(result, self._survey, tol, checks),
+            *fit_message.verdict(result, self._survey, tol, shown),
             *(fit_message.of_the_law(result, self._survey, fitted, tol) if estimated else ()),
             *self._survey.notes,
             *fit_message.of_spare_rows(max(len(one.spare_points) for one in self._blends)),
