@@ -8,6 +8,7 @@ from argparse import (
     RawDescriptionHelpFormatter,
 )
 from importlib.metadata import version
+from keyword import iskeyword
 from pathlib import Path
 
 from hdmr_plugin.report.questions import FURTHER_INDICES, ONLY_AS_JSON
@@ -68,10 +69,16 @@ def parser() -> ArgumentParser:
             formatter_class=RawDescriptionHelpFormatter,
         )
         sub.add_argument("--debug", action="store_true", help="show the traceback of an error")
-        sub.set_defaults(action=f"hdmr_plugin.cli.{module}:{name}")
+        sub.set_defaults(action=f"hdmr_plugin.cli.{module}:{name}{'_' * iskeyword(name)}")
         return sub
 
     run = command("commands", "run", "Run a study, or resume it.", _STUDY_FILE)
+    trial = command(
+        "trial",
+        "try",
+        "Make one run at the centre, and show what went in and what came out.",
+        "Nothing is stored. The run's folder is kept, to look at.",
+    )
     ask = command(
         "by_hand",
         "ask",
@@ -97,7 +104,7 @@ def parser() -> ArgumentParser:
     )
     export = command("commands", "export", "Write a study's runs as CSV.")
 
-    for sub in (run, ask, tell):
+    for sub in (run, trial, ask, tell):
         sub.add_argument("study", type=Path, help="the study file (TOML)")
     run.add_argument("--tol", type=float, help="instead of the file's tol")
     run.add_argument("--max-runs", type=int, metavar="N", help="instead of the file's max_runs")

@@ -1,9 +1,10 @@
 """The commands that run a study, and that show what it has produced."""
 
+import sys
 import zipfile
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,8 @@ def run(options: Namespace) -> int:
         with Store(file.store, file.inputs) as store:
             remember_flags(file, store)
             store.note("waiting", False)
-            with _executor(file) as executor:
+            # Standard output is for the result alone, whatever `prepare` and `read` print.
+            with _executor(file) as executor, redirect_stdout(sys.stderr):
                 result = drive(
                     study,
                     model,

@@ -50,6 +50,24 @@ class NamedFunction:
         return Pointwise(function, self.named) if self.pointwise or self.named else function
 
 
+@dataclass(frozen=True)
+class Hook:
+    """A program's `prepare` or `read`, named in the same way."""
+
+    reference: str
+    folder: Path
+
+    def __post_init__(self) -> None:
+        _imported(self.reference, self.folder)  # A mistake shows before any run.
+
+    @property
+    def __wrapped__(self) -> Any:
+        return _imported(self.reference, self.folder)
+
+    def __call__(self, *args: Any) -> Any:
+        return self.__wrapped__(*args)
+
+
 @cache
 def _imported(reference: str, folder: Path) -> Any:
     place, _, name = reference.rpartition(":")
@@ -61,7 +79,7 @@ def _imported(reference: str, folder: Path) -> Any:
         with redirect_stdout(sys.stderr):
             module = _run_file(path) if place.endswith(".py") else importlib.import_module(place)
         function = reduce(getattr, name.split("."), module)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"function {reference!r} cannot be loaded: {error!r}") from error
     if not callable(function):
         raise ValueError(f"function {reference!r} is not callable")

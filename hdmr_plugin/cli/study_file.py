@@ -9,7 +9,7 @@ from typing import Any
 
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin.cli.distributions import correlated, read_law, read_parameter_file
-from hdmr_plugin.cli.functions import NamedFunction
+from hdmr_plugin.cli.functions import Hook, NamedFunction
 from hdmr_plugin.cli.known_file import read_known_runs
 from hdmr_plugin.cli.study_keys import (
     ONLY_IF_GIVEN,
@@ -25,6 +25,7 @@ from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
 from hdmr_plugin.methods.adaptive.one_call import cut_hdmr
 from hdmr_plugin.methods.compressed.compressed_study import CompressedHDMR, compressed_hdmr
 from hdmr_plugin.models.command import Command
+from hdmr_plugin.models.extraction import Extraction
 from hdmr_plugin.models.fidelity import Fidelity
 from hdmr_plugin.models.kinds import Model, as_model
 from hdmr_plugin.report.questions import Limits
@@ -90,7 +91,8 @@ class StudyFile:
 
     @property
     def output_names(self) -> tuple[str, ...] | None:
-        return tuple(self.settings.get("model", {}).get("outputs", ())) or None
+        outputs = self.settings.get("model", {}).get("outputs")
+        return Extraction(outputs or None, None, None).names
 
     @property
     def limits(self) -> Limits:
@@ -104,10 +106,11 @@ class StudyFile:
         """Whether any model is a Python function."""
         return any("function" in section for _, section in model_sections(self.settings))
 
-    def model(self) -> Model:
-        """The main model, checked against the inputs."""
+    def model(self, **replaced: Any) -> Model:
+        """The main model, checked against the inputs, with some keys of a program replaced."""
         with blaming(self.path):
-            return as_model(self._load(self.settings.get("model", {}), "[model]"), self.inputs)
+            section = self.settings.get("model", {}) | replaced
+            return as_model(self._load(section, "[model]"), self.inputs)
 
     def study(self, *, by_hand: bool) -> Study[Any]:
         """A new study. One that is run by hand loads no models."""
@@ -153,6 +156,7 @@ class StudyFile:
             raise ValueError(f"{where} needs a function or a command; without, use ask and tell")
         options = {key: section[key] for key in section.keys() - {"command", "cost"}}
         options.setdefault("workdir", f"{self.path.stem}.runs")
+        options |= {key: Hook(section[key], folder) for key in {"prepare", "read"} & options.keys()}
         with chdir(folder):
             return Command(section["command"], **options)
 

@@ -40,6 +40,10 @@ _COMMAND_KEYS: dict[str, type | tuple[type, ...]] = {
     "timeout": object,
     "workdir": str,
     "keep": bool,
+    "prepare": str,
+    "read": str,
+    "retries": object,
+    "env": dict,
 }
 _OUTPUT_KEYS = {"unit": str, "time_unit": str, "above": Real, "below": Real}
 _TOML_TYPES: dict[type, str] = {

@@ -101,7 +101,7 @@ class Model:
     def stop(self) -> None:
         """End the runs under way in other threads, if they are of a kind that can be ended."""
         if isinstance(self.function, BoundCommand):
-            self.function.stop()
+            self.function.site.stop()
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def as_model(model: Any, inputs: Inputs, *, cheap: bool = False) -> Model:
         return model
     if isinstance(model, Command):
         bound = model._bind(inputs, all_inputs=not cheap)
-        return Model(bound, model._output_names, False, model._signature, by_name=True)
+        return Model(bound, model._extraction.names, False, model._signature, by_name=True)
     if not callable(model):
         raise TypeError(f"model must be callable, got {model!r:.200}")
     signature = source_digest(model)

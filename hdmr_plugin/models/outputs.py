@@ -12,6 +12,10 @@ from hdmr_plugin.inputs.libraries import comes_from
 Names = tuple[str, ...]
 
 _NAMES_SHOWN = 4
+_ONE_GRID = (
+    "If its length changes from run to run, as with adaptive time steps, put it on one grid: with "
+    "numpy.interp, or for a program with outputs = { y = { times = [...] } }"
+)
 
 
 class Outputs(NamedTuple):
@@ -39,13 +43,19 @@ class Outputs(NamedTuple):
         if shape is not None and self.values.shape[1:] != shape:
             raise ValueError(
                 f"returned shape {self.values.shape}, where its earlier runs imply "
-                f"{(count, *shape)}"
+                f"{(count, *shape)}. {_ONE_GRID}"
             )
         if not own or not names or own == names:
             return self
         position = {name: k for k, name in enumerate(own)}
         ordered = self.values.reshape(count, -1)[:, [position[name] for name in names]]
         return Outputs(ordered.reshape(self.values.shape), names)
+
+
+class TimedRuns(list[Any]):
+    """An answer for each point, from a model that knows how long it worked, without any waiting."""
+
+    seconds = 0.0
 
 
 def read_answer(answer: Any, count: int) -> Outputs:

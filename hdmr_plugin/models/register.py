@@ -20,7 +20,7 @@ from hdmr_plugin.models import supervisor
 from hdmr_plugin.models.cells import Cell, key_of
 
 FOLDER_PREFIX = "hdmr-run-"
-_GRACE_SECONDS = 5.0  # After a time-out, for the study to end the program and say why.
+_SPARE_SECONDS = 5.0  # After a time-out, for the study to end the program and say why.
 
 
 class Ending(NamedTuple):
@@ -92,7 +92,7 @@ class Register:
 
 def supervised(args: Sequence[str], record: Path, timeout: float | None) -> list[str]:
     """The arguments that run a program and complete its record."""
-    limit = 0 if timeout is None else timeout + _GRACE_SECONDS
+    limit = 0 if timeout is None else timeout + _SPARE_SECONDS
     return [sys.executable, "-I", "-S", supervisor.__file__, str(record), str(float(limit)), *args]
 
 

@@ -13,6 +13,9 @@ import subprocess
 import sys
 import time
 
+STDOUT, STDERR = "stdout.log", "stderr.log"
+GRACE_SECONDS = 5.0  # Between SIGTERM and SIGKILL: enough to give back a licence or an allocation.
+_POLL_SECONDS = 0.02
 _COULD_NOT_START = 127  # As shells have it.
 
 
@@ -27,7 +30,7 @@ def supervise(record_path: str, limit: float, args: list[str]) -> int:
             print(f"could not start {args[0]!r}: {error.strerror}", file=sys.stderr)
             return _COULD_NOT_START
         if limit and sys.platform != "win32":  # A study that is alive has ended us before that.
-            signal.signal(signal.SIGALRM, lambda *_: os.killpg(os.getpid(), signal.SIGKILL))
+            signal.signal(signal.SIGALRM, _give_up)
             signal.setitimer(signal.ITIMER_REAL, limit)
         if process.wait() == 0:
             record.write(ascii((time.monotonic() - start, file_sizes("."))) + "\n")
@@ -44,6 +47,60 @@ def file_sizes(folder: str) -> dict[str, int]:
             except OSError:  # A broken link, or a scratch file that has just gone.
                 continue
     return sizes
+
+
+def end_tree(leader: int) -> None:
+    """Send SIGTERM to a process and all that it started, and after a grace, SIGKILL."""
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
+        return
+    tree, deadline = {leader}, time.monotonic() + GRACE_SECONDS
+    _send(signal.SIGTERM, _living(leader, tree))
+    try:
+        while _living(leader, tree) and time.monotonic() < deadline:
+            time.sleep(_POLL_SECONDS)
+    finally:
+        _send(signal.SIGKILL, _living(leader, tree))
+
+
+def _living(leader: int, tree: set[int]) -> list[int]:
+    """What is left to signal, with minus `leader` for its group. `tree` gains the descendants.
+
+    MPI launchers, among others, move their children out of the group. Linux lists them by parent
+    and by session.
+    """
+    if sys.platform != "linux":
+        return _send(0, [-leader])
+    links, groups = {}, {}
+    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        try:
+            with open(f"/proc/{pid}/stat", "rb") as file:
+                state, parent, group, session, *_ = file.read().rpartition(b")")[2].split()
+        except (OSError, ValueError):  # The process has just ended.
+            continue
+        if state != b"Z" and pid != os.getpid():
+            links[pid], groups[pid] = {int(parent), int(session)}, int(group)
+    while more := {pid for pid, above in links.items() if above & tree} - tree:
+        tree |= more
+    return sorted({-leader if groups[pid] == leader else pid for pid in tree & groups.keys()})
+
+
+def _send(number: int, targets: list[int]) -> list[int]:
+    """Returns those that were there to get the signal."""
+    reached = []
+    for target in targets:
+        try:
+            os.kill(target, number)
+        except (ProcessLookupError, PermissionError):
+            continue
+        reached.append(target)
+    return reached
+
+
+def _give_up(*signal_and_frame: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    end_tree(os.getpid())
+    os._exit(1)
 
 
 def _lock(descriptor: int) -> None:

@@ -26,6 +26,7 @@ _SCHEMA = (
         value TEXT, failure TEXT, seconds REAL, checksum INTEGER NOT NULL
     )""",
 )
+_COLUMNS = "id, fidelity, point, value, failure, seconds, checksum"  # A user may add others.
 _WAIT_SECONDS = 1.0  # For a lock, at one go: Ctrl-C is not heard meanwhile.
 _TRIES = 30  # Of that wait, where a lock can only be held for the length of a commit.
 _RELOCK_SECONDS = 0.2  # A writer has its lock back this long after a commit.
@@ -130,9 +131,9 @@ class Writer:
                 self._relock()
             try:
                 texts = [(key, json.dumps(value)) for key, value in notes.items()]
-                connection.executemany("REPLACE INTO study VALUES (?, ?)", texts)
+                connection.executemany("REPLACE INTO study (key, value) VALUES (?, ?)", texts)
                 connection.executemany(
-                    "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)",
+                    f"REPLACE INTO runs ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)",
                     ((*row, row.checksum) for row in rows),
                 )
                 self._outwait_readers()
@@ -234,8 +235,8 @@ def _fetch(path: Path, connection: sqlite3.Connection) -> tuple[list[Any], list[
         )
     if query("PRAGMA quick_check").fetchall() != [("ok",)]:
         raise StoreError.about(path, "is damaged (SQLite's own check fails)")
-    notes = query("SELECT * FROM study").fetchall()
-    return notes, query("SELECT * FROM runs ORDER BY id").fetchall()
+    notes = query("SELECT key, value FROM study").fetchall()
+    return notes, query(f"SELECT {_COLUMNS} FROM runs ORDER BY id").fetchall()
 
 
 def _checked(path: Path, notes: list[Any], records: list[Any]) -> Contents:

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,6 +16,7 @@ from hdmr_plugin.models.command import BoundCommand
 from hdmr_plugin.models.errors import RunFailed
 from hdmr_plugin.models.kinds import Model
 from hdmr_plugin.models.log import Outcome
+from hdmr_plugin.models.processes import ThisMachine
 from hdmr_plugin.models.register import Register, is_running
 from hdmr_plugin.store.run_store import Store
 from hdmr_plugin.store.spool import spooling
@@ -44,7 +46,8 @@ def recovering(models: Sequence[Model], store: Store | None) -> Iterator[list[Mo
 
 @contextmanager
 def _registered(command: BoundCommand, store: Store, fidelity: int) -> Iterator[BoundCommand]:
-    register = Register(_register_path(command.workdir, store, fidelity), command.recipe())
+    workdir = command.workdir or Path(tempfile.gettempdir())
+    register = Register(_register_path(workdir, store, fidelity), command.deck.recipe())
     if not register.create():
         yield command
         return
@@ -60,8 +63,8 @@ def _registered(command: BoundCommand, store: Store, fidelity: int) -> Iterator[
             _recover(record, register, command, store, fidelity) for record in _settled(register)
         )
         if count:
-            _LOG.info("Read %d finished run(s) from their folders in %s.", count, command.workdir)
-        yield replace(command, register=register)
+            _LOG.info("Read %d finished run(s) from their folders in %s.", count, workdir)
+        yield replace(command, site=ThisMachine(register))
     finally:
         store.on_commit.remove(strike)
         with suppress(OSError):  # It stays if it holds records.

@@ -263,6 +263,8 @@ class Store:
         try:
             ordered = Outputs(outcome.value[None], outcome.names).like(shape, names)
         except ValueError as error:
+            if 0 not in self._worked:  # All of its runs are from this call.
+                raise ValueError(f"The model {error}. Then use a new store.") from None
             raise self._other(f"outputs: the model {error}") from None
         if names != self.output_names:
             self.note("outputs", names)

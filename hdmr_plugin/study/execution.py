@@ -1,5 +1,6 @@
 """Calling a model, here or through an executor, so that every call ends in a report."""
 
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -10,12 +11,13 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.libraries import comes_from
-from hdmr_plugin.models.errors import RunFailed
+from hdmr_plugin.models.errors import RunFailed, raised
 from hdmr_plugin.models.kinds import Model
 from hdmr_plugin.models.log import Outcome
-from hdmr_plugin.models.outputs import read_answer
+from hdmr_plugin.models.outputs import TimedRuns, read_answer
 
 _LONGEST_REASON = 2000
+_POLL_SECONDS = 0.1
 
 
 class Report(NamedTuple):
@@ -40,10 +42,11 @@ def call(model: Model, points: Array) -> Report:
     start = time.perf_counter()
     try:
         answer = model(points)
-    except Exception as error:
-        reason = str(error) if isinstance(error, RunFailed) else f"raised {error!r}"
+    except (Exception, SystemExit) as error:
+        reason = str(error) if isinstance(error, RunFailed) else raised(error)
         return Report(points, [Outcome(None, reason[:_LONGEST_REASON])] * len(points), error)
-    seconds = (time.perf_counter() - start) / len(points)
+    seconds = answer.seconds if isinstance(answer, TimedRuns) else time.perf_counter() - start
+    seconds /= len(points)
     try:
         outputs, names = read_answer(answer, len(points))
     except ValueError as error:
@@ -148,7 +151,8 @@ class Workers:
     def start(self, fidelity: int, point: Array) -> None:
         """Submit a run at `point`, `(d,)`."""
         task = _Task(fidelity, point[None], time.perf_counter())
-        self._running[self._executor.submit(call, self._models[fidelity], task.point)] = task
+        job = self._executor.submit(call, self._models[fidelity], task.point)
+        self._running[job if isinstance(job, Future) else _as_future(job)] = task
 
     def reports(self, *others: Future[Any]) -> Iterator[tuple[int, Report]]:
         """Wait until a task or one of `others` ends, and give the ended tasks by fidelity."""
@@ -164,6 +168,25 @@ class Workers:
         if not future.cancelled() and future.exception() is None:
             self._salvage(self._running[future].fidelity, future.result())
         del self._running[future]
+
+
+def _as_future(job: Any) -> Future[Report]:
+    """For a job that only has `result` and perhaps `done`, as submitit's."""
+    if not hasattr(job, "result"):
+        raise TypeError(f"executor: submit must return a job with a result(), got {job!r:.200}")
+    future: Future[Report] = Future()
+    future.set_running_or_notify_cancel()
+
+    def follow() -> None:
+        try:
+            while hasattr(job, "done") and not job.done():
+                time.sleep(_POLL_SECONDS)
+            future.set_result(job.result())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=follow, daemon=True).start()
+    return future
 
 
 def _report(future: Future[Report], point: Array) -> Report:

@@ -2,18 +2,23 @@ import pickle
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from sampling_study import SQUARE, Sampling, plane
 from scipy import stats
 
 from hdmr_plugin import ModelError, Seed, read_runs
 from hdmr_plugin.inputs import as_inputs
+from hdmr_plugin.models import supervisor
 from hdmr_plugin.models.command import Command
 from hdmr_plugin.models.errors import RunFailed
 from hdmr_plugin.models.kinds import as_model
+from hdmr_plugin.models.templates import fill
 from hdmr_plugin.study.driver import drive
 
 POINT = [[0.25, 3.0]]
@@ -33,7 +38,7 @@ def test_a_study_runs_a_program_on_a_template_and_cleans_up():
     Path("weight").write_text("2")
     script = (
         "a, b = map(float, open('deck.in').read().split());"
-        "print('y = 0\\ny =', a + int(open('weight').read()) * b, file=open('out', 'w'))"
+        "print('x = 0\\ny =', a + int(open('weight').read()) * b, file=open('out', 'w'))"
     )
     command = python(
         script,
@@ -211,3 +216,136 @@ def test_a_function_may_name_the_outputs_that_it_reads():
     runs = read_runs("runs")
     assert runs["pair[1]"].tolist() == runs.b.tolist()
     assert runs["sum"].tolist() == (runs.a + runs.b).tolist()
+
+
+def written(text, value, **options):
+    Path("deck").write_text(text)
+    python("print(0)", template="deck", keep=True, **options)([[value]])
+    (path,) = Path("work").glob("*/deck")
+    return path.read_text()
+
+
+@given(st.floats(-1e300, 1e300))
+def test_a_plain_number_fits_twenty_characters_and_keeps_thirteen_digits(value):
+    text = fill("{{x}}", {"x": value})
+    assert len(text) <= 20
+    assert float(text) == pytest.approx(value, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "expected"),
+    [
+        ("{{x1:8}}|", 1 / 3, "0.333333|"),
+        ("{{x1:<10}}|", -7.85123e-9, "-7.851e-09|"),
+        ("{{x1:8}}|", 1234567.89, "1234568.|"),
+        ("{{x1:8}}|", 2.5, "     2.5|"),
+        ("{{x1:1.3e}}|", 2.5, "2.500e+00|"),
+    ],
+)
+def test_a_bare_width_takes_the_digits_that_fit(text, value, expected):
+    assert written(text, value) == expected
+
+
+@pytest.mark.parametrize(
+    ("law", "spec"),
+    [
+        (stats.uniform(90, 10.1), "6.3f"),
+        (stats.norm(3, 1), "11.5e"),
+        (stats.randint(1, 101), "2d"),
+        (["oak", "red ash"], "4"),
+    ],
+)
+def test_a_width_that_an_input_can_overflow_is_refused_before_any_run(law, spec):
+    with pytest.raises(ValueError, match="characters wide"):
+        as_model(python("print(1)", "{{x:" + spec + "}}"), as_inputs({"x": law}))
+
+
+@pytest.mark.parametrize(
+    ("prepare", "reason"),
+    [
+        (lambda values, folder: {"h": 1234.5}, r"in deck, \{\{h:6.3f\}\} is 6 characters wide"),
+        (lambda values, folder: {"H": 1.0}, "names none of the values"),
+        (lambda values, folder: {"h": np.nan}, "nan for 'h'"),
+        (lambda values, folder: {"h": [1.0]}, "finite number or text"),
+        (lambda values, folder: 1.0, "not a dict"),
+        (lambda values, folder: values["c"], r"KeyError\('c'\) in test_command.py, line \d+"),
+        (lambda values, folder: sys.exit(2), r"SystemExit\(2\)"),
+    ],
+)
+def test_a_deck_that_prepare_spoils_is_not_run(prepare, reason):
+    with pytest.raises(RunFailed, match=f"was not run.*{reason}"):
+        written("{{h:6.3f}}", 1.0, prepare=prepare, retries=1)
+    (folder,) = Path("work").iterdir()
+    assert not (folder / "stdout.log").exists()
+
+
+def test_prepare_derives_values_and_writes_files_that_read_then_sees():
+    def prepare(values, folder):
+        (folder / "mesh").write_text(" ".join(map(str, range(values["n"]))))
+        return {"area": np.float64(values["a"] ** 2), "word": "as it is"}
+
+    def read(folder):
+        area, word, threads = (folder / "stdout.log").read_text().split("|")
+        nodes = (folder / "mesh").read_text().split()
+        return {"y": float(area), "nodes": len(nodes), word: int(threads)}
+
+    script = "import os, sys; print(*sys.argv[1:], os.environ['THREADS'], sep='|')"
+    command = python(
+        script,
+        "{{area}}",
+        "{{word}}",
+        prepare=prepare,
+        read=read,
+        env={"THREADS": "{{n:d}}"},
+    )
+    model = as_model(command, as_inputs({"a": stats.uniform(), "n": stats.randint(1, 9)}))
+    assert model(np.array([[0.5, 3]])) == [{"y": 0.25, "nodes": 3, "as it is": 3}]
+
+
+def test_a_template_in_a_copied_folder_is_filled_in_there():
+    for name in ("case/0/U", "case/1/U", "case/mesh", "other/top"):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text("stale")
+        Path(f"{name}.template").write_text(name + " {{x1}}")
+    sources = Path().rglob("*.template")
+    python("print(0)", template=list(sources), files=["case"], keep=True)([[2.0]])
+    (run,) = Path("work").iterdir()
+    found = [(run / name).read_text() for name in ("case/0/U", "case/1/U", "case/mesh", "top")]
+    assert found == ["case/0/U 2.0", "case/1/U 2.0", "case/mesh 2.0", "other/top 2.0"]
+    assert Path("case/mesh").read_text() == "stale"
+
+
+@pytest.mark.parametrize(("retries", "fails"), [(1, True), (2, False)])
+def test_a_failing_program_is_tried_again(retries, fails):
+    script = "echo >> ../tries; [ $(wc -l < ../tries) = 3 ] && echo 7"
+    with pytest.raises(RunFailed, match="status 1") if fails else nullcontext():
+        assert Command(["sh", "-c", script], workdir=".", retries=retries)(POINT) == [7]
+    assert Path("tries").read_text() == "\n" * (retries + 1)
+
+
+def test_a_failure_quotes_both_streams_and_the_pattern_as_typed():
+    script = "echo note >&2; echo banner; echo ' *ERROR reading *ELASTIC'; echo it stops; echo ---"
+    with pytest.raises(RunFailed) as caught:
+        Command(["sh", "-c", script], outputs={"y": r"y\s(\S+)"}, workdir=".")(POINT)
+    assert r"matches 'y\s(\S+)'" in str(caught.value)
+    assert "'note'; last on stdout: '*ERROR reading *ELASTIC' ... 'it stops'" in str(caught.value)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("store", [None, "runs"])
+def test_a_program_may_clean_up_before_it_is_killed(store, monkeypatch):
+    monkeypatch.setattr(supervisor, "GRACE_SECONDS", 1.0)
+    script = (
+        "echo $$ > ../pid; trap 'sleep 0.1; echo 1 | tee ../freed' TERM; while :; do sleep 1; done"
+    )
+    command = Command(["sh", "-c", script, "{{a}}", "{{b}}"], timeout=1, workdir=".")
+    with pytest.raises(ModelError, match="timed out"):
+        drive(Sampling(1, 1), command, store=store)
+    assert Path("freed").exists()
+    eventually(lambda: not alive(Path("pid").read_text().strip()))
+
+
+def test_a_length_that_varies_is_not_blamed_on_a_new_store():
+    command = python("print(*range(int(1000 * ({{a}} + {{b}}))))")
+    with pytest.raises(ValueError, match=r"^The model returned shape.*put it on one grid"):
+        drive(Sampling(), command, store="runs")

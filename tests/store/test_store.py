@@ -353,3 +353,11 @@ def test_a_version_1_store_still_opens(tmp_path):
     np.testing.assert_allclose(runs.y[good], problem.model(points[good]), atol=1e-12)
     with Store(store, as_inputs(problem.inputs)) as opened:
         assert all(opened.outcome(0, point) is not None for point in points)
+
+
+def test_a_column_that_a_user_adds_does_no_harm(tmp_path):
+    drive(Sampling(1), plane, store=(path := tmp_path / "runs"))
+    with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+        connection.execute("ALTER TABLE runs ADD COLUMN remark TEXT")
+    drive(Sampling(2), model := Counted(), store=path)
+    assert (model.runs, len(read_runs(path))) == (4, 8)

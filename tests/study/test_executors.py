@@ -2,8 +2,10 @@ import functools
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -123,3 +125,28 @@ def test_a_dask_cluster_outlives_a_worker_killed_midway(tmp_path):
     assert (refilled.runs, refilled.mean) == (9, pytest.approx(1.5, abs=0.02))
     assert marker.exists()
     assert (result.mean, result.runs) == (expected.mean, len(read_runs(tmp_path / "s")))
+
+
+def test_an_executor_whose_jobs_are_not_futures_serves():
+    class Cluster:
+        def submit(self, function, *args):
+            asked = iter([False, True])
+            return SimpleNamespace(done=lambda: next(asked), result=lambda: function(*args))
+
+    assert drive(Sampling(1), plane, executor=Cluster()).mean == drive(Sampling(1), plane).mean
+
+
+def test_a_models_exit_is_one_failed_run():
+    model = Counted(lambda X: sys.exit(1) if model.runs == 2 else plane(X))
+    with ThreadPoolExecutor(1) as pool:
+        drive(study := Sampling(2, on_failure="skip"), model, executor=pool)
+    assert ledger_of(study).log.reasons == {1: "raised SystemExit(1)"}
+
+
+def test_an_exit_from_a_signals_handler_ends_the_study():
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        with pytest.raises(SystemExit):
+            drive(Sampling(on_failure="skip"), lambda X: signal.raise_signal(signal.SIGTERM))
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,70 @@
+"""`try`: one run at the centre, with all that went in and came out."""
+
+import shlex
+import sys
+import traceback
+from argparse import Namespace
+from collections.abc import Iterable
+from contextlib import redirect_stdout
+from dataclasses import replace
+from itertools import groupby
+from typing import TextIO
+
+import numpy as np
+
+from hdmr_plugin.cli.console import Exit, say
+from hdmr_plugin.cli.study_file import StudyFile
+from hdmr_plugin.inputs import Continuous, Marginal
+from hdmr_plugin.models.command import BoundCommand
+from hdmr_plugin.models.deck import Deck, Launch
+from hdmr_plugin.models.errors import RunFailed
+from hdmr_plugin.models.outputs import default_output_names
+from hdmr_plugin.study.execution import call
+
+_ENDS_SHOWN = 10  # Of a longer list, such as a mesh or a series, only this many lines at each end.
+
+
+def try_(options: Namespace) -> int:
+    """Make one run, with each input at its median."""
+    file, out = StudyFile.read(options.study), sys.stdout
+    file.study(by_hand=True)  # Its settings are checked too.
+    model, inputs = file.model(keep=True), file.inputs
+    point = np.array([_median(law) for law in inputs.marginals])
+    _show(out, "Inputs", (f"{name} = {x}" for name, x in inputs.arguments(point).items()))
+    if isinstance(command := model.function, BoundCommand):
+        shown = replace(command, on_launch=lambda launch: _show_launch(out, command.deck, launch))
+        model = replace(model, function=shown)
+    with redirect_stdout(sys.stderr):
+        report = call(model, point[None])
+    if report.misuse or (outcome := report.outcomes[0]).value is None:
+        error = report.error
+        if cause := error.__cause__ if isinstance(error, RunFailed) else error:
+            traceback.print_exception(cause)
+        say(f"error: The model {report.misuse or outcome.reason}.")
+        return Exit.MODEL_FAILED
+    values = outcome.value.ravel().tolist()
+    names = outcome.names or model.output_names or default_output_names(outcome.value.shape)
+    if len(names) != len(values):
+        raise ValueError(f"the outputs are named {list(names)}, but the model gives {len(values)}")
+    _show(out, "Read", (f"{name} = {x}" for name, x in zip(names, values, strict=True)))
+    print(f"The run took {outcome.seconds:.3g} s.")
+    return Exit.OK
+
+
+def _median(law: Marginal) -> float:
+    median = law.quantile([0.5])[0]
+    return float(f"{median:.12g}") if isinstance(law, Continuous) else median  # Less round-off.
+
+
+def _show_launch(out: TextIO, deck: Deck, launch: Launch) -> None:
+    for name, lines in groupby(deck.filled_lines(launch), key=lambda line: line[0]):
+        _show(out, f"Filled in {name}", (f"{number:4}| {text}" for _, number, text in lines))
+    variables = [f"{name}={shlex.quote(text)}" for name, text in launch.env.items()]
+    _show(out, f"Command, in {launch.folder}", [" ".join([*variables, shlex.join(launch.args)])])
+
+
+def _show(out: TextIO, heading: str, items: Iterable[str]) -> None:
+    lines = "\n".join(items).splitlines()
+    if (hidden := len(lines) - 2 * _ENDS_SHOWN) > _ENDS_SHOWN:
+        lines[_ENDS_SHOWN:-_ENDS_SHOWN] = [f"... {hidden} more lines"]
+    print(f"{heading}:", *lines, sep="\n  ", file=out, flush=True)
