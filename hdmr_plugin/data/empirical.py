@@ -1,14 +1,19 @@
 """Measurements, or a sampler's draws, as a law."""
 
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hdmr_plugin._wording import listed
 from hdmr_plugin.data.estimated_copulas import dependent_sets, fit_copula
-from hdmr_plugin.data.matching import as_themselves, labelled, matched
+from hdmr_plugin.data.matching import as_themselves, labelled, matched, misspelt
+from hdmr_plugin.data.roles import holds_text
 from hdmr_plugin.data.rows import Rows, read_points
 from hdmr_plugin.data.table import Table
+from hdmr_plugin.data.table_files import read_table
 from hdmr_plugin.inputs import Discrete, default_names
 from hdmr_plugin.inputs.categories import MOST_LABELS
 from hdmr_plugin.inputs.cloud import Cloud
@@ -37,6 +42,8 @@ class Empirical(FromData):
 
     def __init__(self, data: Any) -> None:
         rows = _read(data)
+        for sentence in misspelt(rows):
+            warnings.warn(sentence, stacklevel=2)
         self._count, varying = len(rows), np.flatnonzero(np.ptp(rows.points, axis=0))
         laws = [Discrete.from_masses(column, np.ones(len(rows))) for column in rows.points.T]
         marginals = [labelled(law, rows.labels.get(i)) for i, law in enumerate(laws)]
@@ -74,3 +81,21 @@ def _read(data: Any) -> Rows:
     if many := [names[i] for i, labels in rows.labels.items() if len(labels) > MOST_LABELS]:
         raise ValueError(f"data: column {many[0]!r} has more than {MOST_LABELS} labels")
     return rows
+
+
+def read_draws(path: Path, names: Sequence[str]) -> Empirical:
+    """The law of some columns of a file. Rows in which all of them are blank do not count."""
+    table = read_table(path, names)
+    columns = [0] if len(names) == 1 and table.names == [""] else table.columns(names)
+    table = table.where(np.any(~table.blank(columns), axis=1))
+
+    def cells(column: int) -> Any:
+        if holds_text(table, column):
+            return [row.cells[column] or None for row in table.rows]
+        return table.numbers([column])[:, 0]
+
+    data = dict(zip(names, map(cells, columns), strict=True))
+    try:
+        return Empirical(data)
+    except ValueError as error:
+        raise ValueError(str(error).replace("data", str(path), 1)) from None

@@ -1,5 +1,6 @@
 """Matching the values in a table, its categories above all, to the laws of the inputs."""
 
+import unicodedata
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
@@ -91,12 +92,13 @@ def as_themselves(rows: Rows) -> Rows:
 
 
 def misspelt(rows: Rows) -> list[str]:
-    """A sentence for each set of labels that differ only in letter case or blanks."""
+    """A sentence for each set of labels that differ only in letter case, blanks or the like."""
     names, sentences = rows.names or default_names(rows.points.shape[1]), []
     for i, labels in rows.labels.items():
         alike = defaultdict(list)
         for label in labels.values():
-            alike["".join(str(label).split()).casefold()].append(repr(label))
+            plain = unicodedata.normalize("NFKC", str(label)).casefold()
+            alike["".join(plain.split()).rstrip(".")].append(repr(label))
         sentences += [
             f"The column {names[i]!r} has the labels {' and '.join(some)}, which were taken as "
             "different categories. If they are one, spell them alike."
