@@ -75,15 +75,17 @@ def tell(options: Namespace) -> int:
             store.adopt(ledger.output_names, [])
         for run, outcome in answers:
             store.write(run.fidelity, run.point[None], [outcome])
-        failed = [run.id for run, out in answers if out.value is None and run.fidelity == 0]
+        waiting = needs_runs(ledger, store)  # Only then does the ledger know what it can skip.
+        crashed = (run for run, outcome in answers if outcome.value is None)
+        failed = [run.id for run in crashed if not ledger.skips(run.fidelity, run.point)]
         say(f"Recorded {len(answers)} new run(s).")
-        if failed and ledger.on_failure == "raise":
+        if failed:
             say(
                 f"error: run(s) {', '.join(map(str, failed))} failed, and ask will list them "
                 f'again. To go on without them, set on_failure = "skip" in {file.path}.'
             )
             return Exit.MODEL_FAILED
-        if needs_runs(ledger, store):
+        if waiting:
             say(f"The study needs more runs. List them with: hdmr ask {file.path}")
             return Exit.OK
         result = _finish(file, store, study, options.line)

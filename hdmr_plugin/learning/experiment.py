@@ -5,6 +5,7 @@ A check is a run away from the cuts that the surrogate has to predict before it 
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.draws import Draws, SeededDraws
 from hdmr_plugin.learning.emulator import Emulator, Observations
+from hdmr_plugin.learning.hunting import MOST_INPUTS, Regions
 from hdmr_plugin.learning.known_design import KnownDesign
 from hdmr_plugin.learning.pacing import SMALLEST_ROUND, AsWorkersComeFree, InRounds
 from hdmr_plugin.learning.replicates import Repeats
@@ -24,6 +26,8 @@ _CHECKS_DIVISOR, _RUNS_DIVISOR = 8, 12  # A round is an eighth of the checks, or
 _FIRST_AFTER_KNOWN = 5  # Many known runs may need few new ones, so rounds double from this size.
 _LAST_ROUND_DIVISOR = 12  # Of the known runs, so that the fit before the last is nearly as good.
 _FAILURES_AVOIDED = 100  # The latest ones only: each costs as much as choosing a point.
+_MOST_HUNTS = 24  # Enough for the regions of a dozen inputs. Those of more are visited in part.
+_FAR_FAILURES = 4  # After so many, the model is taken not to run far out, and the hunt ends.
 
 
 class Experiment:
@@ -55,6 +59,8 @@ class Experiment:
         self._draws = (SeededDraws if inputs.seeds else Draws)(inputs, rng)
         self._keys = {point_key(point) for point in log.points[self.known.checks]}
         self._foreign = int(np.count_nonzero(self.known.checks & self.known.foreign))
+        self.hunts = 0
+        """How many checks were placed in search of another regime."""
         self.first_fit = 0
         """How many runs the opening has for the first fit."""
         self._pacings = [kind(pace, log, self.random) for kind in (InRounds, AsWorkersComeFree)]
@@ -146,6 +152,31 @@ class Experiment:
         """Up to `count` new checks that follow the inputs' law."""
         return self.mark(self.fresh(self._draws(count)))
 
+    @property
+    def hunted(self) -> bool:
+        """Whether the search for another regime has gone as far as it can."""
+        if not self._regions or self.hunts >= _MOST_HUNTS or self.far_failures >= _FAR_FAILURES:
+            return True
+        return self._regions.visited(self.seen)
+
+    @property
+    def far_failures(self) -> int:
+        """How many of the runs that were ventured have failed."""
+        return sum(map(self._pace.spares, self.log.points[self.log.failed]))
+
+    def hunt(self, count: int, planned: Array) -> Array:
+        """Up to `count` new checks in regions to which no run has been, nor is `planned` to go."""
+        if not self._regions or self.hunted:
+            return planned[:0]
+        found = self.fresh(self._regions.hunt(np.vstack([self.seen, planned]), count, self.rng))
+        self.hunts += count  # A search that finds nothing counts too, so that the hunt ends.
+        return self.mark(self.venture(found))
+
+    def venture(self, points: Array) -> Array:
+        """Note that the study can do without these far `points` if they fail, and return them."""
+        self._pace.dispensable |= {point_key(point) for point in points}
+        return points
+
     def mark(self, points: Array) -> Array:
         """Note that `points` are checks, and return them."""
         self._keys |= {point_key(point) for point in points}
@@ -156,6 +187,12 @@ class Experiment:
         rows = {point_key(x): row for row, x in enumerate(points) if x not in self.log}
         planned = self._keys | {point_key(point) for point in self._pace.pending}
         return points[[row for key, row in rows.items() if key not in planned]]
+
+    @cached_property
+    def _regions(self) -> Regions | None:
+        """A random model has none: its runs follow the law, and are many."""
+        possible = len(self.inputs.varying) <= MOST_INPUTS and not self.inputs.seeds
+        return Regions(self.inputs) if possible else None
 
     def _are_checks(self, points: Array) -> BoolArray:
         return np.array([point_key(point) in self._keys for point in points], dtype=bool)

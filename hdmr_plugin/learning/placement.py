@@ -5,15 +5,14 @@ from itertools import product
 
 import numpy as np
 from scipy.linalg import blas
-from scipy.spatial.distance import cdist
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtri, ndtr, ndtri
 
-from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import NODE_TAIL, Inputs
 
 _STRETCH = 1.8  # A surrogate is pinned down best from further out than the inputs' own law.
 _GAP_STRETCH = 1.3  # Gaps are measured under a law this much wider, so that tails get filled too.
-_CORNER = 0.03  # Probability of a tail beyond which a point counts as no more extreme.
+_IMPROBABLE = 0.005  # A hundred runs by the law would probably not have gone so far.
 _ROUND_OFF = 1e-6  # Of a variance. What conditioning leaves of it is no more accurate.
 
 
@@ -24,7 +23,7 @@ def candidates(inputs: Inputs, count: int, runs: int, rng: np.random.Generator) 
     scores = rng.standard_normal((count, len(inputs)))
     scores[::2] *= _STRETCH
     tail = max(NODE_TAIL, 0.1 * runs**-1.5)
-    return inputs.independent().from_unit(tail + (1 - 2 * tail) * ndtr(scores))
+    return np.clip(inputs.from_unit(tail + (1 - 2 * tail) * ndtr(scores)), *inputs.reach)
 
 
 def gap_fillers(inputs: Inputs, points: Array, count: int, rng: np.random.Generator) -> Array:
@@ -37,26 +36,14 @@ def gap_fillers(inputs: Inputs, points: Array, count: int, rng: np.random.Genera
             column[row] = edges[gap] + rng.uniform(0.4, 0.6) * (edges[gap + 1] - edges[gap])
             edges = np.insert(edges, gap + 1, column[row])
     unit = np.clip(ndtr(_GAP_STRETCH * ndtri(unit)), NODE_TAIL, 1 - NODE_TAIL)
-    return inputs.independent().from_unit(unit)
+    return np.clip(inputs.from_unit(unit), *inputs.reach)
 
 
-def far_corners(inputs: Inputs, strengths: Array, seen: Array, pool: Array, count: int) -> IntArray:
-    """The `count` rows of `pool` that lie furthest from `seen` and from one another.
-
-    Inputs count by their `strengths`, `(d,)`. No fit can suspect that another regime takes over
-    where the leading inputs are extreme together, but that is where one most often does.
-    """
-
-    columns = zip(inputs.marginals, np.vstack([pool, seen]).T, strict=True)
-    places = np.column_stack([law.rank(x) for law, x in columns])
-    places = strengths * ndtri(np.clip(places, _CORNER, 1 - _CORNER))
-    options, chosen = places[: len(pool)], []
-    gaps = cdist(options, places[len(pool) :]).min(axis=1)
-    for _ in range(min(count, len(pool))):
-        chosen.append(int(np.argmax(gaps)))
-        gaps = np.minimum(gaps, np.linalg.norm(options - options[chosen[-1]], axis=1))
-        gaps[chosen] = -1
-    return np.array(chosen, dtype=int)
+def improbable(inputs: Inputs, points: Array) -> BoolArray:
+    """Which of `(n, d)` points lie further from the centre than nearly all that the law gives."""
+    ranks = [inputs.marginals[i].rank(points[:, i]) for i in inputs.varying]
+    scores = ndtri(np.clip(ranks, NODE_TAIL, 1 - NODE_TAIL))
+    return np.sum(scores**2, axis=0) > chdtri(len(ranks), _IMPROBABLE)
 
 
 def most_informative(fits: Sequence[tuple[Array, Array]], taken: int, count: int) -> IntArray:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdmr_plugin._threads import single_threaded
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.models.fidelity import Fidelity
 from hdmr_plugin.models.log import SMALLEST, Failure, Outcome, RunLog
@@ -192,10 +192,16 @@ class Study(ABC, Generic[ResultT]):
     def _waiting(self) -> bool:
         return self._ledger.waiting
 
+    @property
+    def _far(self) -> BoolArray:
+        """Which runs lie so far out that the plan could do without them."""
+        return np.array([self._ledger.pace.spares(point) for point in self._log.points], bool)
+
     def _plan_and_probe(self) -> Iterator[Array | Batch]:
         self._probed, self._region = False, None
         yield from self._plan()
-        probes = failures.probe(self._inputs, self._log, len(self._log) + self._ledger.room)
+        most = len(self._log) + self._ledger.room
+        probes = failures.probe(self._inputs, self._log, most, self._far)
         self._probed, self._region = yield from as_batches(probes, 0)
 
     def _with_failures(self, result: ResultT) -> ResultT:
@@ -203,6 +209,11 @@ class Study(ABC, Generic[ResultT]):
         listed = tuple(Failure(points[row], why) for row, why in self._log.reasons.items())
         region = self._region if self._probed else failures.failing_side(self._inputs, self._log)
         count = f"{len(listed)} of {len(points)} runs failed and were skipped (see failures)."
+        if len(far := points[self._far & self._log.failed]):
+            count += (
+                f" {len(far)} of those had been placed far out, such as "
+                f"{self._inputs.describe(far[0])}, so the statistics extrapolate there."
+            )
         count += " With a store, retry_failed=True (--retry-failed) tries them again."
         if region:
             verdict = (

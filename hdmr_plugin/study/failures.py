@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.data.failed import FALSE_ALARM, failing_region
 from hdmr_plugin.inputs import Continuous, Inputs, Unordered
 from hdmr_plugin.models.log import RunLog
@@ -32,22 +32,23 @@ def failing_side(inputs: Inputs, log: RunLog) -> str | None:
 
 
 def probe(
-    inputs: Inputs, log: RunLog, max_runs: int
+    inputs: Inputs, log: RunLog, max_runs: int, far: BoolArray
 ) -> Generator[Array, None, tuple[bool, str | None]]:
     """Ask for runs next to failed ones, until each has a neighbour that works.
 
     A frugal design may touch a region only once, which no test of the log can tell from a crash.
+    The rows that are `far` out, `(n,)`, are passed over: the law has no mass next to them.
     Returns whether `max_runs` allowed an answer, and where the region is, if there is one.
     """
-    failed = log.failed
+    failed = log.failed & ~far
     moving = [i for i, law in enumerate(inputs.marginals) if isinstance(law, Continuous)]
     side = failing_side(inputs, log)  # It has to come first: probes crowd around failures.
-    if side or not failed.any() or failed.all() or not moving:
+    if side or not failed.any() or log.failed.all() or not moving:
         return True, side
     unit = np.column_stack(
         [law.cdf(x) for law, x in zip(inputs.marginals, log.points.T, strict=True)]
     )
-    loneliness = cdist(unit[failed], unit[~failed]).min(axis=1)
+    loneliness = cdist(unit[failed], unit[~log.failed]).min(axis=1)
     suspects = np.flatnonzero(failed)[np.argsort(-loneliness, kind="stable")[:_MOST_SUSPECTS]]
     # The rate is taken on the high side: a few failures say little about it.
     rate = (failed.sum() + 2) / (len(failed) + 4)

@@ -105,6 +105,7 @@ class Ledger:
         self.owed = points[inside.all(axis=1)]
         self.logs = tuple(RunLog(len(self.inputs)) for _ in self.known)
         self.fidelity = self.rounds = 0
+        self.pace.dispensable.clear()
         self.round = points[:0]
         self.given_up = self.worked = False
         self.estimate = Estimate()
@@ -150,9 +151,10 @@ class Ledger:
         surplus = 0 if fidelity else max(len(known.own) - self.max_runs, 0)
         return max(len(self.logs[fidelity]) - len(known.foreign) - surplus, 0)
 
-    def skips(self, fidelity: int) -> bool:
-        """Whether a model's failures are passed over."""
-        return fidelity > 0 or self.on_failure == "skip"
+    def skips(self, fidelity: int, point: Array | None = None) -> bool:
+        """Whether a model's failures are passed over: anywhere, or at this `(d,)` point."""
+        spared = point is not None and self.pace.spares(point)
+        return fidelity > 0 or self.on_failure == "skip" or spared
 
     def next_round(self) -> Array | Batch | None:
         """Resume the plan, whatever is pending. None once it has ended."""
@@ -199,16 +201,16 @@ class Ledger:
     def accept(self, points: Array, outcomes: Sequence[Outcome]) -> None:
         """Take the outcomes of waiting points, and raise if one of them ends the study."""
         outcomes = [self.checked(self.fidelity, points, outcome) for outcome in outcomes]
-        skips = self.skips(self.fidelity)
-        for point, outcome in zip(points, outcomes, strict=True):
-            key = point_key(point)
-            if key in self._waiting and (outcome.value is not None or skips):
+        failed = []
+        for row, (point, outcome) in enumerate(zip(points, outcomes, strict=True)):
+            if outcome.value is None and not self.skips(self.fidelity, point):
+                failed.append(row)
+            elif (key := point_key(point)) in self._waiting:
                 self._answers[key] = outcome
         # They are logged in the planned order, whatever order they arrive in.
         while self._waiting and (key := next(iter(self._waiting))) in self._answers:
             self.record(self.fidelity, self._waiting.pop(key), self._answers.pop(key))
-        failed = [row for row, outcome in enumerate(outcomes) if outcome.value is None]
-        if failed and not skips:
+        if failed:
             raise self.failure(self.fidelity, outcomes[failed[0]].reason, points[failed])
         self.stop_if_hopeless()
 

@@ -92,7 +92,7 @@ class Pipeline:
     def answer(self, fidelity: int, point: Array, outcome: Outcome) -> None:
         """Take the outcome at a ticket's point, and raise if it ends the study."""
         outcome = self._ledger.checked(fidelity, point[None], outcome)
-        if outcome.value is None and not self._ledger.skips(fidelity):
+        if outcome.value is None and not self._ledger.skips(fidelity, point):
             raise self._ledger.failure(fidelity, outcome.reason, point[None])
         ticket = self._tickets[fidelity, point_key(point)]
         self.start(ticket)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from hdmr_plugin._types import Array
+from hdmr_plugin.models.log import point_key
 
 _Verdict = TypeVar("_Verdict")
 
@@ -54,6 +55,8 @@ class Pace:
         The points that were offered and are not in the log.
     under_way : int
         How many of those, from the first, have been started.
+    dispensable : set of bytes
+        The plan adds the keys of points so far out that a failure there need not end it.
     """
 
     batch_size: int
@@ -61,6 +64,11 @@ class Pace:
     wanted: int = 0
     pending: list[Array] = field(default_factory=list)
     under_way: int = 0
+    dispensable: set[bytes] = field(default_factory=set)
+
+    def spares(self, point: Array) -> bool:
+        """Whether the plan can do without a run at this `(d,)` point."""
+        return point_key(point) in self.dispensable
 
     def padding(self, count: int) -> int:
         """How many points to add to a round of `count`, so that it makes up whole batches."""

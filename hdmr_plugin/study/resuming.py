@@ -90,8 +90,8 @@ class Bookmark:
     def answer(self, fidelity: int, point: Array) -> Outcome | None:
         """A stored failure counts only where failures are skipped; otherwise it is tried again."""
         outcome = self._store.outcome(fidelity, point)
-        counts = outcome is not None and (outcome.value is not None or self._ledger.skips(fidelity))
-        return outcome if counts else None
+        good = outcome is not None and outcome.value is not None
+        return outcome if good or self._ledger.skips(fidelity, point) else None
 
     def rewind(self) -> None:
         """Put the study where this course began."""

@@ -96,7 +96,12 @@ class Rounds(Schedule):
         size = self._points_per_call(fidelity)
         for start in range(0, len(points), size):
             self._show(len(some := points[start : start + size]))
-            self._take(fidelity, call(self._models[fidelity], some))
+            report = call(model := self._models[fidelity], some)
+            if report.error and len(some) > 1 and any(map(self._ledger.pace.spares, some)):
+                for point in some:  # The one that raised may be one that the study can do without.
+                    self._take(fidelity, call(model, point[None]))
+            else:
+                self._take(fidelity, report)
         self._show(0)
 
     def _run_on(self, workers: Workers, fidelity: int, queue: deque[Array]) -> None:

@@ -23,6 +23,8 @@ _LEFT_FOR_INTEGRATION = 1.02  # Room for a fifth of tol, in quadrature: twice wh
 _SPREAD_POINTS = 512  # They measure the spread under a dependent law.
 _SPREAD_MARGIN = 1.05  # For the error of that measurement.
 _NEAR_TOL = 1.5  # The estimate wavers from round to round, so this many times tol counts as near.
+_ROUGH_TOL = 0.1  # A study with a looser one does not wait for the hunt.
+_HUNTS_PER_CHECK = 2  # One in so many is not counted: they vouch less for the bulk of the law.
 _PROGRESS = 1.1  # An error that falls by less in a round has stalled.
 _SURE_SHARE = 0.85  # Of tol. A forecast that fails has left the workers idle, so it needs a margin.
 
@@ -70,12 +72,14 @@ class Sensitivity:
         if not self._emulator.learners:
             proven = experiment.worth(len(experiment.own_checks)) >= CHECKS_OF_A_CONSTANT
             return "constant" if proven else None
-        passed = experiment.passed(self._emulator, under_way=True)
+        passed = (
+            experiment.passed(self._emulator, under_way=True) - experiment.hunts // _HUNTS_PER_CHECK
+        )
         if max(self.tol, FINEST_CHECKED) < finest_tol(passed) or len(self.history) < 2:
             return None
         tol = self.tol / self._amplification() / _LEFT_FOR_INTEGRATION
         if self._is_within(tol, len(experiment.pacing.under_way)):
-            return "converged"
+            return "converged" if self.tol > _ROUGH_TOL or experiment.hunted else None
         if tol < self.error < _PRECISION and self.error > self.history[-2][1] / _PROGRESS:
             return "precision"
         return "noise" if self._noise_forbids(tol) else None
