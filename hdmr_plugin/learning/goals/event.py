@@ -1,0 +1,247 @@
+"""The goal of a reliability study: an event's probability, or a quantile, within `tol`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from hdmr_plugin._types import Array
+from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.experiment import Experiment
+from hdmr_plugin.learning.goals.event_crashes import Crashes
+from hdmr_plugin.learning.goals.event_doubt import Outlook
+from hdmr_plugin.learning.goals.event_margin import Margin, Record, Region, latent_region
+from hdmr_plugin.learning.goals.event_sampling import Tail
+from hdmr_plugin.learning.goals.event_scouts import Scouts, random_directions
+from hdmr_plugin.learning.goals.event_space import NormalSpace
+
+SMALLEST_PROBABILITY = 1e-9
+"""The least that a study sets out to find."""
+
+_TELLING_SHARE = 0.3  # Of the probability. Scouts look for mechanisms down to this size.
+_NEAREST_SCOUTS = 2.0  # In normal scores.
+_EACH_SIDE = 2  # Runs that must lie in the event, and outside it.
+_FEWEST_OWN = 3  # Known runs were not placed to test this limit.
+_NEAR_TOL = 2.0  # The latest fit is unchecked, so the one before must have been this close.
+_SAMPLING_SHARE, _FINEST_SAMPLING = 0.12, 0.003  # Of tol, for the standard error of sampling.
+_USUAL_TOL = 0.1  # It stands in where tol is zero, or where the points must not depend on tol.
+_FITS_IN_VAIN = 4  # In a row, before an event counts as not found.
+_MOST_CRASHES = (
+    30  # In a region, or half as many once the rest is known. More would only trace its border.
+)
+_NORMAL_95 = 1.96
+
+
+class Doubt(NamedTuple):
+    """The logarithms of the factors by which the truth may lie below and above an estimate."""
+
+    down: float = np.inf
+    up: float = np.inf
+
+    @property
+    def error(self) -> float:
+        """The bound on the relative error."""
+        return float(np.expm1(max(self)))
+
+
+class Step(NamedTuple):
+    """A fit to so many runs: its rough probability, zero if it found no event, and its doubt."""
+
+    runs: int
+    probability: float
+    limit: float
+    doubt: Doubt
+
+
+class Event:
+    """A `Goal`. Its points depend on neither `tol` nor the budget: those only say where it ends.
+
+    Parameters
+    ----------
+    space : NormalSpace
+    region : callable
+        Gives the event's `Region`, once there are runs. For a quantile only its side counts.
+    target : float or None
+        For a quantile, the probability beyond it.
+    tol : float
+    seed : int
+
+    Attributes
+    ----------
+    region : Region
+        With the latest limit, for a quantile.
+    outlook : Outlook or None
+        None while the outputs that decide have never varied.
+    scouts : Scouts
+    inside, outside : int
+        How many runs lie in the event, and how many do not.
+    history : tuple of Step
+    """
+
+    region: Region
+    scouts: Scouts
+
+    def __init__(
+        self,
+        space: NormalSpace,
+        region: Callable[[], Region],
+        target: float | None,
+        tol: float,
+        seed: int,
+    ) -> None:
+        self.space, self.target, self.tol = space, target, tol
+        self._given, self._seed = region, seed
+        self._tabulated = NormalSpace(space.inputs)  # Only this map can be turned round.
+        self._directions = random_directions(space, np.random.default_rng(seed))
+        self._records: dict[int, Record] = {}
+        self._tail: Tail | None = None
+        self.outlook: Outlook | None = None
+        self.history: tuple[Step, ...] = ()
+        self.inside = self.outside = 0
+
+    def assess(self, emulator: Emulator, runs: int) -> None:
+        points, values = emulator.observations[:2]
+        if not self.outlook:
+            self.region = self._given()
+            if self.target:
+                self.region = self.region.moved_to(values[np.argmax(self.region.depth(values))])
+        before, self._tail = self.outlook, None
+        self.outlook = outlook = self._look(emulator, np.random.default_rng([self._seed, runs]))
+        if outlook and self.target:
+            self.region = self.region.moved_to(outlook.margin.limits(np.zeros(1)))
+        self.inside = int(np.count_nonzero(self.region.depth(values) > 0))
+        self.outside = len(values) - self.inside
+        found = outlook.probability if outlook and outlook.reached else 0.0
+        distance = max(-ndtri(_TELLING_SHARE * max(found, SMALLEST_PROBABILITY)), _NEAREST_SCOUTS)
+        self.scouts = Scouts(self._tabulated, self._directions, points, self._margin, distance)
+        doubt = self._fit_doubt(outlook, before) if outlook and found else Doubt()
+        earlier = tuple(step for step in self.history if step.runs < runs)
+        limit = float(self.region.limits[0]) if self.target else np.nan
+        self.history = (*earlier, Step(runs, found, limit, doubt))
+
+    def choose(self, experiment: Experiment, count: int) -> Array:
+        if not self.history:
+            return experiment.random(count)
+        crashes = self.crashes(experiment)
+        needed = not crashes.count or crashes.probability > _USUAL_TOL / 4 * self._probability
+        points = experiment.venture(experiment.fresh(crashes.retries)[: count * needed])
+        if scouts := self._scouts_among(count - len(points)):
+            found = self.scouts.next_points(experiment.pacing.pending, scouts, experiment.rng)
+            points = experiment.fresh(np.vstack([points, experiment.venture(found)]))
+        if self.outlook and count > len(points):
+            found = self.outlook.next_points(experiment.unanswered, count - len(points))
+            points = experiment.fresh(np.vstack([points, found]))
+        if count > len(points):  # Discrete inputs repeat their points.
+            found = self.scouts.next_points(points, 100 * count, experiment.rng)
+            points = np.vstack([experiment.mark(points), experiment.fresh(found)])[:count]
+        return experiment.mark(points) if len(points) else experiment.random(count)
+
+    def stop(self, experiment: Experiment) -> str | None:
+        if self.tol == 0:
+            return None
+        crashes, latest = self.crashes(experiment), self.history[-_FITS_IN_VAIN:]
+        settled = self.history[-1].doubt.error <= self.tol
+        if crashes.count >= _MOST_CRASHES / (1 + settled) and not self.is_within_tol(experiment):
+            return "crashes"
+        if len(self.history) > _FITS_IN_VAIN and self.scouts.done:
+            if not self.outside:
+                return "everywhere"
+            if not any(step.probability for step in latest) and not len(crashes.retries):
+                return "unfound"
+        if len(experiment.own_checks) < _FEWEST_OWN:
+            return None
+        if len(latest) < 2 or latest[-2].doubt.error > _NEAR_TOL * self.tol:
+            return None
+        if self.is_within_tol(experiment):
+            return "converged"
+        sampled = self._tail is not None and _NORMAL_95 * self._tail.error > self.tol
+        return "precision" if sampled else None
+
+    def is_within_tol(self, experiment: Experiment) -> bool:
+        """The costly fine sample is drawn only if all else is in order."""
+        if self.history[-1].doubt.error > self.tol or not (self.scouts.done and self.bracketed):
+            return False
+        crashes = self.crashes(experiment)
+        unclear = len(crashes.retries) and not crashes.count
+        return not unclear and self.doubt(experiment).error <= self.tol
+
+    @property
+    def bracketed(self) -> bool:
+        """Whether the model has been run on both sides of the limit."""
+        return min(self.inside, self.outside) >= _EACH_SIDE
+
+    @property
+    def tail(self) -> Tail | None:
+        """A fine sample of the event, if the latest fit has found it."""
+        if self._tail is None and self.outlook and self.outlook.reached:
+            error = max(_SAMPLING_SHARE * min(self.tol or _USUAL_TOL, _USUAL_TOL), _FINEST_SAMPLING)
+            rough = self.history[-1].doubt.error > 1  # Then a fine sample would be wasted.
+            self._tail = self.outlook.tail(_USUAL_TOL / 2 if rough else error)
+        return self._tail if self._tail is not None and len(self._tail.weights) else None
+
+    def doubt(self, experiment: Experiment) -> Doubt:
+        """At 95%: from the fit, the sampling, and where the runs have not looked or have failed."""
+        if (tail := self.tail) is None:
+            return Doubt()
+        down, up = np.hypot(self.history[-1].doubt, _NORMAL_95 * tail.error).tolist()
+        unknown = self.crashes(experiment).probability + self.unseen * (not self.scouts.done)
+        up = float(np.logaddexp(up, np.log(unknown / tail.probability + 1e-300)))
+        return Doubt(down if self.inside else np.inf, min(up, -np.log(tail.probability)))
+
+    @property
+    def unseen(self) -> float:
+        """The probability of the largest mechanism that the runs may have missed."""
+        return float(ndtr(-self.scouts.cleared))
+
+    def crashes(self, experiment: Experiment) -> Crashes:
+        return Crashes(self._tabulated, experiment.log, self._margin)
+
+    @property
+    def _margin(self) -> Margin | None:
+        return self.outlook.margin if self.outlook else None
+
+    @property
+    def _probability(self) -> float:
+        return max(self.history[-1].probability, SMALLEST_PROBABILITY)
+
+    def _look(self, emulator: Emulator, rng: np.random.Generator) -> Outlook | None:
+        """An output that has never varied either decides alone, or has no say."""
+        region, varies = self.region, np.isnan(emulator.constants)
+        if not self.target:
+            region = region.between_steps(emulator.observations.values)
+        learners = {learner.outputs[0]: learner for learner in emulator.learners}
+        self._records = {k: self._records.get(k, Record()).extended(learners[k]) for k in learners}
+        constant = region.depths(emulator.constants)[~varies] > 0
+        if not learners or (constant != region.every).any():
+            return None
+        fits, kernels = [], []
+        for k, record in self._records.items():
+            losses = record.losses(learners[k], np.array([region.above[k], region.below[k]]))
+            fits.append(record.in_latent_units(form := int(np.argmin(losses))))
+            kernels.append(record.fits[form].kernel)
+        region = Region(region.above[varies], region.below[varies], region.every)
+        margin = Margin(tuple(kernels), latent_region(region, tuple(kernels)))
+        earlier = self.outlook.proposal if self.outlook else None
+        return Outlook(self.space, margin, fits, self.target, earlier, rng)
+
+    def _fit_doubt(self, outlook: Outlook, before: Outlook | None) -> Doubt:
+        """What the fit owns up to, and at least what the latest runs have changed."""
+        if before is None:
+            return Doubt()
+        low, high = np.quantile(outlook.ratios, [0.025, 0.975]).tolist()
+        margin = before.margin
+        if self.target:  # The fit before, at today's limit.
+            margin = Margin(margin.kernels, latent_region(self.region, margin.kernels))
+        with np.errstate(divide="ignore"):
+            change = min(abs(np.log(outlook.ratio(margin))), 3.0)
+            return Doubt(max(-np.log(low), change), max(np.log(high), change))
+
+    def _scouts_among(self, count: int) -> int:
+        """How many of a round's runs are scouts. They wait until the event's distance is known."""
+        if not self.outlook:
+            return count
+        if self.scouts.done or (not self.inside and len(self.history) < _FITS_IN_VAIN):
+            return 0
+        settled = self.history[-1].doubt.error < _USUAL_TOL or not self.outlook.reached
+        return count - count // 3 if settled else (count + 1) // 3

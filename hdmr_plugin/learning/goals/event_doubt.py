@@ -1,0 +1,174 @@
+"""What one fit says of an event: where it lies, how far off it may be, and where to run next."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.learning.goals.event_margin import Margin
+from hdmr_plugin.learning.goals.event_sampling import (
+    RAREST,
+    Proposal,
+    Tail,
+    climb,
+    level_at,
+    measure,
+    resampled,
+)
+from hdmr_plugin.learning.goals.event_space import NormalSpace
+from hdmr_plugin.learning.placement import most_informative
+from hdmr_plugin.surrogates.predictive import Predictive, cholesky
+
+_SURE = 3.0  # Standard deviations. A point that is further from the limit is taken to stay there.
+_DRAWS, _DOUBTFUL, _PATHS = 3000, 300, 200
+_COMMON_SHARE = 0.1  # Of the variance, taken to move all points together whatever the kernel says.
+_QUANTILE_ROOM = 1.5  # In probability, for the error of the rough sample.
+_JITTER = 1e-6  # On correlations.
+
+
+class Outlook:
+    """An importance sample of the event and of all that may belong to it.
+
+    Parameters
+    ----------
+    space : NormalSpace
+    margin : Margin
+    fits : sequence of (Predictive, float)
+        Each output's, in latent units, with the factor for its deviations.
+    target : float or None
+        For a quantile, the probability of the event. The margin is moved to match it.
+    earlier : Proposal or None
+        The `proposal` of the fit before, so that a region which was found once is not lost.
+    rng : numpy.random.Generator
+
+    Attributes
+    ----------
+    probability, possible : float
+        Rough values, for the event and for all that may belong to it.
+    reached : bool
+        Whether the search found the event. If not, the runs go to the deepest region that it did.
+    """
+
+    def __init__(
+        self,
+        space: NormalSpace,
+        margin: Margin,
+        fits: Sequence[tuple[Predictive, float]],
+        target: float | None,
+        earlier: Proposal | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self.space, self.margin, self._fits, self._target = space, margin, fits, target
+        self._seed = int(rng.integers(2**63))
+        cloud = climb(self.height, len(space), rng, np.inf if target else 0.0, target or RAREST)
+        wide = climb(self._utmost, len(space), rng, cloud.level if target else 0.0)
+        parts = [
+            Proposal.around(cloud.scores, self.height, rng),
+            Proposal.around(wide.scores, self._utmost, rng),
+        ]
+        self._sampled = Proposal.joined([*parts, earlier] if earlier else parts)
+        scores, self._weights = self._sampled.draw(_DRAWS, rng)
+        self._points = space.points(scores)
+        self._depths, self._deviations = self._predict(self._points)
+        self._heights = margin.region.joint(self._depths)
+        if target:
+            depth = float(self.depths_at(np.array(target)))
+            self.margin = margin.deeper(depth)
+            self._depths, self._heights = self._depths - depth, self._heights - depth
+        inside = self._heights > 0
+        self.probability = target or min(float(self._weights @ inside), 1.0)
+        self.reached = bool(self.probability > RAREST and inside.any())
+        self.possible = max(wide.probability, self.probability)
+        self.proposal = parts[0]
+        if self.reached:
+            found = scores[inside][resampled(self._weights[inside], len(cloud.scores), rng)]
+            self.proposal = Proposal.around(found, self.height, rng)
+        self._level = 0.0 if self.reached else min(wide.level, 0.0)
+        self._rows, self._masses = self._doubtful(rng)
+
+    def height(self, scores: Array) -> Array:
+        """The depth `(n,)` in the event of `(n, v)` scores."""
+        return self.margin(self.space.points(scores))
+
+    def depths_at(self, probabilities: Array) -> Array:
+        """Roughly, the depths beyond which these probabilities lie."""
+        return level_at(self._heights, self._weights, probabilities)
+
+    def tail(self, error: float) -> Tail:
+        """A sample of the event, large enough for this relative standard error if affordable."""
+        rng = np.random.default_rng(self._seed)
+        proposal = Proposal.joined([self._sampled, self.proposal])
+        if not self._target:
+            return measure(self.height, proposal, 0.0, error, rng)
+        start = float(self.depths_at(np.array(_QUANTILE_ROOM * self._target)))
+        wider = measure(self.height, proposal, start, error, rng)
+        level = float(level_at(wider.heights, wider.weights, self._target))
+        kept = wider.heights >= level
+        parts = wider.scores[kept], wider.weights[kept], wider.heights[kept]
+        lacking = max(self._target / (wider.probability or RAREST) - 1, 0)
+        return Tail(*parts, level, _QUANTILE_ROOM**0.5 * wider.error + lacking)
+
+    def ratio(self, other: Margin) -> float:
+        """The probability of the event by another margin, over that by this one."""
+        return float(self._weights @ (other(self._points) > 0)) / self.probability
+
+    @cached_property
+    def ratios(self) -> Array:
+        """Draws of the true probability over the estimated one, from the fits' joint errors."""
+        rng, rows = np.random.default_rng(self._seed), self._rows
+        errors = []
+        for correlation in self._correlations(self._points[rows]):
+            own = cholesky(correlation, _JITTER)[0] @ rng.standard_normal((len(rows), _PATHS // 2))
+            common = rng.standard_normal(_PATHS // 2)
+            half = np.sqrt(1 - _COMMON_SHARE) * own + np.sqrt(_COMMON_SHARE) * common
+            errors.append(np.hstack([half, -half]).T)
+        moves = np.clip(np.stack(errors, axis=-1), -_SURE, _SURE) * self._deviations[rows]
+        inside = self.margin.region.joint(self._depths[rows] + moves) > 0
+        change = (1.0 * inside - (self._heights[rows] > 0)) @ self._masses
+        return np.maximum(1 + change / self.probability, 0)
+
+    def next_points(self, taken: Array, count: int) -> Array:
+        """Those whose runs would settle most of the doubtful probability, beside `taken` ones."""
+        points = self._points[self._rows]
+        gaps = (self._depths[self._rows] - self._level) / self._deviations[self._rows]
+        deciding = gaps == self.margin.region.joint(gaps)[:, None]
+        loads = self._masses[:, None] * deciding * np.exp(-np.minimum(gaps**2, 50) / 2)
+        loads /= loads.sum() or 1
+        fits = []
+        correlations = self._correlations(np.vstack([taken, points]))
+        for correlation, load in zip(correlations, loads.T, strict=True):
+            # To be learnt: the side of each point, and the probability that they add up to.
+            each = correlation[len(taken) :]
+            fits.append((np.vstack([correlation, each, load @ each]), np.append(load, 1.0)))
+        return points[most_informative(fits, len(taken), count)]
+
+    def _predict(self, points: Array) -> tuple[Array, Array]:
+        """Each output's depth and its standard deviation, `(n, m)` each."""
+        means, variances = np.concatenate([fit.predict(points) for fit, _ in self._fits], axis=-1)
+        factors = np.array([factor for _, factor in self._fits])
+        return self.margin.region.depths(means), factors * np.sqrt(variances) + 1e-100
+
+    def _utmost(self, scores: Array) -> Array:
+        depths, deviations = self._predict(self.space.points(scores))
+        return self.margin.region.joint(depths + _SURE * deviations)
+
+    def _doubtful(self, rng: np.random.Generator) -> tuple[IntArray, Array]:
+        """Some draws that may lie on the wrong side, and the probability that each stands for."""
+        gaps = np.abs(self.margin.region.joint((self._depths - self._level) / self._deviations))
+        # A fit that is sure of nearly all draws is still tested at those nearest to the limit.
+        unit = max(np.partition(gaps, _DOUBTFUL // 4)[_DOUBTFUL // 4] / _SURE, 1.0)
+        chances = self._weights * np.sqrt(ndtr(-gaps / unit)) * (gaps <= _SURE * unit)
+        chances = chances / chances.sum() + (chances > 0) / np.count_nonzero(chances) / 4
+        chances = np.minimum(_DOUBTFUL * chances / chances.sum(), 1)
+        rows = np.flatnonzero(rng.random(_DRAWS) < chances)
+        return rows, self._weights[rows] / chances[rows]
+
+    def _correlations(self, points: Array) -> list[Array]:
+        found: list[Array] = []
+        for fit, _ in self._fits:
+            covariance = fit.at(points).covariance(len(points), np.ones(1))
+            sizes = np.sqrt(covariance.diagonal()) + 1e-150
+            found.append(np.clip(covariance / sizes / sizes[:, None], -1, 1))
+        return found
