@@ -8,6 +8,7 @@ from .._common import require
 require("openturns")
 
 from ._experiment import CutHDMRExperiment  # noqa: E402
+from ._field_algorithm import CutHDMRFieldAlgorithm  # noqa: E402
 from ._metamodel import CompressedHDMRAlgorithm, CutHDMRAlgorithm  # noqa: E402
 from ._sensitivity import (  # noqa: E402
     CompressedHDMRSensitivityAlgorithm,
@@ -20,6 +21,7 @@ __all__ = [
     "CompressedHDMRSensitivityAlgorithm",
     "CutHDMRAlgorithm",
     "CutHDMRExperiment",
+    "CutHDMRFieldAlgorithm",
     "CutHDMRSensitivityAlgorithm",
     "ISKSensitivityAlgorithm",
 ]

@@ -74,7 +74,7 @@ def to_chaos(result: hp.SurrogateResult, distribution: Any, runs: Samples, allow
     values = ot.Sample(coefficients[[row for _, row in rows]])
     values.setDescription(list(result.output_names))
     basis = _basis(factories, enumerate_function)
-    chaos = _assemble(runs, distribution, basis, [rank for rank, _ in rows], values)
+    chaos = assemble(runs, distribution, basis, [rank for rank, _ in rows], values)
 
     # The loss is exact but trusts the polynomials; the misfit trusts nothing but is sampled.
     metamodel = chaos.getMetaModel()
@@ -100,9 +100,10 @@ def _basis(factories: list[Any], enumerate_function: Any) -> Any:
     return ot.OrthogonalProductFunctionFactory(functions, enumerate_function)
 
 
-def _assemble(
+def assemble(
     runs: Samples, distribution: Any, basis: Any, ranks: list[int], coefficients: Any
 ) -> Any:
+    """The `FunctionalChaosResult` with the terms of these `ranks` in `basis`."""
     inputs, outputs = map(ot.Sample, runs)
     inputs.setDescription(names_of(inputs) or distribution.getDescription())
     outputs.setDescription(coefficients.getDescription())

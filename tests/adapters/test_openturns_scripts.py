@@ -266,6 +266,48 @@ def test_the_surrogate_has_derivatives_on_the_scale_of_each_input():
     assert_allclose(hessian, true, atol=0.01)
 
 
+CURVES = ot.VertexValuePointToFieldFunction(
+    ot.SymbolicFunction(["t", "a", "b"], ["5 + a + t * b", "t^2 * a * b - b"]),
+    ot.RegularGrid(0.0, 0.5, 5),
+)
+
+
+@pytest.mark.skipif(not hasattr(ot, "PointToFieldFunctionalChaosAlgorithm"), reason="too old")
+@pytest.mark.parametrize("blocks", [[[0, 1]], [[0], [1]]])
+def test_a_field_s_chaos(blocks):
+    def script(Algorithm):
+        X = LAW.getSample(60)
+        algorithm = Algorithm(X, CURVES(X), LAW)
+        algorithm.setThreshold(1e-8)
+        algorithm.setBlockIndices(blocks)
+        algorithm.run()
+        result = algorithm.getResult()
+        indices = ot.FieldFunctionalChaosSobolIndices(result)
+        return (
+            result.getPointToFieldMetaModel()([0.5, 1.5]),
+            result.getOutputKLResultCollection()[0].getEigenvalues(),
+            result.getModesSample(),
+            indices.getFirstOrderIndices(),
+            indices.getTotalOrderIndices(),
+        )
+
+    both(script, ot.PointToFieldFunctionalChaosAlgorithm, ours.CutHDMRFieldAlgorithm, atol=0.01)
+
+
+def test_a_field_from_its_function_with_blocks_in_any_order():
+    algorithm = ours.CutHDMRFieldAlgorithm(CURVES, LAW)
+    algorithm.setBlockIndices([[1], [0]])
+    algorithm.run()
+    result = algorithm.getResult()
+    assert result.getModesSample().getDimension() == 4
+    assert_allclose(result.getPointToFieldMetaModel()([0.5, 1.5]), CURVES([0.5, 1.5]), atol=0.01)
+    algorithm.setThreshold(0.1)
+    algorithm.setRecompress(True)
+    assert algorithm.getResult().getModesSample().getDimension() == 2
+    with pytest.raises(ValueError, match="each of the 2 components once"):
+        algorithm.setBlockIndices([[0]])
+
+
 def test_advice_names_the_setters():
     with pytest.warns(RuntimeWarning, match="Raise N or setMaximumCallsNumber") as caught:
         ours.CutHDMRSensitivityAlgorithm(LAW, 6, MODEL).run()
