@@ -170,7 +170,30 @@ class AdaptiveAlgorithm(Algorithm):
         return self._get("store")
 
 
-class CutAlgorithm(AdaptiveAlgorithm, WithEstimator):
+class ResumingAlgorithm(AdaptiveAlgorithm):
+    """A method that can start from earlier runs, and keep its workers busy."""
+
+    def setKnownRuns(self, X: Any, Y: Any = None) -> None:
+        """Set `known_runs`: two samples of runs already made, or a result, or a store's path."""
+        if Y is not None:
+            check_pairing(X, Y)
+            X = np.array(unmasked(X)), np.array(unmasked(outputs(Y)))
+        self._set("known_runs", X)
+
+    def getKnownRuns(self) -> Any:
+        """The runs already made, as `hdmr_plugin.cut_hdmr` gets them; or None."""
+        return self._get("known_runs")
+
+    def setAsynchronous(self, asynchronous: bool) -> None:
+        """Set `asynchronous`: whether each worker of the executor is refilled as it comes free."""
+        self._set("asynchronous", bool(asynchronous))
+
+    def getAsynchronous(self) -> bool:
+        """Whether workers are refilled as they come free."""
+        return self._get("asynchronous")
+
+
+class CutAlgorithm(ResumingAlgorithm, WithEstimator):
     """Cut-HDMR, which can also draw on cheap models and earlier runs, or only fit given ones."""
 
     _method = hp.cut_hdmr
@@ -187,17 +210,6 @@ class CutAlgorithm(AdaptiveAlgorithm, WithEstimator):
         """The cheap models."""
         return self._options.get("low_fidelity", ())
 
-    def setKnownRuns(self, X: Any, Y: Any = None) -> None:
-        """Set `known_runs`: two samples of runs already made, or a result, or a store's path."""
-        if Y is not None:
-            check_pairing(X, Y)
-            X = np.array(unmasked(X)), np.array(unmasked(outputs(Y)))
-        self._set("known_runs", X)
-
-    def getKnownRuns(self) -> Any:
-        """The runs already made, as `hdmr_plugin.cut_hdmr` gets them; or None."""
-        return self._get("known_runs")
-
     def setAggregate(self, aggregate: bool) -> None:
         """Set `aggregate`: whether the tolerance bounds a field as a whole, or every output."""
         self._set("aggregate", bool(aggregate))
@@ -205,14 +217,6 @@ class CutAlgorithm(AdaptiveAlgorithm, WithEstimator):
     def getAggregate(self) -> bool:
         """Whether the tolerance bounds the outputs as a whole."""
         return self._get("aggregate")
-
-    def setAsynchronous(self, asynchronous: bool) -> None:
-        """Set `asynchronous`: whether each worker of the executor is refilled as it comes free."""
-        self._set("asynchronous", bool(asynchronous))
-
-    def getAsynchronous(self) -> bool:
-        """Whether workers are refilled as they come free."""
-        return self._get("asynchronous")
 
     def setMaximumOrder(self, order: int | None) -> None:
         """Set `max_order`: the most inputs in an increment of the estimator "paper"."""
