@@ -59,7 +59,9 @@ class Crashes:
             lead = cdist(at, good).min(axis=1) - cdist(at, failed).min(axis=1)
             return np.minimum(lead, -margin(space.points(at))) if margin else lead
 
-        cloud = climb(nearness, len(space), rng, 0.0)
-        self.count, self.probability = len(failed), cloud.probability * (cloud.level == 0)
+        particles = climb(nearness, len(space), rng, 0.0)
+        self.count, self.probability = len(failed), particles.probability * (particles.level == 0)
         if self.probability > RAREST:
-            self.retries = space.points(cloud.scores[rng.integers(len(cloud.scores), size=1)])
+            self.retries = space.points(
+                particles.scores[rng.integers(len(particles.scores), size=1)]
+            )

@@ -62,10 +62,10 @@ class Outlook:
     ) -> None:
         self.space, self.margin, self._fits, self._target = space, margin, fits, target
         self._seed = int(rng.integers(2**63))
-        cloud = climb(self.height, len(space), rng, np.inf if target else 0.0, target or RAREST)
-        wide = climb(self._utmost, len(space), rng, cloud.level if target else 0.0)
+        particles = climb(self.height, len(space), rng, np.inf if target else 0.0, target or RAREST)
+        wide = climb(self._utmost, len(space), rng, particles.level if target else 0.0)
         parts = [
-            Proposal.around(cloud.scores, self.height, rng),
+            Proposal.around(particles.scores, self.height, rng),
             Proposal.around(wide.scores, self._utmost, rng),
         ]
         self._sampled = Proposal.joined([*parts, earlier] if earlier else parts)
@@ -83,7 +83,7 @@ class Outlook:
         self.possible = max(wide.probability, self.probability)
         self.proposal = parts[0]
         if self.reached:
-            found = scores[inside][resampled(self._weights[inside], len(cloud.scores), rng)]
+            found = scores[inside][resampled(self._weights[inside], len(particles.scores), rng)]
             self.proposal = Proposal.around(found, self.height, rng)
         self._level = 0.0 if self.reached else min(wide.level, 0.0)
         self._rows, self._masses = self._doubtful(rng)

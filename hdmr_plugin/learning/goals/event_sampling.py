@@ -29,7 +29,7 @@ _FAINT_SLOPE = (
 _BATCH, _MOST_BATCHES = 8000, 40
 
 
-class Cloud(NamedTuple):
+class Particles(NamedTuple):
     """Scores `(n, v)` that follow the law given that a height exceeds `level`."""
 
     scores: Array
@@ -39,7 +39,7 @@ class Cloud(NamedTuple):
 
 def climb(
     height: Height, size: int, rng: np.random.Generator, level: float, rarest: float = RAREST
-) -> Cloud:
+) -> Particles:
     """Subset simulation in `size` dimensions, up to `level` or down to the `rarest` probability."""
     scores: Array = rng.standard_normal((_PARTICLES, size))
     heights, probability, step = height(scores), 1.0, 0.6
@@ -47,12 +47,12 @@ def climb(
         share = max(_SURVIVING, rarest / probability)
         reached = min(float(np.quantile(heights, 1 - share)), level)
         if not (above := np.flatnonzero(heights > reached)).size:  # A plateau.
-            return Cloud(scores, reached, probability)
+            return Particles(scores, reached, probability)
         probability *= len(above) / _PARTICLES
         rows = np.resize(above, _PARTICLES)
         scores, heights, step = wander(height, scores[rows], heights[rows], reached, step, rng)
         if reached == level or share > _SURVIVING or probability <= rarest:
-            return Cloud(scores, reached, probability)
+            return Particles(scores, reached, probability)
 
 
 def wander(

@@ -1,8 +1,7 @@
 """The study of a rare event by ask and tell: its options and its course."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +74,7 @@ class RareEvent(Study[EventResult]):
             raise ValueError("tol=0 spends all of max_runs, so max_runs must be given")
         usual = usual_event_runs(len(described))
         self._space = NormalSpace(described, _exact_map(inputs, described))
-        far = _FarInputs(**{field.name: getattr(described, field.name) for field in fields(Inputs)})
+        far = _reaching_far(described)
         super().__init__(
             far,
             max_runs=whole_number("max_runs", usual if max_runs is None else max_runs, 1),
@@ -154,16 +153,13 @@ def usual_event_runs(inputs: int) -> int:
     return 400 + 4 * inputs
 
 
-@dataclass(frozen=True, eq=False)
-class _FarInputs(Inputs):
-    """Inputs whose known runs may lie as far out as an event does."""
-
-    @cached_property
-    def reach(self) -> Array:
-        ends = np.array([law.quantile(ndtr([-FURTHEST, FURTHEST])) for law in self.marginals]).T
-        # Stored points are matched to a share of this range, which a heavy tail would blow up.
-        low, high = super().reach
-        return np.clip(ends, low - _MOST_RANGES * (high - low), high + _MOST_RANGES * (high - low))
+def _reaching_far(inputs: Inputs) -> Inputs:
+    """A copy whose known runs may lie as far out as an event does."""
+    ends = np.array([law.quantile(ndtr([-FURTHEST, FURTHEST])) for law in inputs.marginals]).T
+    # Stored points are matched to a share of this range, which a heavy tail would blow up.
+    far, room = replace(inputs), _MOST_RANGES * np.ptp(inputs.reach, axis=0)
+    vars(far).update(reach=np.clip(ends, inputs.reach[0] - room, inputs.reach[1] + room))
+    return far
 
 
 def _exact_map(description: Any, inputs: Inputs) -> Callable[[Array], Array] | None:
