@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hdmr_plugin._arrays import unmasked
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import libraries
 from hdmr_plugin.inputs.categories import NO_SEED, Label, Seeds, Unordered
 from hdmr_plugin.inputs.cloud import Cloud
@@ -45,7 +45,7 @@ class Inputs:
     def __len__(self) -> int:
         return len(self.names)
 
-    @property
+    @cached_property
     def varying(self) -> list[int]:
         """Positions of the inputs that are not fixed."""
         return [i for i, law in enumerate(self.marginals) if law.lower < law.upper]
@@ -92,6 +92,12 @@ class Inputs:
 
         copulas, clouds = self.copulas + moved(other.copulas), self.clouds + moved(other.clouds)
         return replace(self, copulas=copulas, clouds=clouds)
+
+    def only(self, columns: IntArray) -> "Inputs":
+        """Some of them, as if independent, each in a group of its own."""
+        names = tuple(self.names[i] for i in columns)
+        groups: Groups = {name: (k,) for k, name in enumerate(names)}
+        return Inputs(names, tuple(self.marginals[i] for i in columns), groups)
 
     def without_seed(self) -> "Inputs":
         """With the seed, if there is one, fixed at the value that stands for none."""

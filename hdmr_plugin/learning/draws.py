@@ -6,6 +6,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.sequences import sobol_engine
 
+_STRATA = 32  # A hypercube's points. It is of use only when nearly all of them have been run.
 _CHECKS_PER_REPEAT = 5  # With another seed. Only such pairs tell scatter from misfit.
 
 
@@ -23,6 +24,23 @@ class Draws:
         # One at a time, because the sequence warns of counts that are not powers of two.
         unit = np.array([self._sequence.random(1)[0] for _ in range(count)])
         return np.clip(self._inputs.from_unit(unit), *self._inputs.reach)
+
+
+class StratifiedDraws(Draws):
+    """Latin hypercubes, one after another. Among many inputs, some Sobol' columns are alike."""
+
+    def __init__(self, inputs: Inputs, rng: np.random.Generator) -> None:
+        self._inputs, self._rng = inputs, rng.spawn(1)[0]
+        self._waiting = np.empty((0, len(inputs)))
+
+    def __call__(self, count: int) -> Array:
+        while len(self._waiting) < count:
+            shape = len(self._inputs), _STRATA
+            strata = self._rng.permuted(np.broadcast_to(np.arange(_STRATA), shape), axis=1)
+            points = self._inputs.from_unit((strata + self._rng.random(shape)).T / _STRATA)
+            self._waiting = np.vstack([self._waiting, np.clip(points, *self._inputs.reach)])
+        points, self._waiting = np.split(self._waiting, [count])
+        return points
 
 
 class SeededDraws(Draws):

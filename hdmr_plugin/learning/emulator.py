@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,15 @@ from hdmr_plugin.learning.guidance import guidance_from
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.scatter import SeedPairs, with_scatter
 from hdmr_plugin.learning.signs import two_valued, within_sign
+from hdmr_plugin.learning.wide import WideLearner, is_wide, summands_of
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.models.log import SMALLEST
 from hdmr_plugin.surrogates.blend import Blend, Padded, Surrogate
+from hdmr_plugin.surrogates.expansion.basis import Basis
 from hdmr_plugin.surrogates.expansion.expansion_form import ExpansionForm
 from hdmr_plugin.surrogates.expansion.features import plain_features
 from hdmr_plugin.surrogates.expansion.terms import Expansion
 from hdmr_plugin.surrogates.form import Guidance, Options, Training
-from hdmr_plugin.surrogates.forms import rival_forms
 
 _SEPARATE_OUTPUTS = 4  # More outputs than this share one learner, at not much more than its cost.
 _CONTROL_DETAIL = 0.3  # Of its own error, which dropping that much raises by a twentieth.
@@ -67,9 +69,13 @@ class Emulator:
         Whether each output gets a learner of its own, however many there are. A guide needs that.
     aggregate : bool
         Whether the outputs are a series, in which each counts by its variance.
+    screening : bool
+        Whether very many inputs get a `WideLearner`, whose runs must follow their law.
 
     Attributes
     ----------
+    wide : bool
+        Whether they do.
     learners : list of Learner
     observations : Observations
     seed_pairs : SeedPairs
@@ -90,11 +96,13 @@ class Emulator:
         cheap: Sequence["Emulator"] = (),
         separately: bool = False,
         aggregate: bool = False,
+        screening: bool = False,
     ) -> None:
         self.inputs, self.aggregate = inputs, aggregate
         self.cheap, self._separately = cheap, separately or bool(cheap)
-        self._expansion, self._rivals = ExpansionForm.of(inputs), rival_forms(inputs)
-        laws = inputs.without_seed().marginals
+        self.wide = screening and is_wide(inputs)
+        self._blank = (WideLearner if self.wide else Learner).blank(inputs)
+        laws = () if self.wide else inputs.without_seed().marginals
         built = {law: plain_features(law) for law in dict.fromkeys(laws)}
         self.plain = [built[law] for law in laws]
         self.learners: list[Learner] = []
@@ -122,10 +130,12 @@ class Emulator:
                 continue
             rows = pairs.rows_for(own)
             going_on = (one for one in earlier if one.can_take(own, points[rows]))
-            learner = next(going_on, None) or Learner(self._expansion, self._rivals)
+            learner = next(going_on, None) or copy(self._blank)
             runs = points[rows], values[rows][:, own], checks[rows], noise[own]
             known = self.refinement_of(own).options, self._guidance(own[0])
             training = Training(*runs, *known, importance[own], pairs.is_random(own))
+            if self.wide:
+                training = replace(training, cheap=summands_of(self._cheap_learners(own[0])))
             learner.update(own, training, tune)
             self.learners.append(learner)
 
@@ -162,19 +172,19 @@ class Emulator:
         offset = self.constants[block]
         varies = np.isnan(offset)
         if not (learner := self.learner_of(block[np.argmax(varies)])):
-            bases = tuple(options[0].basis for options in self.plain)
+            bases = tuple(map(Basis.constant, self.inputs.without_seed().marginals))
             terms = np.zeros((1, len(bases)), dtype=int), np.zeros((1, len(block)))
             return Expansion(bases, *terms, offset).pruned(negligible)
         inputs = self.inputs.independent()
         if learner.training.random:
-            blend = with_scatter(learner, inputs, self._expansion)
+            blend = with_scatter(learner, inputs, ExpansionForm.of(self.inputs))
         else:
             blend = two_valued(within_sign(learner, inputs), learner.training.values, inputs)
         fitted, coefficients = blend.expansion, np.zeros((len(blend.expansion.indices), len(block)))
         coefficients[:, varies], offset[varies] = fitted.coefficients, fitted.offset
-        if not learner.weights[0]:  # Then it is only a control variate, and needs no finer detail.
+        if not learner.weights[learner.closed]:  # A mere control variate needs no fine detail.
             shown, negligible = learner.representatives, negligible.copy()
-            missed = np.sqrt(np.mean(learner.expansion.left_out**2, axis=0))[shown.nearest]
+            missed = np.sqrt(np.mean(learner.fits[0].left_out ** 2, axis=0))[shown.nearest]
             missed *= _CONTROL_DETAIL * shown.ratios(learner.training.scale)
             negligible[varies] = np.maximum(negligible[varies], missed)
         expansion = Expansion(fitted.bases, fitted.indices, coefficients, offset).pruned(negligible)
@@ -190,11 +200,15 @@ class Emulator:
 
     def _guidance(self, output: int) -> Guidance | None:
         """Even a poor cheap model is offered: its runs are paid for, and the evidence decides."""
-        learners = {k + 1: cheap.learner_of(output) for k, cheap in enumerate(self.cheap)}
-        if not (offered := {fidelity: one for fidelity, one in learners.items() if one}):
+        if self.wide or not (offered := self._cheap_learners(output)):
             return None
         points, values = self.observations[:2]
         return guidance_from(offered, points, values[:, output], self.inputs.marginals)
+
+    def _cheap_learners(self, output: int) -> dict[int, Learner]:
+        """By fidelity, of those in which the output has varied."""
+        learners = (cheap.learner_of(output) for cheap in self.cheap)
+        return {fidelity: one for fidelity, one in enumerate(learners, start=1) if one}
 
     def _blocks(self) -> list[list[int]]:
         """The outputs that would share a learner, if they varied."""

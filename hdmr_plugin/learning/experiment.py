@@ -11,14 +11,15 @@ import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.draws import Draws, SeededDraws
+from hdmr_plugin.learning.draws import Draws, SeededDraws, StratifiedDraws
 from hdmr_plugin.learning.emulator import Emulator, Observations
-from hdmr_plugin.learning.hunting import MOST_INPUTS, Regions
+from hdmr_plugin.learning.hunting import Regions
 from hdmr_plugin.learning.known_design import KnownDesign
 from hdmr_plugin.learning.pacing import SMALLEST_ROUND, AsWorkersComeFree, InRounds
 from hdmr_plugin.learning.replicates import Repeats
 from hdmr_plugin.learning.rounds import round_ends
 from hdmr_plugin.learning.vouching import CHECKS_PER_DIGIT, FEWEST_CHECKS
+from hdmr_plugin.learning.wide import is_wide
 from hdmr_plugin.models.log import RunLog, point_key
 from hdmr_plugin.study.planning import Pace
 
@@ -56,7 +57,8 @@ class Experiment:
         self.log, self.inputs, self.rng, self._pace = log, inputs, rng, pace
         self.known = KnownDesign.of(log, foreign, inputs)
         self.repeats = Repeats(log, inputs, self.known)
-        self._draws = (SeededDraws if inputs.seeds else Draws)(inputs, rng)
+        draws = SeededDraws if inputs.seeds else StratifiedDraws if is_wide(inputs) else Draws
+        self._draws = draws(inputs, rng)
         self._keys = {point_key(point) for point in log.points[self.known.checks]}
         self._foreign = int(np.count_nonzero(self.known.checks & self.known.foreign))
         self.hunts = 0
@@ -190,9 +192,8 @@ class Experiment:
 
     @cached_property
     def _regions(self) -> Regions | None:
-        """A random model has none: its runs follow the law, and are many."""
-        possible = len(self.inputs.varying) <= MOST_INPUTS and not self.inputs.seeds
-        return Regions(self.inputs) if possible else None
+        """A random model's runs follow the law, and so do those of a wide one."""
+        return None if self.inputs.seeds or is_wide(self.inputs) else Regions(self.inputs)
 
     def _are_checks(self, points: Array) -> BoolArray:
         return np.array([point_key(point) in self._keys for point in points], dtype=bool)

@@ -14,9 +14,6 @@ from hdmr_plugin.inputs import Inputs, Unordered
 SMALLEST_REGION = 0.02
 """The probability of the tails and corners that are visited."""
 
-MOST_INPUTS = 24
-"""With more, a point that is far out in all of them is unlike any that the law gives."""
-
 _PLANES, _INPUTS_PER_PLANE = 256, 3  # Drawn at random. One in more inputs is near some of these.
 _LARGEST_REGION = 0.08  # Beyond a plane. Checks by the law find larger ones.
 _PLANES_LEFT = 0.03  # The share that may stay unvisited: the last few would take a run each.
@@ -26,7 +23,7 @@ _CANDIDATES, _GENERATIONS, _MUTATIONS = 96, 4, 2.0  # Of the search. More visit 
 
 
 class Regions:
-    """Where a second regime might lie, for inputs of which at most `MOST_INPUTS` vary."""
+    """Where a second regime might lie."""
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, rng = inputs, np.random.default_rng(0)

@@ -1,11 +1,12 @@
 """The surrogate of one output, or of many alike, as the runs come in."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.representatives import Representatives
 from hdmr_plugin.learning.stacking import stacking_weights
 from hdmr_plugin.surrogates.blend import Blend, Member
@@ -13,6 +14,7 @@ from hdmr_plugin.surrogates.expansion.expansion_form import ExpansionFit, Expans
 from hdmr_plugin.surrogates.expansion.regression import Regression
 from hdmr_plugin.surrogates.expansion.terms import Expansion
 from hdmr_plugin.surrogates.form import Fit, Form, Training
+from hdmr_plugin.surrogates.forms import rival_forms
 from hdmr_plugin.surrogates.spread import Spread, calibration
 
 # Only the latest forecasts speak for today's fits: so many, or this share of all.
@@ -36,10 +38,13 @@ class Learner:
 
     Parameters
     ----------
-    expansion : ExpansionForm
-        The form that every surrogate has, for its closed formulas.
-    rivals : sequence of Form
-        They are not built while the expansion is as good as exact.
+    forms : sequence of Form
+        The first gives an expansion, which every surrogate has for its closed formulas. The others
+        are not built while that is as good as exact, nor while they do not suit the runs.
+    sample : ndarray, shape (k, d)
+        A few points of the inputs' law.
+    possible_points : float
+        How many different runs there can be.
 
     Attributes
     ----------
@@ -59,16 +64,24 @@ class Learner:
     weights: Array
     left_out: Array
 
-    def __init__(self, expansion: ExpansionForm, rivals: Sequence[Form]) -> None:
+    def __init__(self, forms: Sequence[Form], sample: Array, possible_points: float) -> None:
         self.fits: list[Fit] = []
-        self._forms: list[Form] = [expansion, *rivals]
+        self._forms = list(forms)
         """Each one's latest fit, once it has any."""
+        self._built: list[int] = []
+        """Which forms the `fits` are of."""
         self._surrogates: list[Member] = []
         """Each fit's, for all outputs."""
-        self._possible_points = expansion.possible_points
-        self._sample = expansion.sample.points
+        self._sample, self._possible_points = sample, possible_points
         self._tuned_at = np.zeros(len(self._forms))
         self._checked: IntArray = np.empty(0, dtype=int)
+
+    @classmethod
+    def blank(cls, inputs: Inputs) -> Self:
+        """With no runs. Copies of it share the work that has gone into its forms."""
+        expansion = ExpansionForm.of(inputs)
+        forms = expansion, *rival_forms(inputs)
+        return cls(forms, expansion.sample.points, inputs.possible_points)
 
     def can_take(self, outputs: Sequence[int], points: Array) -> bool:
         """Whether these go on from what it has: earlier runs keep their rows, and outputs stay."""
@@ -93,17 +106,23 @@ class Learner:
     @property
     def surrogate(self) -> Blend:
         """In the outputs' units, within the limits that the runs sit on."""
-        used = (np.flatnonzero(self.weights[1:]) + 1).tolist()
+        used = [k for k in np.flatnonzero(self.weights).tolist() if k != self.closed]
         members = tuple(self._surrogates[k] for k in used)
-        expansion = cast(Expansion, self._surrogates[0])
+        expansion = cast(Expansion, self._surrogates[self.closed])
         return Blend(expansion, members, self.weights[used], *self.training.limits)
+
+    @property
+    def closed(self) -> int:
+        """The heaviest of the fits that give an expansion."""
+        return int(np.argmax(self.weights * [isinstance(s, Expansion) for s in self._surrogates]))
 
     @property
     def spread(self) -> Spread:
         """How far a new run may lie from `surrogate`, calibrated on the latest checks."""
         used = np.flatnonzero(self.weights)
         members = tuple(self.fits[k].predictive for k in used.tolist())
-        factors = self.weights[used, None] * calibration(self._scores[:, used]) * self._harder
+        scores = self._scores[:, self._built][:, used]
+        factors = self.weights[used, None] * calibration(scores) * self._harder
         return Spread(members, np.array(self.outputs), self.representatives.nearest, factors)
 
     @property
@@ -128,7 +147,7 @@ class Learner:
     @property
     def forecasts(self) -> tuple[IntArray, Array]:
         """The rows of the latest `k` checks, and the blend's errors `(k, q)` before it saw them."""
-        errors = self.weights @ self._forecast_errors[:, : len(self.weights)]
+        errors = self.weights @ self._forecast_errors[:, self._built]
         return self._checked[self._recent], errors
 
     @property
@@ -142,7 +161,7 @@ class Learner:
     @property
     def noise(self) -> float:
         """Variance of the standardised outputs' scatter."""
-        return min(self.regression.posterior.nugget, _NOISE_AGREEMENT * self.training.noise_share)
+        return min(self.expansion.nugget, _NOISE_AGREEMENT * self.training.noise_share)
 
     @property
     def _recent(self) -> slice:
@@ -170,8 +189,9 @@ class Learner:
             self._scores,
         )
         errors[kept:] = (training.values[fresh] - training.values[0])[:, None]
-        for k, fit in enumerate(self.fits if len(fresh) else ()):
-            missed = training.values[fresh][:, known] - self._surrogates[k](points)
+        built = zip(self._built, self.fits, self._surrogates, strict=True)
+        for k, fit, surrogate in built if len(fresh) else ():
+            missed = training.values[fresh][:, known] - surrogate(points)
             errors[kept:, k:, known] = missed[:, None]  # It stands in for the unbuilt forms.
             variances = fit.predictive.predict(points)[1][:, self.representatives.nearest]
             # A run on a floor that was forecast exactly says nothing of the size of misses.
@@ -182,21 +202,27 @@ class Learner:
 
     def _refit(self, training: Training, may_tune: bool) -> None:
         """A form is tuned when the runs have grown enough: the more, the further it lags."""
-        runs, self.fits = len(training.points), []
+        runs, self.fits, self._built = len(training.points), [], []
         latest = np.abs(self._forecast_errors[-_CHECKS_TO_BLEND:] / self.training.scale)
         settled = len(latest) and latest.max(axis=(0, 2)).min() < _SETTLED_MISS
         shortest = _SETTLED_REST if settled else _SHORTEST_REST
         rest = np.clip(self.behind**_REST_POWER, shortest, _LONGEST_REST)
         due = ((runs >= rest * self._tuned_at) & may_tune) | self.exhaustive
-        for form, tune in zip(self._forms, due.tolist(), strict=True):
-            self.fits.append(form.refit(training, tune=tune))
+        self._forms, self._tuned_at = list(self._forms), self._tuned_at.copy()
+        for k, form in enumerate(self._forms):
+            if not form.suits(training):
+                continue
+            self._forms[k] = fit = form.refit(self._informed(training), tune=bool(due[k]))
+            self._tuned_at[k] = runs if due[k] else self._tuned_at[k]
+            self.fits.append(fit)
+            self._built.append(k)
             misses = self.fits[0].left_out[training.checks] / training.scale
             if len(misses) < _CHECKS_TO_BLEND or np.abs(misses).max() < _UNBEATABLE:
                 break
-        self._forms = [*self.fits, *self._forms[len(self.fits) :]]
-        self._tuned_at = np.where(
-            due & (np.arange(len(due)) < len(self.fits)), runs, self._tuned_at
-        )
+
+    def _informed(self, training: Training) -> Training:
+        """With what the fits so far can tell the next form."""
+        return training
 
     def _stacked(self) -> Array:
         shown, forms = self.representatives.training, len(self.fits)
@@ -206,10 +232,11 @@ class Learner:
         elif self.checks >= _CHECKS_TO_BLEND and forms > 1:
             left_out = np.stack([fit.left_out[self._checked] for fit in self.fits], axis=1)
             # A sharp step is in doubt though it misses no run, and no other form shares that.
-            moves = (fit.predictive.kernel.moves(self._sample) for fit in self.fits)
+            moves = (fit.predictive.at(self._sample).moves for fit in self.fits)
             doubts = np.sqrt([self.checks * (m**2).sum(axis=1).mean(axis=0) for m in moves])
             left_out = np.vstack([left_out, np.eye(forms)[..., None] * doubts])
-            records = [self._forecast_errors[..., self.representatives.columns], left_out]
+            forecasts = self._forecast_errors[:, self._built]
+            records = [forecasts[..., self.representatives.columns], left_out]
         else:
             return np.eye(forms)[0]
         errors = ((record / shown.joint_unit).swapaxes(1, 2) for record in records)

@@ -22,7 +22,7 @@ def round_ends(runs: int, fewest: int) -> list[int]:
 
 def fit_table(inputs: Inputs, points: Array, values: Array) -> Emulator:
     """The emulator of `(n, d)` random runs with finite `values`, `(n,)` or `(n, q)`."""
-    emulator, values = Emulator(inputs), values.reshape(len(points), -1)
+    emulator, values = Emulator(inputs, screening=True), values.reshape(len(points), -1)
     runs = Observations(points, values, np.ones(len(points), dtype=bool), 0 * values[0])
     with single_threaded():
         for end in round_ends(len(points), 2 * len(inputs.varying) + 1):

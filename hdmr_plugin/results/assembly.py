@@ -13,7 +13,7 @@ from hdmr_plugin.measures.effort import (
     patient_aims,
 )
 from hdmr_plugin.measures.increments import Subset
-from hdmr_plugin.measures.statistics import error_bound, statistics_of
+from hdmr_plugin.measures.statistics import error_bound, statistics_of, with_unresolved
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.models.log import RunLog
 from hdmr_plugin.models.outputs import default_output_names
@@ -48,6 +48,7 @@ def surrogate_result(
     provisional: bool = False,
     aggregate: bool = False,
     known_runs: int = 0,
+    unresolved: Array | None = None,
     validation: Validation | None = None,
     spreads: Iterable[Spread] = (),
 ) -> SurrogateResult:
@@ -81,6 +82,8 @@ def surrogate_result(
         Whether `tol` and `error_estimate` are for the outputs as one series.
     known_runs : int
         Runs that informed the fit but are not in `log`.
+    unresolved : ndarray, shape (q, d + 1), optional
+        Variance that the surrogate lacks; see `with_unresolved`.
     validation : Validation, optional
         For the intervals of quantiles, probabilities and effects, and for `plot("validation")`.
     spreads : iterable of Spread
@@ -96,6 +99,8 @@ def surrogate_result(
         effort=_PROVISIONAL_EFFORT if provisional else _EFFORT,
         aggregate=aggregate,
     )
+    if unresolved is not None and unresolved.any():
+        statistics = with_unresolved(statistics, unresolved, inputs.groups.values())
     own = scales(statistics)
     if not provisional and (bound := error_bound(statistics, errors, aggregate)):
         own = {name: np.hypot(own[name], error) for name, error in errors._asdict().items()}

@@ -13,6 +13,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.measures.aggregation import weighted_by_variance
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES
+from hdmr_plugin.measures.screening import jointly_below
 from hdmr_plugin.models.log import Failure
 from hdmr_plugin.results import storage
 from hdmr_plugin.results.renderers import render
@@ -149,6 +150,28 @@ class Result:
         self.aggregated(name)
         low, high = map(self._flat, self.interval(name, level))
         return weighted_by_variance(low, self.std), weighted_by_variance(high, self.std)
+
+    def negligible(self, share: float = 0.01) -> tuple[str, ...]:
+        """The inputs that can be frozen together.
+
+        Parameters
+        ----------
+        share : float
+            Of the variance. At 95%, the joint total index of those inputs is below it, for every
+            output.
+
+        Returns
+        -------
+        tuple of str
+            As many as the runs allow, in the order of `names`. Whatever the fit leaves unexplained
+            may be theirs, so there are none while that is above `share`.
+        """
+        share, kind = (
+            probability("share", share),
+            "total_full" if hasattr(self, "total_full") else "total",
+        )
+        totals, tops = self._flat(getattr(self, kind)), self._flat(self.interval(kind)[1])
+        return tuple(self.names[i] for i in jointly_below(totals, tops - totals, share))
 
     def to_frame(self) -> "DataFrame":
         """The indices with their 95% intervals.

@@ -52,6 +52,9 @@ TYPES = {
     "predictive": "surrogates.predictive:Predictive",
     "expansion kernel": "surrogates.expansion.expansion_kernel:ExpansionKernel",
     "process kernel": "surrogates.process.process_kernel:ProcessKernel",
+    "logarithm": "surrogates.sparse.logarithm_form:Logarithm",
+    "logarithm kernel": "surrogates.sparse.logarithm_form:LogarithmKernel",
+    "screened": "surrogates.screened:Screened",
     "coordinate": "surrogates.coordinates:Coordinate",
 }
 _TAGS = {f"hdmr_plugin.{place}": tag for tag, place in TYPES.items()}

@@ -1,7 +1,7 @@
 """What every form of surrogate is given, and what it must offer, so that forms can be blended."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -63,6 +63,10 @@ class Training:
         Whether the scatter is part of the answer, so that the fit must be its mean.
     stands_for : int
         How many outputs will be fitted with what is learnt from these, if that is more.
+    cheap : mapping
+        For a wide model, in place of `guidance`: the cheap models' `summands`, by fidelity.
+    strengths : ndarray, shape (d,)
+        For a wide model: the share of the variance that each input has been seen to take part in.
     """
 
     points: Array
@@ -74,6 +78,8 @@ class Training:
     importance: Array | float = 1.0
     random: bool = False
     stands_for: int = 1
+    cheap: Mapping[int, tuple[IntArray, Array]] = field(default_factory=dict)
+    strengths: Array = field(default_factory=lambda: np.empty(0))
 
     def of_outputs(self, columns: IntArray, importance: Array) -> "Training":
         """Only some outputs, which take on a new `importance`."""
@@ -100,6 +106,10 @@ class Training:
         """About the outputs' standard deviations. A run on a cut shows one input's part of it."""
         on_cut = min(_CUT_REACH / self.points.shape[1], 1)
         return self.values.std(axis=0) / np.sqrt(np.where(self.checks, 1, on_cut).mean())
+
+    @property
+    def standardised(self) -> Array:
+        return (self.values - self.centre) / self.scale
 
     @property
     def noise_share(self) -> float:
@@ -131,6 +141,9 @@ class Training:
 
 class Form(Protocol):
     """A family of surrogates, with whatever it has learnt so far. It never changes."""
+
+    def suits(self, training: Training) -> bool:
+        """Whether it can be fitted to these runs."""
 
     def refit(self, training: Training, *, tune: bool) -> "Fit":
         """The fit to these runs. Without `tune` it keeps its hyperparameters, which is quick."""

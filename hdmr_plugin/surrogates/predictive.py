@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin._types import Array, BoolArray, IntArray
 
 _VALUES_AT_A_TIME = 2**19  # In each array of points by runs or by regressors: 4 MB.
 _PLAIN_SHARE = 0.1  # Of the average miss: expected even where the nearest runs were predicted.
@@ -59,6 +59,8 @@ class Predictive:
         The latent error of predicting each run from the others (eq. 5.12).
     rows : ndarray of bool
         Which of all the runs those `n` are.
+    columns : ndarray of int, optional
+        Which of all the inputs those `d` are.
     """
 
     kernel: Kernel
@@ -66,10 +68,11 @@ class Predictive:
     nuggets: Array
     left_out: Array
     rows: BoolArray
+    columns: IntArray | None = None
 
     def at(self, points: Array) -> "Belief":
         """The joint law of the outputs at a few thousand points at most."""
-        return Belief(self, points)
+        return Belief(self, points if self.columns is None else points[:, self.columns])
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Mean and variance, `(k, q)` each, of a run at any number of points."""
@@ -96,7 +99,10 @@ class Belief:
 
     def __init__(self, predictive: Predictive, points: Array) -> None:
         self._fit, self._kernel, self._points = predictive, predictive.kernel, points
-        self._positions = self._kernel.positions(points)
+
+    @cached_property
+    def _positions(self) -> Array:
+        return self._kernel.positions(self._points)
 
     @cached_property
     def mean(self) -> Array:

@@ -23,6 +23,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.learner import Learner
+from hdmr_plugin.learning.wide import WideLearner
 from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.measures.effort import power_of_two
@@ -37,6 +38,7 @@ INTERVAL_SCALE = 0.7
 DEGREES_OF_FREEDOM = 5.0
 
 _UNCHECKED_SHARE = 0.25  # Of the variance, unexplained before any check. Each cuts that as much.
+_SAMPLED_POWER = 0.6
 _FITTED_NOISE = 0.05  # The least share of its misses that a fit to noisy runs has in itself.
 _POINTS_PER_RUN = 8  # So that the jackknife sees what each run stands for.
 _FEWEST_POINTS, _MOST_POINTS = 512, 4096
@@ -136,7 +138,8 @@ class Assessment:
             np.zeros(outputs), *np.zeros((2, 2, outputs)), *np.zeros((5, outputs))
         )
         for learner in emulator.learners:
-            for name, found in vars(_accuracy_of(learner, emulator)).items():
+            own = _by_sampling(learner) if emulator.wide else _accuracy_of(learner, emulator)
+            for name, found in vars(own).items():
                 getattr(self.accuracy, name)[..., learner.outputs] = found
 
     @property
@@ -155,6 +158,18 @@ class Assessment:
         misses = runs.values - self._emulator.validation.predicted
         share = series_share(misses[runs.checks] if self._emulator.checks else misses)
         return share * judged(bounds, self.accuracy.std, True).item()
+
+    @property
+    def unresolved(self) -> Array:
+        """The variance `(q, d + 1)` that a wide model's surrogate lacks: each input's, and joint.
+
+        Many small inputs matter together, though no run can tell them apart.
+        """
+        shares = np.zeros((len(self.accuracy.std), len(self._emulator.inputs) + 1))
+        for learner in self._emulator.learners:
+            if isinstance(learner, WideLearner):
+                shares[learner.outputs] = np.append(own := learner.unresolved, 1 - own.sum())
+        return shares * self.accuracy.misfit[:, None] ** 2
 
     def mean_square_error(self, learner: Learner) -> float:
         """Of a learner's surrogate for standardised outputs, noise apart."""
@@ -213,11 +228,32 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     return Accuracy(std, jackknife, play, forecast, len(missed) * ones, checks * ones, noise, extra)
 
 
+def _by_sampling(learner: Learner) -> Accuracy:
+    """For runs that follow the inputs' law: their misses are then a plain sample of the fit's."""
+    training, missed = learner.training, learner.left_out
+    (rows, forecasts), std = learner.forecasts, training.scale
+    scores, squares = training.standardised**2, (missed / std) ** 2
+    size = squares.mean(axis=0) + _TINY
+    if len(rows):
+        fresh = (forecasts / std) ** 2
+        size = size ** (1 - _SAMPLED_POWER) * (fresh.mean(axis=0) + _TINY) ** _SAMPLED_POWER
+        scores, squares = np.vstack([scores, scores[rows]]), np.vstack([squares, fresh])
+    size = np.minimum(size, 1)
+    # The standard deviation feels a miss by the output's own score there.
+    leverage = np.sum(scores * squares, axis=0) / (squares.sum(axis=0) + _TINY)
+    ones, runs = np.ones_like(std), len(missed)
+    errors = np.sqrt(size * [ones, np.maximum(leverage, 1)] / runs)
+    noise = np.sqrt(learner.noise) * ones
+    return Accuracy(
+        std, errors, 0 * errors, errors[1], runs * ones, learner.checks * ones, noise, 0 * ones
+    )
+
+
 def _std_of(learner: Learner, sampled: Array) -> Array:
     """Of all a learner's outputs, given what a sample shows of its representatives'."""
     training, shown = learner.training, learner.representatives
     variance = (sampled[shown.nearest] * shown.ratios(training.scale)) ** 2
-    if learner.weights[0] == 1:
+    if learner.weights[learner.closed] == 1:
         variance = Decomposition(learner.surrogate.expansion).variance
     variance = variance + training.random * np.mean(learner.left_out**2, axis=0)
     # A fit to a rare event may be flat at every point of the sample.

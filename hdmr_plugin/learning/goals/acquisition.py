@@ -24,6 +24,8 @@ def next_checks(
     experiment: Experiment, emulator: Emulator, assessment: Assessment, count: int
 ) -> Array:
     """Up to `count`: by the law, in search of other regimes, and where the fits learn most."""
+    if emulator.wide:  # Any other point would be unlike the law's in most of its inputs.
+        return experiment.random(count)
     inputs, rng, passed = experiment.inputs, experiment.rng, experiment.passed(emulator)
     drawn = experiment.random(_due(experiment.placed, count, _CHECKS_PER_RANDOM_ONE))
     if hunts := min(_hunts(experiment, assessment.error, passed, count), count - len(drawn)):

@@ -15,6 +15,7 @@ from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.experiment import Experiment
 from hdmr_plugin.learning.goals.sensitivity import Sensitivity
 from hdmr_plugin.learning.loop import Loop
+from hdmr_plugin.learning.wide import check_width
 from hdmr_plugin.methods.adaptive.conclusion import conclude
 from hdmr_plugin.methods.adaptive.fidelities import CheapModels
 from hdmr_plugin.methods.adaptive.opening import Opening
@@ -72,6 +73,7 @@ class CutHDMR(Study[SurrogateResult]):
         self._tol, self._seed = tolerance(tol), whole_number("seed", seed, 0)
         if not described.varying:
             raise ValueError("inputs are all fixed: at least one needs a distribution")
+        check_width(len(described.varying))
         if max_runs is None and self._tol == 0:
             raise ValueError("tol=0 spends all of max_runs, so max_runs must be given")
         if described.seeds and (interpolants is not None or low_fidelity):
@@ -89,9 +91,10 @@ class CutHDMR(Study[SurrogateResult]):
             known_runs=read_known_runs(known_runs, described, skip=on_failure == "skip"),
         )
         self._members = None if interpolants is None else read_members(interpolants)
-        self._opening = Opening.of(described, guided=bool(low_fidelity))
-        needed = len(self._opening.cuts) or self._opening.checks
-        if self._max_runs < needed and not self._ledger.known_runs:
+        budget = np.inf if self._ledger.known_runs else self._max_runs
+        self._opening = Opening.of(described, budget, guided=bool(low_fidelity))
+        if budget < (needed := len(self._opening.cuts) or self._opening.checks):
+            needed = min(needed, len(Opening.of(described, np.inf).cuts) or needed)
             raise ValueError(
                 f"max_runs={self._max_runs} is too small to start: with "
                 f"{len(described.varying)} uncertain inputs the first round takes {needed} runs"
@@ -137,13 +140,15 @@ class CutHDMR(Study[SurrogateResult]):
         guides = [loop.emulator for loop in cheap]
         return Loop(
             Experiment(log, foreign, self._inputs, pace, rng),
-            Emulator(self._inputs, guides, separately=fidelity > 0, aggregate=self._aggregate),
+            Emulator(
+                self._inputs, guides, fidelity > 0, self._aggregate, screening=not self._members
+            ),
             Sensitivity(self._tol, most_runs=lambda: len(log) + self._ledger.room),
         )
 
     def _first_rounds(self) -> Iterator[Array | Batch]:
         if self._low_fidelity:
-            yield from self._cheap.start(Opening.of(self._inputs))
+            yield from self._cheap.start(Opening.of(self._inputs, np.inf))
         yield self._opening.points(self._main.experiment, self._ledger.owed)
         yield from self._cheap.rounds()
 

@@ -52,12 +52,16 @@ def first_nodes(law: Marginal) -> Array:
     return law.nearest(np.round(nodes, 10 - int(np.log10(np.ptp(nodes)))))
 
 
+def first_anchor(inputs: Inputs) -> Array:
+    """The middle one of each input's first nodes."""
+    found = {law: _middle(law, first_nodes(law)) for law in dict.fromkeys(inputs.marginals)}
+    return np.array([found[law] for law in inputs.marginals])
+
+
 def first_cuts(inputs: Inputs) -> Array:
     """The anchor, and then each input's other first nodes with the rest at the anchor."""
-    nodes = [first_nodes(law) for law in inputs.marginals]
-    anchor = np.array([_middle(law, x) for law, x in zip(inputs.marginals, nodes, strict=True)])
-    cuts = (on_line(anchor, i, np.setdiff1d(x, anchor[i])) for i, x in enumerate(nodes))
-    return np.vstack([anchor, *cuts])
+    anchor, nodes = first_anchor(inputs), enumerate(map(first_nodes, inputs.marginals))
+    return np.vstack([anchor, *(on_line(anchor, i, np.setdiff1d(x, anchor[i])) for i, x in nodes)])
 
 
 def _middle(law: Marginal, nodes: Array) -> float:

@@ -59,6 +59,7 @@ def conclude(
         misfit=accuracy.misfit,
         provisional=inputs.dependent,
         aggregate=emulator.aggregate,
+        unresolved=goal.assessment.unresolved,
         validation=emulator.validation,
         spreads=(learner.spread.detached() for learner in emulator.learners),
     )

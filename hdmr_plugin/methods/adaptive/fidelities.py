@@ -17,6 +17,7 @@ from hdmr_plugin.learning.guidance import agreement
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.loop import Loop
 from hdmr_plugin.learning.vouching import FEWEST_CHECKS, finest_tol
+from hdmr_plugin.learning.wide import WideLearner
 from hdmr_plugin.methods.adaptive.opening import Opening
 from hdmr_plugin.results import SurrogateResult, reading
 from hdmr_plugin.results.fidelity_result import FidelityReport, FidelityResult
@@ -120,10 +121,14 @@ class CheapModels:
 
         remainders = list(reading.surrogates(result))
         for learner in emulator.learners:
-            weights = learner.regression.posterior.coefficients.copy()
-            if guides := learner.regression.guides:
-                weights[2 : learner.regression.terms.start][guides.parts == 0] = 0
-            remainders[learner.outputs[0]] = learner.expansion.expansion(weights).pruned(
+            if isinstance(learner, WideLearner):
+                whole = learner.sparse.correction
+            else:
+                weights = learner.regression.posterior.coefficients.copy()
+                if guides := learner.regression.guides:
+                    weights[2 : learner.regression.terms.start][guides.parts == 0] = 0
+                whole = learner.expansion.expansion(weights)
+            remainders[learner.outputs[0]] = whole.pruned(
                 _PRUNED_SHARE * negligible[learner.outputs]
             )
         terms = describe_increments(
@@ -182,6 +187,8 @@ class CheapModels:
 
 def _worth(learner: Learner, fidelity: int) -> float:
     """The log-evidence that the main fit would lose without a cheap model."""
+    if isinstance(learner, WideLearner):
+        return learner.sparse.worths.get(fidelity, 0.0)
     guided = learner.expansion.guided
     if not guided or not guided.guides or fidelity not in guided.guides.sources:
         return 0.0

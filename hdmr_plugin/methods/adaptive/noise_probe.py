@@ -35,7 +35,7 @@ class NoiseProbe:
         experiment, emulator = self._loop.experiment, self._loop.emulator
         made = experiment.passed(emulator)
         inexact = made >= FEWEST_CHECKS and self._loop.goal.error > negligible_error(made)
-        needed |= inexact and any(map(_looks_noisy, emulator.learners))
+        needed |= inexact and not emulator.wide and any(map(_looks_noisy, emulator.learners))
         due = needed or made >= _CHECKS_BEFORE_REPLICATES or self._repeats.suspicious
         # A surrogate that stays far from the runs is worth a second opinion.
         doubted = (

@@ -13,13 +13,17 @@ from hdmr_plugin.learning.goals.sensitivity import Sensitivity
 from hdmr_plugin.learning.known_design import on_cuts
 from hdmr_plugin.learning.loop import Loop
 from hdmr_plugin.learning.placement import gap_fillers
-from hdmr_plugin.methods.adaptive.axes import first_cuts
+from hdmr_plugin.learning.wide import is_wide
+from hdmr_plugin.methods.adaptive.axes import first_anchor, first_cuts
 from hdmr_plugin.methods.adaptive.cut_probe import CutProbe
 from hdmr_plugin.methods.adaptive.noise_probe import NoiseProbe
 
 _FIRST_CHECKS = 2  # They join the first cuts, which alone can show no interaction.
 _FIRST_GUIDED_CHECKS = 3  # One more than a cheap model's scale and offset take.
-_FIRST_SEEDED_CHECKS = 8  # At least, so that the first fit sees a run repeated with another seed.
+_FEW_INPUTS, _BUDGET_PER_CUT = 10, 2  # The cuts of more inputs may take only half of the budget.
+
+FEWEST_RUNS = 8
+"""Of an opening without cuts. A random model's first fit then sees a run with two seeds."""
 
 
 class Opening(NamedTuple):
@@ -30,13 +34,19 @@ class Opening(NamedTuple):
     checks: int
 
     @classmethod
-    def of(cls, inputs: Inputs, guided: bool = False) -> "Opening":
-        cuts = first_cuts(inputs)
+    def of(cls, inputs: Inputs, budget: float, guided: bool = False) -> "Opening":
+        """Cuts, unless they would not pay or a `budget` of so many runs cannot hold them."""
+        anchor, none, size = first_anchor(inputs), np.empty((0, len(inputs))), len(inputs.varying)
         if inputs.seeds:  # A cut of a random model shows mostly its scatter.
-            return cls(cuts[0], cuts[:0], max(_FIRST_SEEDED_CHECKS, 2 * len(inputs.varying)))
+            return cls(anchor, none, max(FEWEST_RUNS, int(min(2 * size, budget / 2))))
         if guided:  # The cuts are the cheap models'.
-            return cls(cuts[0], cuts[:0], _FIRST_GUIDED_CHECKS)
-        return cls(cuts[0], cuts, _FIRST_CHECKS)
+            return cls(anchor, none, _FIRST_GUIDED_CHECKS)
+        if is_wide(inputs) or inputs.confined:
+            return cls(anchor, none, FEWEST_RUNS)
+        cuts = first_cuts(inputs)
+        if budget < len(cuts) * (1 if size <= _FEW_INPUTS else _BUDGET_PER_CUT):
+            return cls(anchor, none, FEWEST_RUNS)
+        return cls(anchor, cuts, _FIRST_CHECKS)
 
     def points(self, experiment: Experiment, owed: Array | None = None) -> Array:
         """Less what known runs replace, and after the points that a stopped call still `owed`."""
@@ -46,7 +56,7 @@ class Opening(NamedTuple):
             needed = (cuts != self.anchor)[:, known.bare].any(axis=1)
             needed[:1] = needed.any()
             cuts, checks = cuts[needed], max(checks - int(np.sum(known.checks & ~log.failed)), 0)
-            if known.foreign.all() and not inputs.seeds:
+            if known.foreign.all() and not (inputs.seeds or is_wide(inputs) or inputs.confined):
                 in_gaps = gap_fillers(inputs, log.points, _FIRST_CHECKS, experiment.rng)
                 cuts = np.vstack([cuts, experiment.mark(experiment.fresh(in_gaps))])
         if owed is not None and len(owed):
@@ -62,5 +72,7 @@ class Opening(NamedTuple):
         """Have `loop` measure noise and refine cuts. A random model needs neither."""
         noise = NoiseProbe(loop)
         cuts = CutProbe(loop, noise, self.anchor, members)
-        loop.probes = [] if loop.emulator.inputs.seeds else [noise, cuts]
+        emulator, inputs = loop.emulator, loop.emulator.inputs
+        uncut = emulator.wide or inputs.confined
+        loop.probes = [] if inputs.seeds else [noise] if uncut else [noise, cuts]
         return cuts

@@ -127,7 +127,7 @@ def findings(emulator: Emulator, std: Array, all_axes: Sequence[Axes]) -> list[s
                 for side, limit in limits
                 if np.isfinite(limit.item())
             ]
-        if learner.weights[0] < learner.weights.max():
+        if emulator.wide or learner.weights[0] < learner.weights.max():
             continue  # What was seen along one input then holds only for that line.
         if learner.regression.product:
             found.append("Multiplying the inputs' effects fits the runs better than adding them.")

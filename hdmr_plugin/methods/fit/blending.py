@@ -20,6 +20,7 @@ MOST_ROWS = 1000
 
 _CONFIRMED = 0.1  # Of tol. A fit that misses no further row by more has nothing left to learn.
 _QUIET_SECONDS = 3.0  # A longer fit shows its progress.
+_FIRST_WIDE = 32
 _FIRST_GUIDED = 3  # One more than a cheap model's scale and offset take.
 
 
@@ -50,6 +51,11 @@ def blend(
     fitted, spare = np.split(fitting_order(points, on_cuts, rng), [MOST_ROWS])
     runs = Observations(points[fitted], values[fitted], ~on_cuts[fitted], noise)
     first = _FIRST_GUIDED if emulator.cheap else min(2 * size + 1, max(len(fitted) // 2, size + 1))
+    first = (
+        min(first, _FIRST_WIDE, len(fitted) // 2)
+        if emulator.wide or first >= len(fitted)
+        else first
+    )
     ends, history, tune = round_ends(len(fitted), max(first, int(on_cuts.sum()))), [], True
     bar = tqdm(desc="Fitting", total=len(fitted), unit=" rows", delay=_QUIET_SECONDS, leave=False)
     with single_threaded(), bar:

@@ -61,7 +61,8 @@ def cheap_emulators(
                 f"too few for {len(inputs.varying)} inputs"
             )
     return [
-        blend(Table.of(rows), Emulator(inputs, separately=True), rng).emulator for rows in cheap
+        blend(Table.of(rows), Emulator(inputs, separately=True, screening=True), rng).emulator
+        for rows in cheap
     ]
 
 

@@ -55,7 +55,7 @@ class TableFit:
         shares = []
         for outputs, table, _ in survey.blocks:
             guides = cheap_emulators([rows.of_outputs(outputs) for rows in cheap], fitted, rng)
-            emulator = Emulator(fitted, guides, aggregate=aggregate)
+            emulator = Emulator(fitted, guides, aggregate=aggregate, screening=True)
             self._blends.append(blend(table, emulator, rng, tol=tol))
             shares.append([explained(guide, table) for guide in guides])
         self._explained = np.min(shares, axis=0)
@@ -154,6 +154,7 @@ class TableFit:
             misfit=misfit * optimism,
             provisional=inputs.dependent,
             aggregate=self._aggregate,
+            unresolved=np.vstack([one.assessment.unresolved for one in self._blends]),
             validation=_validation(emulators),
             spreads=(replace(one, factors=one.factors * optimism[one.outputs]) for one in spreads),
         )

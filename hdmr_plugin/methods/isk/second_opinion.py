@@ -82,7 +82,7 @@ def reblend(
     def only_noise(emulator: Emulator, rows: int) -> bool:
         return rows >= _ROWS_TO_TELL_NOISE and all(_noise(emulator) > _MOSTLY_NOISE * missed)
 
-    emulator, assessment, *_ = blend(own, Emulator(inputs), rng, give_up=only_noise)
+    emulator, assessment, *_ = blend(own, Emulator(inputs, screening=True), rng, give_up=only_noise)
     held_out, noise = emulator.validation, _noise(emulator)
     left = np.mean((held_out.values - held_out.predicted) ** 2, axis=0) + own.scatter
     better = (left < missed) & (noise <= _MOSTLY_NOISE * missed)

@@ -53,6 +53,9 @@ class ExpansionForm:
         sample = fitted.sobol_points(_SAMPLE_POINTS, np.random.default_rng(0))
         return cls(FeatureValues(sample), inputs.possible_points)
 
+    def suits(self, training: Training) -> bool:
+        return True
+
     def refit(self, training: Training, *, tune: bool) -> "ExpansionFit":
         added = _first_fit(FeatureValues(training.points), training)
         fit = ExpansionFit(self, training, added)
@@ -81,6 +84,9 @@ class ExpansionFit:
     guided: Regression | None = None
     tunings: int = 0
     leader: int = 0
+
+    def suits(self, training: Training) -> bool:
+        return True
 
     def refit(self, training: Training, *, tune: bool) -> "ExpansionFit":
         fit = self._carried_over(training)
@@ -121,12 +127,16 @@ class ExpansionFit:
         return predictive
 
     @property
+    def nugget(self) -> float:
+        return self.best.posterior.nugget
+
+    @property
     def _variants(self) -> tuple[Regression, Regression | None, Regression | None]:
         return self.added, self.multiplied, self.guided
 
     def _carried_over(self, training: Training) -> "ExpansionFit":
         """The variants on the new runs. Features of a new kind void what a variant has learnt."""
-        runs, targets = FeatureValues(training.points), _targets(training)
+        runs, targets = FeatureValues(training.points), training.standardised
 
         def renewed(old: Regression | None, options: Options) -> Regression | None:
             if old is None:
@@ -217,10 +227,6 @@ def _cost(fit: Regression) -> float:
     return fit.cost
 
 
-def _targets(training: Training) -> Array:
-    return (training.values - training.centre) / training.scale
-
-
 def _features(options: Options, used: tuple[Features, ...]) -> tuple[Features, ...]:
     """For each input the features in use, if they are still on offer, and else the likeliest."""
     return tuple(next((f for f in choices if f in used), choices[0]) for choices in options)
@@ -228,7 +234,9 @@ def _features(options: Options, used: tuple[Features, ...]) -> tuple[Features, .
 
 def _blank(runs: FeatureValues, training: Training, features: tuple[Features, ...]) -> Regression:
     terms = selection.first_terms(features)
-    return Regression(runs, _targets(training), features, terms, Effects(), _FIRST_LOG_NUGGETS[0])
+    return Regression(
+        runs, training.standardised, features, terms, Effects(), _FIRST_LOG_NUGGETS[0]
+    )
 
 
 def _first_fit(

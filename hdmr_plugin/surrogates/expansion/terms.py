@@ -100,7 +100,9 @@ def in_use(bases: Sequence[Basis], indices: IntArray) -> tuple[tuple[Basis, ...]
     used = np.zeros((len(bases), indices.max() + 1), dtype=bool)
     used[:, 0] = used[np.arange(len(bases)), indices] = True
     subsets = (basis.subset(np.flatnonzero(own)) for basis, own in zip(bases, used, strict=True))
-    return tuple(subsets), (used.cumsum(axis=1) - 1)[np.arange(len(bases)), indices]
+    return tuple(subsets), (used.cumsum(axis=1, dtype=indices.dtype) - 1)[
+        np.arange(len(bases)), indices
+    ]
 
 
 def term_values(factors: Sequence[Array], indices: IntArray) -> Array:

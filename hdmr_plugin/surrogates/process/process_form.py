@@ -47,6 +47,9 @@ class ProcessForm:
     steps: int = 0
     kinks: int = 0
 
+    def suits(self, training: Training) -> bool:
+        return True
+
     def refit(self, training: Training, *, tune: bool) -> "ProcessFit":
         size, runs = len(self.standardiser.scales) + bool(training.guidance), len(training.points)
         layout = Hyperparameters(size, self.steps, self.kinks, self.warped)
@@ -113,6 +116,9 @@ class ProcessFit:
     descent: Descent
     binding: BoolArray
     variance: float = 1.0
+
+    def suits(self, training: Training) -> bool:
+        return True
 
     def refit(self, training: Training, *, tune: bool) -> "ProcessFit":
         if training.guidance and not self.training.guidance:

@@ -1,0 +1,75 @@
+"""The learner of a model with more inputs than the blend's forms can take."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self, cast
+
+import numpy as np
+
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.learning.leading import LeadingForm
+from hdmr_plugin.learning.learner import Learner
+from hdmr_plugin.surrogates.form import Training
+from hdmr_plugin.surrogates.sparse.dictionary import Dictionary
+from hdmr_plugin.surrogates.sparse.exponential import Exponentiator
+from hdmr_plugin.surrogates.sparse.logarithm_form import LogarithmFit, LogarithmForm
+from hdmr_plugin.surrogates.sparse.sparse_form import SparseFit, SparseForm
+
+MOST_NARROW = 32
+"""With more varying inputs a model is wide: cuts do not pay, and its inputs are screened."""
+
+MOST_INPUTS = 2000
+"""The search for pairs takes time as their square, and beyond this it outweighs the rest."""
+
+_SAMPLE_POINTS = 128
+
+
+def is_wide(inputs: Inputs) -> bool:
+    """A random model never is, as only the blend can tell its scatter from its mean."""
+    return len(inputs.varying) > MOST_NARROW and not inputs.seeds
+
+
+def check_width(count: int) -> None:
+    """Refuse so many varying inputs if they are too many."""
+    if count > MOST_INPUTS:
+        raise ValueError(
+            f"{count:,} inputs vary, and at most {MOST_INPUTS:,} may. Fix some, or let one input "
+            "drive several of the model's parameters."
+        )
+
+
+class WideLearner(Learner):
+    """The best form takes all the weight: a blend's indices would have to be sampled one by one."""
+
+    @classmethod
+    def blank(cls, inputs: Inputs) -> Self:
+        plain, logged = (Dictionary.of(inputs.marginals, first) for first in (True, False))
+        forms = SparseForm(plain), LogarithmForm(Exponentiator(logged)), LeadingForm(inputs, plain)
+        sample = inputs.from_unit(np.random.default_rng(0).random((_SAMPLE_POINTS, len(inputs))))
+        return cls(forms, sample, inputs.possible_points)
+
+    @property
+    def sparse(self) -> SparseFit:
+        return cast(SparseFit, self.fits[0])
+
+    @property
+    def unresolved(self) -> Array:
+        """The shares `(d,)` of the misfit that are the inputs' own small effects."""
+        fit = self.sparse.regression
+        doubts, inputs = fit.sites.doubts, fit.dictionary.inputs[fit.terms[1 : fit.linear, 0]]
+        own = np.bincount(inputs, doubts[1 : fit.linear], len(fit.dictionary.bases))
+        return own / (doubts.sum() + fit.sites.nugget)
+
+    def _informed(self, training: Training) -> Training:
+        fits = (fit for fit in self.fits if isinstance(fit, SparseFit | LogarithmFit))
+        detected = [fit.regression.heredity.detected for fit in fits]
+        return replace(training, strengths=np.max(detected, axis=0)) if detected else training
+
+    def _stacked(self) -> Array:
+        return np.eye(len(self.fits))[np.argmax(super()._stacked())]
+
+
+def summands_of(cheap: Mapping[int, Learner]) -> dict[int, tuple[IntArray, Array]]:
+    """What the learners of a wide model's cheap ones offer as `Training.cheap`."""
+    return {fidelity: cast(WideLearner, one).sparse.summands for fidelity, one in cheap.items()}
