@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hdmr_plugin._arrays import unmasked
 from hdmr_plugin._checks import whole_number
 from hdmr_plugin._types import Array
 from hdmr_plugin._wording import listed
@@ -74,7 +75,7 @@ class Extraction:
                 if outputs is None:
                     raise ValueError("it returned None")
                 if not (isinstance(outputs, Mapping) or comes_from("pandas", outputs)):
-                    outputs = np.asarray(outputs, dtype=float)  # It may be text.
+                    outputs = np.asarray(unmasked(outputs), dtype=float)  # It may be text.
             except (Exception, SystemExit) as error:
                 raise RunFailed(f"left outputs whose reader {raised(error, where=True)}") from error
         else:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hdmr_plugin._arrays import unmasked
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.libraries import comes_from
@@ -23,7 +24,7 @@ class Pointwise:
     inputs: Inputs | None = None
 
     def __call__(self, points: Array) -> Any:
-        runs = self.each(points)
+        runs = unmasked(self.each(points))
         if runs and isinstance(runs[0], Mapping):
             return {key: np.array([run[key] for run in runs]) for key in runs[0]}
         return np.array(runs)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hdmr_plugin._arrays import shuffled, unmasked
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.libraries import comes_from
 
@@ -69,6 +70,11 @@ def read_answer(answer: Any, count: int) -> Outputs:
             with suppress(ValueError):  # Far quicker, if the runs are alike.
                 return Outputs(_rows(answer, count))
         return _stacked([_one_run(run) for run in answer])
+    if shuffled(answer, range(count)):
+        raise ValueError(
+            "returned pandas rows whose labels are out of order. Rows belong to the points by "
+            "position: use sort_index(), or to_numpy() if they do belong as they stand"
+        )
     if isinstance(answer, Mapping):
         return _side_by_side({key: _rows(value, count, key) for key, value in answer.items()})
     values = _rows(answer, count)
@@ -129,7 +135,7 @@ def _rows(answer: Any, count: int, key: Any = None) -> Array:
 
 def _reals(answer: Any, key: Any = None) -> Array:
     try:
-        values = np.asarray(answer)
+        values = np.asarray(unmasked(answer))
         if answer is None or values.dtype.kind in "cUSMm":
             raise TypeError
         return values.astype(float)

@@ -137,3 +137,18 @@ def test_arguments_that_do_not_match_are_refused_before_any_run(function, cause,
 def test_bad_categories_are_refused(arguments, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         hp.Categorical(*arguments)
+
+
+def test_a_masked_output_is_a_failed_run():
+    values = np.ma.masked_equal([[1, 2], [-999, -999]], -999)
+    for answer in (values, list(values), {"y": values}, [{"y": row} for row in values]):
+        np.testing.assert_array_equal(read_answer(answer, 2).values, [[1, 2], [np.nan] * 2])
+    roots = hp.pointwise(lambda x: np.ma.sqrt(x[0]))(np.array([[4.0], [-1]]))
+    np.testing.assert_array_equal(roots, [2, np.nan])
+
+
+def test_rows_that_the_model_has_sorted_are_refused():
+    frame = pd.DataFrame({"y": [3.0, 1, 2]})
+    for answer in (frame.sort_values("y"), {"y": frame.y, "z": frame.y.sort_values()}):
+        with pytest.raises(ValueError, match="out of order"):
+            read_answer(answer, 3)
