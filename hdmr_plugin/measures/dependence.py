@@ -11,6 +11,7 @@ from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.effort import integration_accuracy, power_of_two, room_within
 from hdmr_plugin.measures.increments import Subset, increments_at
 from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics
+from hdmr_plugin.measures.over_draws import OverDraws
 
 _INCREMENT_POINTS = 2**12
 _FEWEST_INCREMENT_POINTS = 2**7
@@ -50,6 +51,7 @@ def restate(
     seed: int,
     most_values: float = np.inf,
     aggregate: bool = False,
+    judged_jointly: bool = False,
 ) -> Restated:
     """Integrate a surrogate under the joint law of `inputs`, and carry its errors over.
 
@@ -68,6 +70,8 @@ def restate(
         The limit on the work, for a surrogate whose values are dear.
     aggregate : bool
         Whether `tol` and the estimates are for the outputs as one series.
+    judged_jointly : bool
+        Whether the errors were found as shares of the spread under the joint law instead.
 
     Returns
     -------
@@ -75,9 +79,11 @@ def restate(
     """
     accuracy = min(integration_accuracy(tol, error_estimate), _COARSEST)
     points = inputs.sobol_points(_SPREAD_POINTS, np.random.default_rng(seed))
-    needed = room_within(tol, error_estimate * _growth(std, surrogate(points).std(axis=0)).max())
+    foreseen = 1.0 if judged_jointly else _growth(std, surrogate(points).std(axis=0)).max()
+    needed = room_within(tol, error_estimate * foreseen)
+    drawn = OverDraws.of(surrogate, inputs, seed) if inputs.clouds else None
     found = joint_statistics(
-        surrogate,
+        drawn.held(surrogate) if drawn else surrogate,
         inputs,
         accuracy,
         seed=seed,
@@ -85,7 +91,12 @@ def restate(
         needed=needed,
         aggregate=aggregate,
     )
+    found = drawn.in_place_of(found) if drawn else found
     values = found.values
+    if judged_jointly:
+        ratio = values["std"] / np.where(std > 0, std, np.inf)
+        scales = {**scales, **{name: np.ravel(scales[name]) * ratio for name in ("mean", "std")}}
+        std = values["std"]
     growth = _growth(std, values["std"])
     overall = max(judged(growth[:, None], values["std"], aggregate).item(), 1.0)
     by_index = np.atleast_2d(np.maximum(scales["first_order"], scales["total"]))

@@ -35,7 +35,7 @@ def read_values(inputs: Inputs, position: int, x: Any) -> Array:
             raise ValueError(f"x: the input {name!r}: {error}") from None
     values, bounds = np.asarray(x, dtype=float), np.array([law.lower, law.upper])
     low, high = np.where(np.isfinite(bounds), bounds, inputs.reach[:, position])
-    if isinstance(law, Discrete):
+    if isinstance(law, Discrete) and not law.sampled:
         wrong, allowed = ~np.isin(values, law.atoms), "be values that it takes"
     else:
         slack = 1e-9 * (high - low)

@@ -14,7 +14,6 @@ from hdmr_plugin.inputs import (
     Inputs,
     Marginal,
     Unordered,
-    as_inputs,
 )
 from hdmr_plugin.measures.clipping import split
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
@@ -80,8 +79,7 @@ class Propagated(NamedTuple):
 
 
 def propagate(fitted: Fitted, inputs: Inputs) -> Propagated:
-    """The statistics under independent `inputs`. Raises ValueError as `within_range` does."""
-    inputs = within_range(fitted.inputs, as_inputs(inputs))
+    """The statistics under independent `inputs`. They must be `within_range`."""
     laws = list(zip(fitted.inputs.marginals, inputs.marginals, strict=True))
     changed = [None if _inherited(old, new) else new for old, new in laws]
     expansions = tuple(rebased_surrogate(surrogate, changed) for surrogate in fitted.expansions)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 
 from hdmr_plugin._types import Array
+from hdmr_plugin._wording import roughly
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.dependence import linked_increments, restate
 from hdmr_plugin.measures.effort import points_within
@@ -70,6 +71,7 @@ def under_joint_law(
         seed=seed,
         aggregate=result._aggregate,
         most_values=points_within(_SECONDS, result._expansions),
+        judged_jointly=inputs.confined and result._fitted is None,
     )
     error = found.error_estimate
     message = f"{result.message} The inputs are dependent: all statistics are under the joint law."
@@ -77,8 +79,13 @@ def under_joint_law(
         cause = (
             "integrating over that law is no more accurate; raise tol"
             if found.integration_error > tol / 2
-            else f"it shrinks the output's spread {found.growth:.2g}-fold; lower tol by as much"
+            else f"it shrinks the output's spread {roughly(found.growth)}-fold; lower tol as much"
         )
+        if inputs.clouds and found.integration_error > tol / 2:
+            cause = (
+                "the indices need a copula fitted to the draws, which is no more accurate. The "
+                "mean and the standard deviation do not, as their intervals show"
+            )
         message += f" There the error estimate is {error:.2g}, above tol, because {cause}."
     kept = {field.name: getattr(result, field.name) for field in fields(result)}
     changed: dict[str, Any] = {

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ from hdmr_plugin.surrogates.spread import Spread
 
 _SAMPLE_SECONDS = 2.0  # For quantiles and the density.
 _UNCHECKED = 'No check stands behind the error, as it comes from estimator="paper".'
+_UNDER_JOINT_LAW = "hdmr_plugin.results.dependent_result:under_joint_law"  # It makes a subclass.
 _RARE_EVENT = "A probability so near 0 or 1"
 
 
@@ -143,22 +145,25 @@ class SurrogateResult(WithShapley, RunRecord):
         Parameters
         ----------
         inputs : distribution, SALib problem, list or dict
-            Independent laws for the same inputs. A dict by name may give only those that change.
-            The groups stay as they are.
+            Laws for the same inputs. A dict by name, or an `Empirical` table with their names, may
+            give only those that change. The groups stay as they are.
 
         Returns
         -------
         SurrogateResult
             Its error estimate and intervals widen as the laws move away from those that the
             surrogate was checked under, and `converged` is judged afresh against the same `tol`.
+            Under a joint law it has four indices, as a study of dependent inputs has.
 
         Raises
         ------
         ValueError
-            If a law reaches outside the fitted range: the first law's support, or its 1e-6
-            quantile on a side where it had no bound.
+            If a law puts more than 1e-4 outside the fitted range: the first law's support, or its
+            1e-6 quantile on a side where it had no bound.
         """
-        fitted, laws = self._fitted or self, with_laws(self._inputs, inputs)
+        fitted = self._fitted or self
+        joint = propagation.within_range(fitted._inputs, with_laws(self._inputs, inputs))
+        laws = joint.independent()
         found = propagation.propagate(
             propagation.Fitted(
                 expansions=fitted._expansions,
@@ -173,7 +178,7 @@ class SurrogateResult(WithShapley, RunRecord):
         )
         converged, message = _verdict(fitted, found)
         shape, anchor = np.shape(fitted.mean), propagation.anchor_within(laws, fitted.anchor)
-        return replace(
+        result = replace(
             fitted,
             **statistic_fields(found.statistics, found.standard_errors._asdict(), np.inf, shape),
             names=tuple(laws.groups),
@@ -186,6 +191,9 @@ class SurrogateResult(WithShapley, RunRecord):
             _expansions=found.expansions,
             _fitted=fitted,
         )
+        if not joint.dependent:
+            return result
+        return resolve_name(_UNDER_JOINT_LAW)(result, joint, tol=fitted._tol)
 
     @cached_property
     def increments(self) -> tuple[Increment, ...]:

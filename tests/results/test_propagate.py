@@ -110,7 +110,7 @@ def test_an_exact_fit_is_not_trusted_beyond_its_last_run():
         ({"b": -2}, "'b' reaches outside"),
         ({"c": UNIT}, "'c' is not one of"),
         ([UNIT], "describes 1 inputs"),
-        (stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]), "dependent"),
+        (stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]), "'a' reaches outside"),
     ],
 )
 def test_laws_that_the_surrogate_does_not_cover_are_refused(exact, inputs, cause):

@@ -184,7 +184,8 @@ def reference_sample(emulator: Emulator) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=2)
 def _tail_sample(inputs: Inputs, count: int) -> tuple[Array, Array]:
-    return tail_sample(inputs.independent().without_seed(), count)
+    # A fit to confined runs is never asked about other points, and knows nothing of them.
+    return tail_sample((inputs if inputs.confined else inputs.independent()).without_seed(), count)
 
 
 def moment_loads(values: Array, weights: Array) -> tuple[Array, Array]:
@@ -204,7 +205,7 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     fits = zip(learner.weights, learner.fits, strict=True)
     beliefs = [(weight, fit.predictive.at(sample)) for weight, fit in fits if weight]
     std, loads = moment_loads(np.sum([w * belief.mean for w, belief in beliefs], axis=0), weights)
-    std = _std_of(learner, std)
+    std = _std_of(learner, std, emulator.inputs)
 
     shifts = np.sum([w * belief.influence(loads) for w, belief in beliefs], axis=0)
     moves = np.vstack([w * np.einsum("kjq,krq->rjq", loads, belief.moves) for w, belief in beliefs])
@@ -249,11 +250,11 @@ def _by_sampling(learner: Learner) -> Accuracy:
     )
 
 
-def _std_of(learner: Learner, sampled: Array) -> Array:
+def _std_of(learner: Learner, sampled: Array, inputs: Inputs) -> Array:
     """Of all a learner's outputs, given what a sample shows of its representatives'."""
     training, shown = learner.training, learner.representatives
     variance = (sampled[shown.nearest] * shown.ratios(training.scale)) ** 2
-    if learner.weights[learner.closed] == 1:
+    if learner.weights[learner.closed] == 1 and not inputs.confined:
         variance = Decomposition(learner.surrogate.expansion).variance
     variance = variance + training.random * np.mean(learner.left_out**2, axis=0)
     # A fit to a rare event may be flat at every point of the sample.

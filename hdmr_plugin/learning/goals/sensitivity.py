@@ -115,7 +115,7 @@ class Sensitivity:
     def _amplification(self) -> float:
         """By how much dependence between the inputs magnifies the errors, by cancelling spread."""
         inputs, std = self._emulator.inputs, self.assessment.accuracy.std
-        if not inputs.dependent:
+        if inputs.confined or not inputs.dependent:
             return 1.0
         sample = inputs.sobol_points(_SPREAD_POINTS, np.random.default_rng(0))
         ratios = [

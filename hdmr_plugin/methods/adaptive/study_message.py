@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin._wording import listed
+from hdmr_plugin._wording import listed, roughly
 from hdmr_plugin.inputs import Marginal
 from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.goals.accuracy import Assessment
@@ -52,8 +52,8 @@ def verdict(stop: str, emulator: Emulator, error: float, runs: int, known: int, 
     if stop == "noise":
         return (
             f"Not converged: the model's noise does not allow tol={tol:g} within max_runs. After "
-            f"{made} {estimate}, and tol would take about {fitted * (error / tol) ** 2:.1g} "
-            "runs. Raise tol or max_runs, or make the model less noisy."
+            f"{made} {estimate}, and tol would take about {roughly(fitted * (error / tol) ** 2, 1)}"
+            " runs. Raise tol or max_runs, or make the model less noisy."
         )
     if stop == "precision":
         return (

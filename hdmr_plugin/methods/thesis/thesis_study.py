@@ -100,7 +100,8 @@ def _refuse_what_it_lacks(
     def named(positions: Any) -> str:
         return ", ".join(repr(inputs.names[i]) for i in positions)
 
-    dependent = sorted(i for copula in inputs.copulas for i in copula.members)
+    sets = [c.members for c in inputs.copulas] + [c.members for c in inputs.clouds]
+    dependent = sorted(set().union(*sets))
     lacking = [
         (dependent, f"dependent inputs ({named(dependent)})", "it moves one input at a time"),
         (
