@@ -31,6 +31,8 @@ BENCHMARKS = [
     "report_size.py",
     "thesis.py",
     "drop_in.py",
+    "adapter_times.py",
+    "posteriors.py --seed 1",
     "isk_accuracy.py",
     "isk_dependent.py",
     "isk_speed.py",

@@ -11,6 +11,7 @@ import openturns as ot
 import hdmr_plugin as hp
 from hdmr_plugin._arrays import check_pairing, unmasked
 from hdmr_plugin._checks import failure_policy, tolerance, whole_number
+from hdmr_plugin.methods.fit.fit_hdmr import fit_rows
 
 from ._base import WORDING, Named, is_distribution, read_distribution
 from ._fields import flat_model
@@ -226,7 +227,7 @@ class CutAlgorithm(ResumingAlgorithm, WithEstimator):
         """The most inputs in an increment, if that was set."""
         return self._get("max_order")
 
-    def _fit(self, X: Any, Y: Any, law: Any) -> hp.SurrogateResult:
+    def _fit(self, X: Any, Y: Any, law: Any, only_statistics: bool = False) -> hp.SurrogateResult:
         """By `hdmr_plugin.fit_hdmr`, with the options that it has."""
         options = {k: v for k, v in self._options.items() if v != self._default(k)}
         if setters := [_OF_CHOOSING[option] for option in options if option in _OF_CHOOSING]:
@@ -238,4 +239,4 @@ class CutAlgorithm(ResumingAlgorithm, WithEstimator):
             self._no_effect(_OF_RUNNING[option], "it was given samples, and runs nothing")
             del options[option]
         with WORDING.for_doubts():
-            return hp.fit_hdmr(X, outputs(Y), law, **options)
+            return fit_rows(X, outputs(Y), law, only_statistics=only_statistics, **options)

@@ -155,7 +155,7 @@ class CutHDMRSensitivityAlgorithm(_AdaptiveSobolIndices, CutAlgorithm):
         elif self._base is None and (cuts := rows_before_draws(np.array(X))):
             X, Y = X[cuts:], Y[cuts:]
             note = f"The first {cuts} rows are no draws from it, and were left out."
-        result = self._fit(table(X), Y, law)
+        result = self._fit(table(X), Y, law, only_statistics=True)
         return replace(result, message=f"{result.message} {note}".strip())
 
 

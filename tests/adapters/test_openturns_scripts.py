@@ -308,6 +308,15 @@ def test_a_field_from_its_function_with_blocks_in_any_order():
         algorithm.setBlockIndices([[0]])
 
 
+def test_a_large_design_is_fitted_only_as_far_as_its_indices_need():
+    kinked = ot.SymbolicFunction(["a", "b"], ["abs(a) + b / 2"])
+    design = ot.SobolIndicesExperiment(LAW, 500).generate()
+    sobol = ours.CutHDMRSensitivityAlgorithm(design, kinked(design), 500)
+    sobol.setDistribution(LAW)
+    assert_allclose(sobol.getTotalOrderIndices(), 0.5, atol=0.01)
+    assert sobol.getHDMRResult().history[-1].runs < 500
+
+
 def test_advice_names_the_setters():
     with pytest.warns(RuntimeWarning, match="Raise N or setMaximumCallsNumber") as caught:
         ours.CutHDMRSensitivityAlgorithm(LAW, 6, MODEL).run()

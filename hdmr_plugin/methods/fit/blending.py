@@ -13,7 +13,7 @@ from hdmr_plugin.data.table import Table
 from hdmr_plugin.learning.emulator import Emulator, Observations
 from hdmr_plugin.learning.goals.accuracy import Assessment
 from hdmr_plugin.learning.rounds import round_ends
-from hdmr_plugin.learning.vouching import FINEST_CHECKED
+from hdmr_plugin.learning.vouching import FINEST_CHECKED, finest_tol
 
 MOST_ROWS = 1000
 """The forms factorise n-by-n matrices hundreds of times, so further rows only test the fit."""
@@ -40,11 +40,13 @@ def blend(
     rng: np.random.Generator,
     *,
     tol: float = 1e-2,
+    enough: float = 0.0,
     give_up: Callable[[Emulator, int], bool] | None = None,
 ) -> Blended:
     """Fit a table in growing rounds. The same rows in any order give the same fit.
 
-    `give_up` is asked after each round, with the rows so far.
+    `give_up` is asked after each round, with the rows so far. A table that has rows to spare is
+    fitted only until the error estimate is below `enough`, and then all the others test the fit.
     """
     points, values, noise = distinct_rows(table)
     on_cuts, size = rows_on_cuts(points, emulator.inputs), len(emulator.inputs.varying)
@@ -64,6 +66,9 @@ def blend(
             history.append((end, (assessment := Assessment(emulator)).error))
             bar.update(end - bar.n)
             if give_up and give_up(emulator, end):
+                break
+            if len(spare) and assessment.error < enough and finest_tol(emulator.checks) <= tol:
+                spare = np.append(fitted[end:], spare)
                 break
             if ends and _confirms(runs, emulator, max(_CONFIRMED * min(tol, 1e-2), FINEST_CHECKED)):
                 ends, tune = ends[-1:], False

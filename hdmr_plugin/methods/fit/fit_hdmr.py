@@ -25,6 +25,8 @@ from hdmr_plugin.methods.fit.table_fit import TableFit
 from hdmr_plugin.models.log import SMALLEST
 from hdmr_plugin.results import SurrogateResult
 
+_ENOUGH = 0.5  # Of tol, or of an estimated law's standard error. The spare rows may add to it.
+
 
 def fit_hdmr(
     X: Any,
@@ -82,6 +84,23 @@ def fit_hdmr(
     >>> fit_hdmr(X, 2 * X[:, 0] + X[:, 1], [stats.norm(), stats.norm()]).first_order.round(3)
     array([0.8, 0.2])
     """
+    return fit_rows(X, Y, inputs, tol, groups, low_fidelity, aggregate, on_failure, seed)
+
+
+def fit_rows(
+    X: Any,
+    Y: Any,
+    inputs: Any,
+    tol: float = 1e-2,
+    groups: Any = None,
+    low_fidelity: Sequence[tuple[Any, Any]] = (),
+    aggregate: bool = False,
+    on_failure: str = "raise",
+    seed: int = 0,
+    *,
+    only_statistics: bool = False,
+) -> SurrogateResult:
+    """`fit_hdmr`. For `only_statistics`, a large table is fitted no further than they need."""
     tol, seed = tolerance(tol), whole_number("seed", seed, 0)
     skip = failure_policy(on_failure) == "skip"
     rng = np.random.default_rng(seed)
@@ -105,12 +124,16 @@ def fit_hdmr(
         assert law is not None
         law = replace(law, groups=survey.groups)
         cheap = [within(matched(own, law)[0], law) for own in cheap]
-        fit = TableFit(survey, law, cheap, tol=tol, aggregate=bool(aggregate), rng=rng)
+        floor = estimated.table.draws**-0.5 if estimated else 0.0
+        enough = _ENOUGH * max(tol, floor) * only_statistics
+        fit = TableFit(
+            survey, law, cheap, tol=tol, aggregate=bool(aggregate), rng=rng, enough=enough
+        )
         result = fit.result(estimated, tol, seed)
     if doubts:
         result = replace(result, message=" ".join([result.message, *doubts]))
     if doubts := [*doubts, *survey.faults]:
-        warnings.warn(" ".join(doubts), stacklevel=2)
+        warnings.warn(" ".join(doubts), stacklevel=3)
     return result
 
 

@@ -61,7 +61,7 @@ def of_spare_rows(count: int) -> list[str]:
     if not count:
         return []
     return [
-        f"A fit takes at most {MOST_ROWS:,} rows, so that many were drawn at random, and the other "
+        f"A fit takes at most {MOST_ROWS:,} rows, which were drawn at random, and the other "
         f"{count:,} only tested it. isk_gsa fits all rows, but gives no surrogate."
     ]
 

@@ -47,6 +47,7 @@ class TableFit:
         tol: float,
         aggregate: bool,
         rng: np.random.Generator,
+        enough: float = 0.0,
     ) -> None:
         self._survey, self._inputs, self._rng, self._aggregate = survey, inputs, rng, aggregate
         self._cheap_runs = tuple(map(len, cheap))
@@ -56,7 +57,7 @@ class TableFit:
         for outputs, table, _ in survey.blocks:
             guides = cheap_emulators([rows.of_outputs(outputs) for rows in cheap], fitted, rng)
             emulator = Emulator(fitted, guides, aggregate=aggregate, screening=True)
-            self._blends.append(blend(table, emulator, rng, tol=tol))
+            self._blends.append(blend(table, emulator, rng, tol=tol, enough=enough))
             shares.append([explained(guide, table) for guide in guides])
         self._explained = np.min(shares, axis=0)
         self._emulators = [one.emulator for one in self._blends]
