@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
     from hdmr_plugin.methods.adaptive.one_call import cut_hdmr
     from hdmr_plugin.methods.compressed.compressed_study import compressed_hdmr
+    from hdmr_plugin.methods.events.event_result import EventResult
+    from hdmr_plugin.methods.events.event_study import RareEvent
+    from hdmr_plugin.methods.events.rare_event import rare_event
     from hdmr_plugin.methods.fit.fit_hdmr import fit_hdmr
     from hdmr_plugin.methods.isk.isk_gsa import isk_gsa
     from hdmr_plugin.methods.isk.isk_result import IskResult
@@ -33,11 +36,13 @@ __all__ = [
     "Command",
     "CutHDMR",
     "Empirical",
+    "EventResult",
     "Fidelity",
     "Increment",
     "IskResult",
     "ModelError",
     "PartsResult",
+    "RareEvent",
     "Result",
     "Seed",
     "SurrogateResult",
@@ -49,6 +54,7 @@ __all__ = [
     "load",
     "pointwise",
     "problems",
+    "rare_event",
     "read_runs",
     "reference_sobol",
     "sum_of_parts",
@@ -61,12 +67,14 @@ _HOMES = {
     "Command": "models.command",
     "CutHDMR": "methods.adaptive.adaptive_study",
     "Empirical": "data.empirical",
+    "EventResult": "methods.events.event_result",
     "Fidelity": "models.fidelity",
     "IPI": "interpolation",
     "Increment": "results",
     "IskResult": "methods.isk.isk_result",
     "ModelError": "models.errors",
     "PartsResult": "methods.parts.parts_result",
+    "RareEvent": "methods.events.event_study",
     "Result": "results",
     "Seed": "inputs",
     "SurrogateResult": "results",
@@ -77,6 +85,7 @@ _HOMES = {
     "isk_sequential": "methods.isk.sequential",
     "load": "results",
     "pointwise": "models.kinds",
+    "rare_event": "methods.events.rare_event",
     "read_runs": "store.run_store",
     "reference_sobol": "methods.reference",
     "sum_of_parts": "methods.parts.sum_of_parts",

@@ -12,6 +12,7 @@ import numpy as np
 
 from hdmr_plugin._wording import listed
 from hdmr_plugin.cli.study_file import StudyFile
+from hdmr_plugin.methods.events.event_result import EventResult
 from hdmr_plugin.models.outputs import default_output_names
 from hdmr_plugin.report import summaries
 from hdmr_plugin.report.annotations import Annotations
@@ -31,7 +32,7 @@ def named(file: StudyFile, result: Result) -> Result:
 
 def with_limits(asked: Questions, file: StudyFile | None, result: Result) -> Questions:
     """With the file's limits. A name that fits no output must not cost a finished study."""
-    if file is None:
+    if file is None or isinstance(result, EventResult):
         return asked
     known = summaries.by_name(result)
     if unknown := [name for name in file.written.get("outputs", ()) if name not in known]:

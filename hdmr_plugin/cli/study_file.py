@@ -24,6 +24,9 @@ from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.methods.adaptive.adaptive_study import CutHDMR
 from hdmr_plugin.methods.adaptive.one_call import cut_hdmr
 from hdmr_plugin.methods.compressed.compressed_study import CompressedHDMR, compressed_hdmr
+from hdmr_plugin.methods.events.event_study import RareEvent
+from hdmr_plugin.methods.events.question import InOutputOrder
+from hdmr_plugin.methods.events.rare_event import rare_event
 from hdmr_plugin.models.command import Command
 from hdmr_plugin.models.extraction import Extraction
 from hdmr_plugin.models.fidelity import Fidelity
@@ -35,6 +38,7 @@ from hdmr_plugin.study.ask_tell import Study, ledger_of
 _METHODS: dict[str, tuple[Any, Any]] = {
     "cut_hdmr": (cut_hdmr, CutHDMR),
     "compressed_hdmr": (compressed_hdmr, CompressedHDMR),
+    "rare_event": (rare_event, RareEvent),
 }
 
 
@@ -126,6 +130,8 @@ class StudyFile:
             asked = [*options, *["asynchronous"] * self.asynchronous]
             if foreign := [key for key in asked if key not in parameters]:
                 raise ValueError(f"{method} takes no {foreign[0]}")
+            if "above" in parameters:
+                options |= self._event_limits()
             if "known_runs" in options:
                 known = self.path.parent / options["known_runs"]
                 options["known_runs"] = read_known_runs(known, self.inputs, self.output_names)
@@ -140,6 +146,15 @@ class StudyFile:
             study = study_type(self.inputs, **options)
         ledger_of(study).output_names = self.output_names
         return study
+
+    def _event_limits(self) -> dict[str, InOutputOrder]:
+        if not self.limits and "quantile" not in self.written:
+            raise ValueError("rare_event needs above or below under [outputs], or a quantile")
+        entries = self.written.get("outputs", {}).items()
+        return {
+            side: InOutputOrder({name: entry.get(side) for name, entry in entries})
+            for side in ("above", "below")
+        }
 
     @property
     def _named_files(self) -> list[Path]:
@@ -164,7 +179,7 @@ class StudyFile:
 def _without_annotations(written: dict[str, Any]) -> dict[str, Any]:
     """A new title, unit or limit is no reason to fit the runs again."""
     kept = {key: value for key, value in written.items() if key != "title"}
-    if "outputs" in kept:
+    if "outputs" in kept and kept.get("method") != "rare_event":  # Its limits decide its runs.
         kept["outputs"] = list(kept["outputs"])  # They may name the result's outputs.
     if isinstance(kept["inputs"], dict):
         kept["inputs"] = {

@@ -12,9 +12,13 @@ from typing import Any
 from hdmr_plugin.data.text import read_text
 
 OPTIONS = ("tol", "max_runs", "batch_size", "on_failure", "seed")
-ONLY_IF_GIVEN = ("aggregate", "known_runs", "estimator", "max_order", "interpolants")
+ONLY_IF_GIVEN = (
+    *("aggregate", "known_runs", "estimator", "max_order", "interpolants"),
+    *("quantile", "when"),
+)
 _KEYS: dict[str, type | tuple[type, ...]] = {
     **dict.fromkeys((*OPTIONS, "workers", "max_order"), object),  # The method checks these.
+    **dict.fromkeys(("quantile", "when"), object),
     **dict.fromkeys(("title", "method", "store", "result", "known_runs", "estimator"), str),
     **dict.fromkeys(("aggregate", "asynchronous"), bool),
     "interpolants": list,

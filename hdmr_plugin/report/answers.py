@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from hdmr_plugin._wording import with_interval
+from hdmr_plugin.methods.events.event_result import EventResult
 from hdmr_plugin.report import printing, summaries
 from hdmr_plugin.report.effect_curves import grid_of
+from hdmr_plugin.report.event_words import event_members
 from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.report.questions import FURTHER_INDICES, Questions
 from hdmr_plugin.results import Result, SurrogateResult, reading
@@ -30,6 +32,8 @@ def check(asked: Questions, result: Result) -> None:
 def as_members(asked: Questions, result: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """Members for the JSON document, and for its "intervals"."""
     check(asked, result)
+    if isinstance(result, EventResult):
+        return event_members(result)
     found = {name: getattr(result, name) for name in asked.also if name in FURTHER_INDICES}
     intervals = {"shapley": result.interval("shapley")} if "shapley" in found else {}
     if asked.quantiles:
@@ -64,6 +68,8 @@ def as_members(asked: Questions, result: Any) -> tuple[dict[str, Any], dict[str,
 def in_words(asked: Questions, result: Result) -> str:
     """The answers for each output that is a single number, and the indices for the others."""
     found, intervals = as_members(asked, result)
+    if isinstance(result, EventResult):  # It prints its own answer.
+        return ""
     sections = []
     for quantity in summaries.quantities(result)[: printing.MOST_QUANTITIES]:
         if kinds := [name for name in FURTHER_INDICES if name in found]:

@@ -7,9 +7,11 @@ from importlib.metadata import version
 import numpy as np
 
 from hdmr_plugin._wording import estimate_and_range, listed
+from hdmr_plugin.methods.events.event_result import EventResult
 from hdmr_plugin.report import answers, plain_words, plots, summaries
 from hdmr_plugin.report.annotations import Annotations, labelled
 from hdmr_plugin.report.chapters import MOST_ROWS, Chapter
+from hdmr_plugin.report.event_page import event_sections, event_verdict
 from hdmr_plugin.report.law_words import describe_correlations, describe_law
 from hdmr_plugin.report.markup import STYLE, Cell, around, figure, folded_table, table, tag
 from hdmr_plugin.report.quantities import Quantity
@@ -27,32 +29,12 @@ def page(
     """The whole page. Every name and message in it is escaped."""
     questions, notes = questions or Questions(), notes or Annotations()
     answers.check(questions, result)
-    chapters = [
-        Chapter(result, one, questions, notes)
-        for one in summaries.quantities(result)[:_MOST_CHAPTERS]
-    ]
-    varying = [chapter for chapter in chapters if chapter.varies]
-    verdict = plain_words.verdict(result)
-
-    def each(section: str, among: list[Chapter] = varying) -> Iterator[str]:
-        for chapter in among:
-            if (parts := list(getattr(chapter, section)())) and len(chapters) > 1:
-                yield tag("h3", chapter.quantity.name)
-            yield from parts
-
-    sections = {
-        "The answer": [
-            *each("answer", chapters),
-            *_limits(result, questions, notes),
-            *_other_outputs(result, notes),
-        ],
-        "The inputs": list(_inputs(result, notes)),
-        "The distribution": list(each("distribution")),
-        "What drives it": list(each("drivers")),
-        "Which way the inputs push": list(each("effects")),
-        "How far to trust it": [*_trust(result), *each("validation")],
-        "What was run": [*_runs(result), *_origin(notes)],
-    }
+    if isinstance(result, EventResult):
+        verdict, sections = event_verdict(result), event_sections(result, notes)
+    else:
+        verdict, sections = plain_words.verdict(result), _study(result, questions, notes)
+    first = {"The answer": sections["The answer"], "The inputs": list(_inputs(result, notes))}
+    sections = first | sections | {"What was run": [*_runs(result), *_origin(notes)]}
     head = [
         '<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -71,6 +53,33 @@ def page(
         tag("footer", f"hdmr-plugin {version('hdmr-plugin')}"),
     ]
     return f'<!doctype html>\n<html lang="en">{around("head", head)}{around("body", body)}</html>\n'
+
+
+def _study(result: Result, questions: Questions, notes: Annotations) -> dict[str, list[str]]:
+    """The HTML under each heading, for moments and indices."""
+    chapters = [
+        Chapter(result, one, questions, notes)
+        for one in summaries.quantities(result)[:_MOST_CHAPTERS]
+    ]
+    varying = [chapter for chapter in chapters if chapter.varies]
+
+    def each(section: str, among: list[Chapter] = varying) -> Iterator[str]:
+        for chapter in among:
+            if (parts := list(getattr(chapter, section)())) and len(chapters) > 1:
+                yield tag("h3", chapter.quantity.name)
+            yield from parts
+
+    return {
+        "The answer": [
+            *each("answer", chapters),
+            *_limits(result, questions, notes),
+            *_other_outputs(result, notes),
+        ],
+        "The distribution": list(each("distribution")),
+        "What drives it": list(each("drivers")),
+        "Which way the inputs push": list(each("effects")),
+        "How far to trust it": [*_trust(result), *each("validation")],
+    }
 
 
 def _limits(result: Result, questions: Questions, notes: Annotations) -> Iterator[str]:
@@ -113,7 +122,7 @@ def _in_brief(result: Result, quantity: Quantity) -> list[Cell]:
 def _inputs(result: Result, notes: Annotations) -> Iterator[str]:
     """In order of importance, so that it is the minor ones that are folded away."""
     if inputs := reading.inputs_if_held(result):
-        everything = Quantity("", np.arange(len(result.output_names)))
+        everything = Quantity("", np.arange(np.size(result.mean)))
         groups, rows = list(inputs.groups.items()), []
         rest = tuple(sorted(set(range(len(inputs))).difference(*inputs.groups.values())))
         grouped = result.names != inputs.names

@@ -40,8 +40,13 @@ def laid_out(sections: Iterable[Section]) -> str:
 
 def as_html(result: Result) -> str:
     """What `as_text` has."""
+    return as_tables(_sections(result))
+
+
+def as_tables(sections: Iterable[Section]) -> str:
+    """As HTML."""
     parts = []
-    for text, rows in _sections(result):
+    for text, rows in sections:
         tags = ("td" if k else "th" for k in range(len(rows)))
         lines = (
             "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"

@@ -72,8 +72,8 @@ class Distribution:
             warnings.warn(
                 f"{subject}{some} is beyond what {runs} runs support: they cannot vouch for an "
                 f"event rarer than {FEWEST_EXPECTED_RUNS / runs:.2g}. The estimate is an "
-                "extrapolation, and its interval is wide. A rare event needs runs aimed at it, as "
-                "by subset simulation.",
+                "extrapolation, and its interval is wide. hp.rare_event aims its runs at such an "
+                "event, and can start from these as known_runs.",
                 stacklevel=3,
             )
 

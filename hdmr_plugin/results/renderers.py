@@ -11,6 +11,9 @@ RENDERERS = {
     "text": "hdmr_plugin.report.printing:as_text",
     "html": "hdmr_plugin.report.printing:as_html",
     "plot": "hdmr_plugin.report.plot_kinds:plot",
+    "event text": "hdmr_plugin.report.event_words:event_text",
+    "event html": "hdmr_plugin.report.event_words:event_html",
+    "event plot": "hdmr_plugin.report.event_plots:plot_event",
 }
 
 

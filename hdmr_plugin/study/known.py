@@ -159,8 +159,9 @@ def _from_result(result: Any, inputs: Inputs) -> list[KnownRun]:
             f"known_runs is a result for the inputs {list(inputs_of(result).names)}, "
             f"not {list(inputs.names)}"
         )
-    values = np.reshape(result.values, (-1, *np.shape(result.mean)))
-    named = result.output_names != default_output_names(np.shape(result.mean))
+    shape = np.shape(result.mean) or np.shape(result.values)[1:]  # An event has one mean.
+    values = np.reshape(result.values, (-1, *shape))
+    named = result.output_names != default_output_names(shape)
     names = result.output_names if named else None
     runs = [
         (x, Outcome.of(np.array(y), names=names))

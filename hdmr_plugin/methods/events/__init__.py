@@ -1,0 +1,1 @@
+"""Rare events and far quantiles."""
