@@ -10,6 +10,7 @@ require("openturns")
 from ._experiment import CutHDMRExperiment  # noqa: E402
 from ._field_algorithm import CutHDMRFieldAlgorithm  # noqa: E402
 from ._metamodel import CompressedHDMRAlgorithm, CutHDMRAlgorithm  # noqa: E402
+from ._reliability import CutHDMRReliabilityAlgorithm  # noqa: E402
 from ._sensitivity import (  # noqa: E402
     CompressedHDMRSensitivityAlgorithm,
     CutHDMRSensitivityAlgorithm,
@@ -22,6 +23,7 @@ __all__ = [
     "CutHDMRAlgorithm",
     "CutHDMRExperiment",
     "CutHDMRFieldAlgorithm",
+    "CutHDMRReliabilityAlgorithm",
     "CutHDMRSensitivityAlgorithm",
     "ISKSensitivityAlgorithm",
 ]
