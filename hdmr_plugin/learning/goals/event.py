@@ -129,6 +129,9 @@ class Event:
         if scouts := self._scouts_among(count - len(points)):
             found = self.scouts.next_points(experiment.pacing.pending, scouts, experiment.rng)
             points = experiment.fresh(np.vstack([points, experiment.venture(found)]))
+        if self.outlook and self.history[-1].doubt.error < _USUAL_TOL and not self.bracketed:
+            found = self.outlook.witnesses(self.inside < self.outside, _EACH_SIDE)
+            points = experiment.fresh(np.vstack([found, points]))[:count]
         if self.outlook and count > len(points):
             found = self.outlook.next_points(experiment.unanswered, count - len(points))
             points = experiment.fresh(np.vstack([points, found]))

@@ -144,6 +144,12 @@ class Outlook:
             fits.append((np.vstack([correlation, each, load @ each]), np.append(load, 1.0)))
         return points[most_informative(fits, len(taken), count)]
 
+    def witnesses(self, inside: bool, count: int) -> Array:
+        """Typical points of one side. Those that teach most may all lie on the other."""
+        rows = np.flatnonzero((self._heights > 0) == inside)
+        rng = np.random.default_rng(self._seed)
+        return self._points[rows[resampled(self._weights[rows], count, rng)] if len(rows) else rows]
+
     def _predict(self, points: Array) -> tuple[Array, Array]:
         """Each output's depth and its standard deviation, `(n, m)` each."""
         means, variances = np.concatenate([fit.predict(points) for fit, _ in self._fits], axis=-1)
