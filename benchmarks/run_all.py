@@ -43,6 +43,7 @@ BENCHMARKS = [
     "resume.py",
     "crashes.py",
     "crashes.py kills",
+    "slurm_stops.py",
     "workers.py",
     "busy_workers.py",
 ]

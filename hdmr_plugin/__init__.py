@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hdmr_plugin.models.errors import ModelError
     from hdmr_plugin.models.fidelity import Fidelity
     from hdmr_plugin.models.kinds import pointwise
+    from hdmr_plugin.models.scheduler import Scheduler
     from hdmr_plugin.results import Increment, Result, SurrogateResult, load
     from hdmr_plugin.store.run_store import read_runs
     from hdmr_plugin.study.planning import Batch
@@ -44,6 +45,7 @@ __all__ = [
     "PartsResult",
     "RareEvent",
     "Result",
+    "Scheduler",
     "Seed",
     "SurrogateResult",
     "compressed_hdmr",
@@ -76,6 +78,7 @@ _HOMES = {
     "PartsResult": "methods.parts.parts_result",
     "RareEvent": "methods.events.event_study",
     "Result": "results",
+    "Scheduler": "models.scheduler",
     "Seed": "inputs",
     "SurrogateResult": "results",
     "compressed_hdmr": "methods.compressed.compressed_study",

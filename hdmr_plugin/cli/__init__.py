@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return resolve_name(options.action)(options)
     except KeyboardInterrupt as interruption:
         with suppress(OSError):  # After a hang-up there is no terminal to tell.
-            say(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
+            say(_with_notes("Interrupted.", interruption))
         return Exit.INTERRUPTED
     except BrokenPipeError:  # As under `| head`. Python would complain again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -99,4 +99,11 @@ def _described(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}"
     # The advice about the Python attribute is of no use here.
     text = str(error).removesuffix(WHERE_RUNS_ARE)
-    return " ".join([text, *getattr(error, "__notes__", ())])
+    return _with_notes(text, error)
+
+
+def _with_notes(text: str, error: BaseException) -> str:
+    """A note that ends in a command, and not in a full stop, ends its line."""
+    for note in getattr(error, "__notes__", ()):
+        text += (" " if text.endswith(".") else "\n") + note
+    return text

@@ -17,7 +17,7 @@ _EXIT_CODES = """\
 exit codes:
   0    done
   1    the model failed; finished runs are kept
-  2    an argument or a file cannot be used
+  2    an argument, a file or the scheduler cannot be used
   3    the study ended without converging; its result is printed and saved
   4    ask: the study needs no more runs
   130  interrupted; the same command resumes
@@ -36,6 +36,9 @@ a study file:
   load = { distribution = "normal", mean = 300, std = 30 }
   length = { distribution = "uniform", low = 2.5, high = 2.6 }
   wood = ["oak", "ash"]
+
+  [scheduler]                           # only if each run is to be a batch job
+  kind = "slurm"
 
 Runs go to STUDY.sqlite as they finish, and the result to STUDY.hdmr.
 """

@@ -23,6 +23,7 @@ from hdmr_plugin.store.database import is_database
 from hdmr_plugin.store.run_store import Store, read_runs
 from hdmr_plugin.study.ask_tell import ledger_of
 from hdmr_plugin.study.driver import drive
+from hdmr_plugin.study.execution import check_scheduler
 from hdmr_plugin.study.resuming import needs_runs
 
 _FLAGS = ("tol", "max_runs", "workers", "asynchronous")
@@ -33,6 +34,8 @@ def run(options: Namespace) -> int:
     asked = Questions.of(options)
     file = StudyFile.read(options.study).with_flags({key: getattr(options, key) for key in _FLAGS})
     study, model = file.study(by_hand=False), file.model()
+    if scheduler := file.scheduler:
+        check_scheduler(scheduler, model, file.store)
     try:
         with Store(file.store, file.inputs) as store:
             remember_flags(file, store)
@@ -100,6 +103,8 @@ def export(options: Namespace) -> int:
 
 
 def _executor(file: StudyFile) -> AbstractContextManager[Any]:
+    if scheduler := file.scheduler:
+        return nullcontext(scheduler)
     if file.workers == 1 and not file.asynchronous:
         return nullcontext()
     return process_pool(file.workers) if file.runs_python else ThreadPoolExecutor(file.workers)

@@ -6,6 +6,7 @@ from argparse import Namespace
 
 from hdmr_plugin.cli.console import Exit
 from hdmr_plugin.cli.study_keys import store_of
+from hdmr_plugin.store.job_notes import JOB_STATES, read_jobs
 from hdmr_plugin.store.status import read_status
 
 _MEANINGS = {
@@ -18,9 +19,17 @@ _MEANINGS = {
 
 def status(options: Namespace) -> int:
     """Say how far a study has come, also while it runs."""
-    state, progress = read_status(store_of(options.source))
+    state, progress = read_status(store := store_of(options.source))
+    states = [(job.id, job.state) for job in read_jobs(store)]
+    jobs = {name: [job for job, own in states if own == name] for name in JOB_STATES}
     if not options.json:
         print(f"{_MEANINGS[state]}.\n{progress}.")
+        if states:
+            counts = (
+                f"{len(ids)} {name}" + f" ({' '.join(ids)})" * bool(ids)
+                for name, ids in jobs.items()
+            )
+            print(f"Jobs: {', '.join(counts)}.")
         return Exit.OK
     numbers = {
         "done": progress.done,
@@ -32,5 +41,5 @@ def status(options: Namespace) -> int:
         "seconds_left": progress.seconds_left,
     }
     known = {key: x if x is not None and math.isfinite(x) else None for key, x in numbers.items()}
-    print(json.dumps({"state": state, **known}, indent=2))
+    print(json.dumps({"state": state, **known} | ({"jobs": jobs} if states else {}), indent=2))
     return Exit.OK

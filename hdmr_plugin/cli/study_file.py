@@ -31,6 +31,7 @@ from hdmr_plugin.models.command import Command
 from hdmr_plugin.models.extraction import Extraction
 from hdmr_plugin.models.fidelity import Fidelity
 from hdmr_plugin.models.kinds import Model, as_model
+from hdmr_plugin.models.scheduler import Scheduler
 from hdmr_plugin.report.questions import Limits
 from hdmr_plugin.study.ask_tell import Study, ledger_of
 
@@ -92,6 +93,13 @@ class StudyFile:
     @property
     def workers(self) -> int:
         return whole_number("workers", self.settings.get("workers", 1), 1)
+
+    @property
+    def scheduler(self) -> Scheduler | None:
+        if (section := self.settings.get("scheduler")) is None:
+            return None
+        with blaming(self.path):
+            return Scheduler(**{"kind": None} | section, workers=self.workers)
 
     @property
     def output_names(self) -> tuple[str, ...] | None:
@@ -177,8 +185,8 @@ class StudyFile:
 
 
 def _without_annotations(written: dict[str, Any]) -> dict[str, Any]:
-    """A new title, unit or limit is no reason to fit the runs again."""
-    kept = {key: value for key, value in written.items() if key != "title"}
+    """A new title, unit, limit or queue is no reason to fit the runs again."""
+    kept = {key: value for key, value in written.items() if key not in ("title", "scheduler")}
     if "outputs" in kept and kept.get("method") != "rare_event":  # Its limits decide its runs.
         kept["outputs"] = list(kept["outputs"])  # They may name the result's outputs.
     if isinstance(kept["inputs"], dict):

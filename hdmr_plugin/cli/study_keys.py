@@ -27,6 +27,7 @@ _KEYS: dict[str, type | tuple[type, ...]] = {
     "groups": dict,
     "outputs": dict,
     "model": dict,
+    "scheduler": dict,
     "low_fidelity": list,
 }
 _FUNCTION_KEYS: dict[str, type | tuple[type, ...]] = {
@@ -49,6 +50,11 @@ _COMMAND_KEYS: dict[str, type | tuple[type, ...]] = {
     "retries": object,
     "env": dict,
 }
+_SCHEDULER_KEYS = {
+    **dict.fromkeys(("kind", "queue", "account"), str),
+    **dict.fromkeys(("nodes", "tasks", "cores", "gpus", "memory", "walltime", "poll"), object),
+    "options": dict,
+}
 _OUTPUT_KEYS = {"unit": str, "time_unit": str, "above": Real, "below": Real}
 _TOML_TYPES: dict[type, str] = {
     str: "a string",
@@ -69,6 +75,7 @@ def read_keys(path: Path) -> dict[str, Any]:
             _check_model(section, where)
         for name, entry in settings.get("outputs", {}).items():
             _check_output(name, entry, list(settings.get("model", {}).get("outputs", ())))
+        _check_keys(settings.get("scheduler", {}), _SCHEDULER_KEYS, " in [scheduler]")
         if "inputs" not in settings:
             raise ValueError("it has no [inputs]")
         if isinstance(settings["inputs"], dict):
@@ -147,6 +154,8 @@ def _check_keys(table: dict[str, Any], known: dict[str, Any], where: str) -> Non
 def _suggestion(key: str, known: Collection[str], where: str) -> str:
     if where and key in _KEYS:
         return "it belongs at the top of the file, before any [section]"
+    if key == "partition" and "queue" in known:
+        return "it is called 'queue' here"
     close = difflib.get_close_matches(key.lower(), known, n=1)
     return f"did you mean {close[0]!r}?" if close else f"the keys are {list(known)}"
 

@@ -2,24 +2,31 @@
 
 import shlex
 import sys
+import tempfile
 import traceback
 from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import redirect_stdout
 from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
+from hdmr_plugin._types import Array
 from hdmr_plugin.cli.console import Exit, say
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.inputs import Continuous, Marginal
 from hdmr_plugin.models.command import BoundCommand
 from hdmr_plugin.models.deck import Deck, Launch
 from hdmr_plugin.models.errors import RunFailed
+from hdmr_plugin.models.kinds import Model
 from hdmr_plugin.models.outputs import default_output_names
-from hdmr_plugin.study.execution import call
+from hdmr_plugin.models.scheduler import Scheduler, SchedulerError
+from hdmr_plugin.store.recovery import recovering
+from hdmr_plugin.store.run_store import Store
+from hdmr_plugin.study.execution import Report, call, check_scheduler, followers
 
 _ENDS_SHOWN = 10  # Of a longer list, such as a mesh or a series, only this many lines at each end.
 
@@ -35,7 +42,8 @@ def try_(options: Namespace) -> int:
         shown = replace(command, on_launch=lambda launch: _show_launch(out, command.deck, launch))
         model = replace(model, function=shown)
     with redirect_stdout(sys.stderr):
-        report = call(model, point[None])
+        scheduler = file.scheduler
+        report = _as_a_job(model, point, scheduler) if scheduler else call(model, point[None])
     if report.misuse or (outcome := report.outcomes[0]).value is None:
         error = report.error
         if cause := error.__cause__ if isinstance(error, RunFailed) else error:
@@ -49,6 +57,25 @@ def try_(options: Namespace) -> int:
     _show(out, "Read", (f"{name} = {x}" for name, x in zip(names, values, strict=True)))
     print(f"The run took {outcome.seconds:.3g} s.")
     return Exit.OK
+
+
+def _as_a_job(model: Model, point: Array, scheduler: Scheduler) -> Report:
+    """No later call could take this job up, so it must not outlive an error or a stop."""
+    with tempfile.TemporaryDirectory() as folder:
+        check_scheduler(scheduler, model, path := Path(folder, "trial"))
+        assert isinstance(model.function, BoundCommand)
+        with (
+            Store(path, model.function.inputs) as store,
+            recovering([model], store, scheduler) as running,
+            followers(1, running) as pool,
+        ):
+            try:
+                report = pool.submit(call, running[0], point[None]).result()
+                store.write(0, report.points, report.outcomes or [None])
+                return report
+            except (KeyboardInterrupt, SchedulerError) as error:
+                stop = error  # A call that ends in peace cancels its jobs.
+    raise stop
 
 
 def _median(law: Marginal) -> float:

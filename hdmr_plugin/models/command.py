@@ -213,6 +213,11 @@ class BoundCommand:
         """Whether the folders of good runs stay."""
         return self.command._keep
 
+    @property
+    def timeout(self) -> float | None:
+        """In seconds."""
+        return self.command._timeout
+
     def read(self, folder: Path) -> Outputs:
         """The outputs in the folder of one run. Raises RunFailed if they cannot be read."""
         return read_answer([self.command._extraction(folder)], 1)

@@ -63,7 +63,7 @@ class Register:
     def records(self, cells: Mapping[str, Cell] | None = None) -> list[Path]:
         """All, or those for one point; the oldest first."""
         found = self.path.glob(f"{'*' if cells is None else key_of(cells)}.{FOLDER_PREFIX}*")
-        return sorted(found, key=lambda record: record.stat().st_mtime)
+        return sorted(found, key=_age)
 
     def ending(self, record: Path) -> Ending | None:
         """None unless the folder holds the finished outputs of this recipe."""
@@ -83,11 +83,33 @@ class Register:
         """Where the run of a record is made."""
         return self.path.parent / record.name.partition(".")[2]
 
+    def is_current(self, record: Path) -> bool:
+        """Whether the record's run was started by this recipe."""
+        with suppress(OSError, ValueError):
+            return json.loads(record.read_text().partition("\n")[0])["recipe"] == self.recipe
+        return False
+
+    def job_of(self, record: Path) -> Path:
+        """The folder through which a batch job learns of the record's run."""
+        return self.path / self.folder_of(record).name
+
+    def withdraw(self, record: Path) -> None:
+        """Remove that folder. The order goes first, or a second job could claim it meanwhile."""
+        (self.job_of(record) / supervisor.ORDER).unlink(missing_ok=True)
+        shutil.rmtree(self.job_of(record), ignore_errors=True)
+
     def strike(self, record: Path, *, keep: bool) -> None:
         """Remove a record, and unless it is to be kept, its run's folder."""
+        self.withdraw(record)
         if not keep:
             shutil.rmtree(self.folder_of(record), ignore_errors=True)
         record.unlink(missing_ok=True)
+
+
+def _age(record: Path) -> float:
+    with suppress(FileNotFoundError):  # Another thread has struck it.
+        return record.stat().st_mtime
+    return 0.0
 
 
 def supervised(args: Sequence[str], record: Path, timeout: float | None) -> list[str]:

@@ -5,6 +5,11 @@
 It locks RECORD while the program runs. After an exit status of 0 it adds a line with the time taken
 and the size of each file in the current folder. It ends as the program did. It imports little, so
 as to start fast, and is the leader of its process group.
+
+    python supervisor.py JOB_FOLDER ID_VARIABLE
+
+As a batch job, it does the same for the ORDER in that folder. It first writes its id as the CLAIM,
+or leaves if another job has done so. It writes the END however the program ends. All are JSON.
 """
 
 import os
@@ -14,8 +19,11 @@ import sys
 import time
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
+ORDER, CLAIM, END = "order", "claim", "end"
+TIMED_OUT = "timed out"
 GRACE_SECONDS = 5.0  # Between SIGTERM and SIGKILL: enough to give back a licence or an allocation.
 _POLL_SECONDS = 0.02
+_SIGNAL_SECONDS = 0.2  # By which a scheduler's signal may reach the program before it reaches us.
 _COULD_NOT_START = 127  # As shells have it.
 
 
@@ -33,8 +41,56 @@ def supervise(record_path: str, limit: float, args: list[str]) -> int:
             signal.signal(signal.SIGALRM, _give_up)
             signal.setitimer(signal.ITIMER_REAL, limit)
         if process.wait() == 0:
-            record.write(ascii((time.monotonic() - start, file_sizes("."))) + "\n")
+            record.write(_last_line(time.monotonic() - start))
     return process.returncode
+
+
+def run_job(job_folder: str, id_variable: str) -> int:
+    """Returns 0 if it made the run, with whatever outcome."""
+    import json
+
+    def write(name: str, content: object) -> None:
+        with open(os.path.join(job_folder, name), "x", encoding="ascii") as file:
+            json.dump(content, file)
+
+    try:
+        write(CLAIM, os.environ.get(id_variable))
+        with open(os.path.join(job_folder, ORDER), encoding="ascii") as file:
+            order = json.load(file)
+    except (FileExistsError, FileNotFoundError) as error:
+        print(f"The run is taken, withdrawn or out of this node's sight: {error}", file=sys.stderr)
+        return 1
+    start, signals = time.monotonic(), []
+    signal.signal(signal.SIGTERM, lambda number, _: signals.append(number))
+    os.chdir(order["folder"])
+    status = _status_of(order["args"], order["env"], order["timeout"])
+    seconds = time.monotonic() - start
+    if status != TIMED_OUT:
+        time.sleep(_SIGNAL_SECONDS)
+        status = -signals[0] if signals else status  # A program may stop halfway, and exit with 0.
+    if status == 0:
+        with open(order["record"], "a", encoding="ascii") as record:
+            record.write(_last_line(seconds))
+    write(END, {"status": status, "seconds": seconds})
+    return 0
+
+
+def _status_of(args: list[str], env: dict[str, str], timeout: float | None) -> int | str:
+    with open(STDOUT, "wb") as out, open(STDERR, "w") as err:
+        try:
+            process = subprocess.Popen(args, env=os.environ | env, stdout=out, stderr=err)
+        except OSError as error:
+            print(f"could not start {args[0]!r}: {error.strerror}", file=err)
+            return _COULD_NOT_START
+    try:
+        return process.wait(timeout)
+    except subprocess.TimeoutExpired:
+        end_tree(os.getpid())
+        return TIMED_OUT
+
+
+def _last_line(seconds: float) -> str:
+    return ascii((seconds, file_sizes("."))) + "\n"
 
 
 def file_sizes(folder: str) -> dict[str, int]:
@@ -124,6 +180,8 @@ def _end_by(number: int) -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) == 3:
+        sys.exit(run_job(*sys.argv[1:]))
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     status = supervise(sys.argv[1], float(sys.argv[2]), sys.argv[3:])

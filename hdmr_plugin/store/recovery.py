@@ -5,7 +5,7 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +18,8 @@ from hdmr_plugin.models.kinds import Model
 from hdmr_plugin.models.log import Outcome
 from hdmr_plugin.models.processes import ThisMachine
 from hdmr_plugin.models.register import Register, is_running
+from hdmr_plugin.models.scheduler import Scheduler, SchedulerError
+from hdmr_plugin.store.job_notes import how_to_cancel, jobs_key, noted_jobs
 from hdmr_plugin.store.run_store import Store
 from hdmr_plugin.store.spool import spooling
 
@@ -26,49 +28,81 @@ _LOG = logging.getLogger("hdmr_plugin")
 
 
 @contextmanager
-def recovering(models: Sequence[Model], store: Store | None) -> Iterator[list[Model]]:
+def recovering(
+    models: Sequence[Model], store: Store | None, scheduler: Scheduler | None = None
+) -> Iterator[list[Model]]:
     """The models, by fidelity, such that no finished work is paid twice.
 
     On entry, the folders of programs that ended well are read into the store, and programs that
     outlived a killed call are waited for. From then on, a folder stays until its run is committed.
-    The answers of a main model in Python go through a spool to the same end.
+    The answers of a main model in Python go through a spool to the same end. With a `scheduler`,
+    programs run as jobs, and those of earlier calls are taken up.
     """
     kept = list(models)
     with ExitStack() as stack:
         for fidelity, model in enumerate(models):
             if store is not None and isinstance(model.function, BoundCommand):
-                command = stack.enter_context(_registered(model.function, store, fidelity))
-                kept[fidelity] = replace(model, function=command)
+                command = _registered(model.function, store, fidelity, scheduler)
+                kept[fidelity] = replace(model, function=stack.enter_context(command))
             elif store is not None and fidelity == 0:
                 kept[fidelity] = stack.enter_context(spooling(model, store))
         yield kept
 
 
 @contextmanager
-def _registered(command: BoundCommand, store: Store, fidelity: int) -> Iterator[BoundCommand]:
-    workdir = command.workdir or Path(tempfile.gettempdir())
+def _registered(
+    command: BoundCommand, store: Store, fidelity: int, scheduler: Scheduler | None
+) -> Iterator[BoundCommand]:
+    if scheduler:  # Each node has a temporary folder of its own.
+        command = replace(
+            command, workdir=command.workdir or store.path.resolve().with_suffix(".runs")
+        )
+    workdir = (command.workdir or Path(tempfile.gettempdir())).resolve()
     register = Register(_register_path(workdir, store, fidelity), command.deck.recipe())
     if not register.create():
+        if scheduler:
+            raise SchedulerError(f"{register.path} is another user's: choose another workdir")
         yield command
         return
+    _point_out_jobs(store, fidelity, register.path if scheduler else None)
 
     def strike(committed: int, point: Array) -> None:
         if committed == fidelity:
             for record in register.records(cells_of(store.inputs, point)):
                 register.strike(record, keep=command.keep)
 
+    def recover(but: Collection[Path] = ()) -> None:
+        records = (record for record in _settled(register) if record not in but)
+        if count := sum(_recover(record, register, command, store, fidelity) for record in records):
+            _LOG.info("Read %d finished run(s) from their folders in %s.", count, workdir)
+
     store.on_commit.append(strike)
     try:
-        count = sum(
-            _recover(record, register, command, store, fidelity) for record in _settled(register)
-        )
-        if count:
-            _LOG.info("Read %d finished run(s) from their folders in %s.", count, workdir)
-        yield replace(command, site=ThisMachine(register))
+        if scheduler is None:
+            recover()
+            yield replace(command, site=ThisMachine(register))
+            return
+        from hdmr_plugin.store.jobs import Jobs  # It imports PSI/J, which is an extra.
+
+        with Jobs(scheduler, command.timeout, register, store, fidelity) as jobs:
+            recover(but=list(jobs.inherited.values()))
+            yield replace(command, site=jobs)
+        recover()  # The study may have ended without asking for some inherited runs.
     finally:
         store.on_commit.remove(strike)
         with suppress(OSError):  # It stays if it holds records.
             register.path.rmdir()
+
+
+def _point_out_jobs(store: Store, fidelity: int, followed: Path | None) -> None:
+    """Those that this call cannot take up, as they lie outside the register `followed`."""
+    noted = noted_jobs(store.path, store.noted(jobs_key(fidelity)))
+    if left := [job for job in noted if job.state != "ended" and job.folder.parent != followed]:
+        _LOG.warning(
+            "The scheduler, the workdir or the store's place has changed, so these jobs of an "
+            "earlier call are not waited for: %s",
+            how_to_cancel(left),
+        )
 
 
 def _register_path(workdir: Path, store: Store, fidelity: int) -> Path:

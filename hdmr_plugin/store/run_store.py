@@ -196,6 +196,14 @@ class Store:
                 listener(fidelity, run.point)
         return [run.id for run in runs]
 
+    def reserve(self, fidelity: int, point: Array) -> int:
+        """The id of a run that may outlive this call. Any later call then knows that it is owed."""
+        with self._lock:
+            known = self._find(fidelity, point)
+            if known and (known.outcome is None or _has_outputs(known.outcome)):
+                return known.id
+            return self.write(fidelity, point[None], [None])[0]
+
     def restore(self, fidelity: int, point: Array, outcome: Outcome) -> bool:
         """Commit a run that an earlier call may have failed to record, and say whether it had.
 

@@ -7,10 +7,11 @@ from typing import Any
 
 from hdmr_plugin.models.errors import ModelError
 from hdmr_plugin.models.kinds import Model, as_model
+from hdmr_plugin.models.scheduler import Scheduler
 from hdmr_plugin.store.recovery import recovering
 from hdmr_plugin.store.run_store import Store
 from hdmr_plugin.study.ask_tell import ResultT, Study, ledger_of
-from hdmr_plugin.study.execution import read_executor
+from hdmr_plugin.study.execution import check_scheduler, followers, read_executor
 from hdmr_plugin.study.ledger import Ledger
 from hdmr_plugin.study.monitor import Monitor
 from hdmr_plugin.study.resuming import forget_failures
@@ -30,7 +31,10 @@ def drive(
     ledger = ledger_of(study)
     cheap = [as_model(one.model, ledger.inputs, cheap=True) for one in ledger.low_fidelity]
     models = [as_model(model, ledger.inputs), *cheap]
-    executor = read_executor(executor)
+    if scheduler := executor if isinstance(executor, Scheduler) else None:
+        check_scheduler(scheduler, models[0], store)
+    else:
+        executor = read_executor(executor)
     if asynchronous and ledger.identity is None:
         raise ValueError('asynchronous=True needs cut_hdmr with estimator="corrected"')
     if asynchronous and executor is None:
@@ -46,7 +50,10 @@ def drive(
             signatures = [model.signature for model in models]
             opened.adopt(ledger.output_names, signatures, by_name=models[0].by_name)
         with (
-            recovering(models, opened) as running,
+            recovering(models, opened, scheduler) as running,
+            followers(scheduler.workers or ledger.batch_size, running)
+            if scheduler
+            else nullcontext(executor) as executor,
             Monitor(ledger, opened) as monitor,
             resumable(ledger, opened),
             _suggesting_pointwise(ledger, models[0]),

@@ -4,17 +4,27 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs.libraries import comes_from
+from hdmr_plugin.models.command import BoundCommand
 from hdmr_plugin.models.errors import RunFailed, raised
 from hdmr_plugin.models.kinds import Model
 from hdmr_plugin.models.log import Outcome
 from hdmr_plugin.models.outputs import TimedRuns, read_answer
+from hdmr_plugin.models.scheduler import Scheduler, SchedulerError
 
 _LONGEST_REASON = 2000
 _POLL_SECONDS = 0.1
@@ -42,6 +52,8 @@ def call(model: Model, points: Array) -> Report:
     start = time.perf_counter()
     try:
         answer = model(points)
+    except SchedulerError:
+        raise
     except (Exception, SystemExit) as error:
         reason = str(error) if isinstance(error, RunFailed) else raised(error)
         return Report(points, [Outcome(None, reason[:_LONGEST_REASON])] * len(points), error)
@@ -62,8 +74,31 @@ def read_executor(executor: Any) -> Executor | None:
         return executor
     raise TypeError(
         "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(8), "
-        f"or a Dask client, got {executor!r}"
+        f"a Dask client or an hp.Scheduler, got {executor!r}"
     )
+
+
+def check_scheduler(scheduler: Scheduler, model: Model, store: Any) -> None:
+    """Refuse what cannot run as jobs, before a store is made."""
+    if not isinstance(model.function, BoundCommand):
+        raise ValueError(
+            "a scheduler runs programs, so the model must be a command. Wrap a Python function "
+            "in a script, or use a Dask cluster"
+        )
+    if store is None:
+        raise ValueError("a scheduler needs a store, to find its jobs again after a stop")
+    scheduler.check_installed()
+
+
+@contextmanager
+def followers(count: int, models: Sequence[Model]) -> Iterator[Executor]:
+    """Threads that each wait for a batch job. They have ended before the store closes."""
+    with ThreadPoolExecutor(count, "hdmr-job") as pool:
+        try:
+            yield pool
+        finally:
+            for model in models:
+                model.stop()
 
 
 class _Task(NamedTuple):
