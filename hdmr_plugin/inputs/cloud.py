@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
 from hdmr_plugin._types import Array
 
@@ -33,6 +34,12 @@ class Cloud:
             rows = rows[np.lexsort([rows[:, level % len(members)], node])]
             edges = np.union1d(edges, (edges[:-1] + edges[1:]) // 2)
         return cls(members, rows)
+
+    @property
+    def centre(self) -> Array:
+        """The row whose ranks are nearest to the middle. The medians may lie far from any row."""
+        ranks = rankdata(self.rows, axis=0)
+        return self.rows[np.argmin(np.sum((ranks - ranks.mean(axis=0)) ** 2, axis=1))]
 
     def from_unit(self, unit: Array) -> Array:
         """The rows `(k, m)` whose boxes hold `(k, m)` points of the unit cube."""
