@@ -96,7 +96,8 @@ def wide_model(number):
     formula = KINDS[number % len(KINDS)](rng, size)
 
     def model(x):
-        return formula(x[:, order], ((x - means) / deviations)[:, order])
+        scores = 4 * np.tanh((x - means) / deviations / 4)  # So that sampling can find the truth.
+        return formula(x[:, order], scores[:, order])
 
     return model, [_LAWS[k] for k in kinds]
 

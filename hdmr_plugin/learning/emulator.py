@@ -15,6 +15,7 @@ from hdmr_plugin.learning.scatter import SeedPairs, with_scatter
 from hdmr_plugin.learning.signs import two_valued, within_sign
 from hdmr_plugin.learning.wide import WideLearner, is_wide, summands_of
 from hdmr_plugin.measures.validation import Validation
+from hdmr_plugin.measures.variation import varies
 from hdmr_plugin.models.log import SMALLEST
 from hdmr_plugin.surrogates.blend import Blend, Padded, Surrogate
 from hdmr_plugin.surrogates.expansion.basis import Basis
@@ -25,7 +26,6 @@ from hdmr_plugin.surrogates.form import Guidance, Options, Training
 
 _SEPARATE_OUTPUTS = 4  # More outputs than this share one learner, at not much more than its cost.
 _CONTROL_DETAIL = 0.3  # Of its own error, which dropping that much raises by a twentieth.
-_ROUND_OFF = 16 * np.finfo(float).eps
 
 
 class Observations(NamedTuple):
@@ -119,14 +119,13 @@ class Emulator:
         """Refit to all good runs, of which earlier ones keep their rows; see `Form.refit`."""
         self.observations = observations
         points, values, checks, noise = observations
-        varies = np.ptp(values, axis=0) > _ROUND_OFF * (np.abs(values).max(axis=0) + SMALLEST)
-        self.constants = np.where(varies, np.nan, values[0])
+        self.constants = np.where(varying := varies(values, SMALLEST), np.nan, values[0])
         self.seed_pairs = pairs = SeedPairs.of(self.inputs, points, values)
         points, noise = self.inputs.without_scatter(points), np.hypot(noise, pairs.variance**0.5)
         importance = values.var(axis=0) if self.aggregate else np.ones(len(noise))
         earlier, self.learners = self.learners, []
         for block in self._blocks():
-            if not (own := [k for k in block if varies[k]]):
+            if not (own := [k for k in block if varying[k]]):
                 continue
             rows = pairs.rows_for(own)
             going_on = (one for one in earlier if one.can_take(own, points[rows]))
@@ -170,8 +169,8 @@ class Emulator:
 
     def _surrogate(self, block: list[int], negligible: Array) -> Surrogate:
         offset = self.constants[block]
-        varies = np.isnan(offset)
-        if not (learner := self.learner_of(block[np.argmax(varies)])):
+        varying = np.isnan(offset)
+        if not (learner := self.learner_of(block[np.argmax(varying)])):
             bases = tuple(map(Basis.constant, self.inputs.without_seed().marginals))
             terms = np.zeros((1, len(bases)), dtype=int), np.zeros((1, len(block)))
             return Expansion(bases, *terms, offset).pruned(negligible)
@@ -181,21 +180,21 @@ class Emulator:
         else:
             blend = two_valued(within_sign(learner, inputs), learner.training.values, inputs)
         fitted, coefficients = blend.expansion, np.zeros((len(blend.expansion.indices), len(block)))
-        coefficients[:, varies], offset[varies] = fitted.coefficients, fitted.offset
+        coefficients[:, varying], offset[varying] = fitted.coefficients, fitted.offset
         if not learner.weights[learner.closed]:  # A mere control variate needs no fine detail.
             shown, negligible = learner.representatives, negligible.copy()
             missed = np.sqrt(np.mean(learner.fits[0].left_out ** 2, axis=0))[shown.nearest]
             missed *= _CONTROL_DETAIL * shown.ratios(learner.training.scale)
-            negligible[varies] = np.maximum(negligible[varies], missed)
+            negligible[varying] = np.maximum(negligible[varying], missed)
         expansion = Expansion(fitted.bases, fitted.indices, coefficients, offset).pruned(negligible)
         limits = np.outer([-np.inf, np.inf], np.ones(len(block)))
-        limits[:, varies] = blend.floor, blend.ceiling
+        limits[:, varying] = blend.floor, blend.ceiling
         if not blend.members and np.isinf(limits).all():
             return expansion
-        limits[:, ~varies] = offset[~varies]  # Or round-off in the weights would pass for a spread.
+        limits[:, ~varying] = offset[~varying]  # Or the weights' round-off would be a spread.
         members = blend.members
-        if not varies.all():
-            members = tuple(Padded(member, varies, offset) for member in members)
+        if not varying.all():
+            members = tuple(Padded(member, varying, offset) for member in members)
         return Blend(expansion, members, blend.weights, *limits)
 
     def _guidance(self, output: int) -> Guidance | None:

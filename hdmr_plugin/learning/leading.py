@@ -18,8 +18,8 @@ from hdmr_plugin.surrogates.expansion.terms import Expansion
 from hdmr_plugin.surrogates.form import Training
 from hdmr_plugin.surrogates.predictive import Predictive
 from hdmr_plugin.surrogates.screened import Screened
-from hdmr_plugin.surrogates.sparse.dictionary import Dictionary
 from hdmr_plugin.surrogates.sparse.sparse_regression import SparseRegression
+from hdmr_plugin.surrogates.sparse.term_dictionary import Dictionary
 
 _FEWEST_RUNS = 48  # Before, the leaders are not known.
 _RUNS_PER_LEADER, _MOST_LEADERS = 8, 20

@@ -8,13 +8,13 @@ import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.learning.leading import LeadingForm
+from hdmr_plugin.learning.leading import LeadingFit, LeadingForm
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.surrogates.form import Training
-from hdmr_plugin.surrogates.sparse.dictionary import Dictionary
 from hdmr_plugin.surrogates.sparse.exponential import Exponentiator
 from hdmr_plugin.surrogates.sparse.logarithm_form import LogarithmFit, LogarithmForm
 from hdmr_plugin.surrogates.sparse.sparse_form import SparseFit, SparseForm
+from hdmr_plugin.surrogates.sparse.term_dictionary import Dictionary
 
 MOST_NARROW = 32
 """With more varying inputs a model is wide: cuts do not pay, and its inputs are screened."""
@@ -23,6 +23,8 @@ MOST_INPUTS = 2000
 """The search for pairs takes time as their square, and beyond this it outweighs the rest."""
 
 _SAMPLE_POINTS = 128
+_FORECAST_POWER = 0.6  # With it and this handicap, for leaders chosen by the same runs, the form
+_FLATTERY = 1.25  # that wins on the generated tuning models is within 2% of the best.
 
 
 def is_wide(inputs: Inputs) -> bool:
@@ -67,7 +69,21 @@ class WideLearner(Learner):
         return replace(training, strengths=np.max(detected, axis=0)) if detected else training
 
     def _stacked(self) -> Array:
-        return np.eye(len(self.fits))[np.argmax(super()._stacked())]
+        if (forms := len(self.fits)) == 1 or not self.checks:
+            return np.eye(forms)[0]
+        shown = self.representatives
+        forecasts = self._forecast_errors[:, self._built][..., shown.columns].swapaxes(0, 1)
+        fresh, left_out = (
+            np.linalg.norm(np.abs(errors).mean(axis=1) / shown.training.joint_unit, axis=1)
+            for errors in (forecasts, np.array([fit.left_out for fit in self.fits]))
+        )
+        flattered = np.where([isinstance(fit, LeadingFit) for fit in self.fits], _FLATTERY, 1)
+        return np.eye(forms)[np.argmin(flattered * miss_of(left_out, fresh))]
+
+
+def miss_of(left_out: Array, forecast: Array) -> Array:
+    """The size of a fit's misses, from left-out ones, which flatter it, and lagging forecasts."""
+    return left_out ** (1 - _FORECAST_POWER) * forecast**_FORECAST_POWER
 
 
 def summands_of(cheap: Mapping[int, Learner]) -> dict[int, tuple[IntArray, Array]]:

@@ -20,7 +20,7 @@ from hdmr_plugin.report.questions import Questions
 from hdmr_plugin.results import Result, SurrogateResult, reading
 
 _LARGE_ERROR = 0.05  # Enough to swap the leading inputs of many models, whatever tol was.
-_LEAST_ERROR = 1e-4  # The last digit that the report shows of any share.
+_LEAST_ERROR = 1e-3  # A few dozen checks vouch for no finer share, whatever the estimate is.
 _NEGLIGIBLE = 0.01
 _NOTABLE = 0.05
 MOST_NAMED = 10  # Leading inputs, in words and in the picture beside them.
@@ -55,7 +55,8 @@ def verdict(result: Result) -> Verdict:
         return Verdict(False, "Not converged.", f'{size}. "How far to trust it" says what is open.')
     if error > _LARGE_ERROR:
         return Verdict(False, "Rough.", f"{size}. Read the intervals, not the estimates.")
-    return Verdict(True, "Converged.", f"{size}.")
+    condition = "unless the model behaves otherwise in a small region that no run has reached"
+    return Verdict(True, "Converged.", f"{size}, {condition}.")
 
 
 def size_of(result: Result, quantity: Quantity) -> str:

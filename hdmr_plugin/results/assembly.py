@@ -105,7 +105,7 @@ def surrogate_result(
     if not provisional and (bound := error_bound(statistics, errors, aggregate)):
         own = {name: np.hypot(own[name], error) for name, error in errors._asdict().items()}
         fitted, error_estimate = error_estimate, float(np.hypot(error_estimate, bound))
-        if converged and fitted <= tol < error_estimate:
+        if fitted <= tol < error_estimate:
             converged = False
             message = (
                 f"Not converged: integrating the surrogate leaves an error of {bound:.2g}, which "

@@ -14,6 +14,7 @@ from hdmr_plugin.surrogates.expansion.guides import Guides
 from hdmr_plugin.surrogates.expansion.regression import Regression
 from hdmr_plugin.surrogates.predictive import Predictive
 
+_LONG_TAIL = 1.3  # The skewness of a lognormal law whose deviation is 0.4 of its mean.
 _TIES_OF_A_LIMIT = 3  # So many checks hardly share the same extreme value by chance.
 _CUT_REACH = 1.8  # An outer Gauss point's squared distance from the mean, in variances.
 _SURE_NOISE = 0.6  # Of the measured variance, which few replicates may overstate.
@@ -106,6 +107,10 @@ class Training:
         """About the outputs' standard deviations. A run on a cut shows one input's part of it."""
         on_cut = min(_CUT_REACH / self.points.shape[1], 1)
         return self.values.std(axis=0) / np.sqrt(np.where(self.checks, 1, on_cut).mean())
+
+    @property
+    def long_tailed(self) -> bool:
+        return bool(np.abs(np.mean(self.standardised**3, axis=0)).max() > _LONG_TAIL)
 
     @property
     def standardised(self) -> Array:

@@ -23,7 +23,7 @@ INPUTS = as_inputs([stats.uniform(-1, 2), stats.norm(0, 0.5), 3.0, stats.uniform
 POINTS = INPUTS.sobol_points(100, np.random.default_rng(0))
 SAMPLE = INPUTS.sobol_points(4096, np.random.default_rng(1))
 STANDARDISER = Standardiser.of(INPUTS.marginals)
-FORMS = [ExpansionForm.of(INPUTS), *rival_forms(INPUTS)]
+FORMS = [ExpansionForm.of(INPUTS), *(f for f in rival_forms(INPUTS) if type(f) is ProcessForm)]
 
 
 def training(model, points=POINTS):

@@ -6,7 +6,8 @@ In units of the standard deviation, for a fit to `n` runs of which `c` are check
    It flatters a fit, whose hyperparameters have seen the run that is left out.
 2. `F = mean(|forecast errors at the latest checks|) / sqrt(c)` cannot flatter it, but knows
    nothing of where the law has its mass.
-3. `s = hypot(J**(1 - p) * F**p, M)`, where `M` is how far the moment moves with a step's play.
+3. `s = hypot(J**(1 - p) * F**p, M)`, where `M` is how far the moment moves with what no run pins
+   down: a step's place, and the tail beyond the runs.
 4. `u = n * s**2` of the variance is unexplained, and may belong to any input.
 5. The estimate is `hypot(SAFETY * s, u)`.
 
@@ -23,7 +24,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.learner import Learner
-from hdmr_plugin.learning.wide import WideLearner
+from hdmr_plugin.learning.wide import WideLearner, miss_of
 from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.decomposition import Decomposition, Statistics
 from hdmr_plugin.measures.effort import power_of_two
@@ -38,7 +39,10 @@ INTERVAL_SCALE = 0.7
 DEGREES_OF_FREEDOM = 5.0
 
 _UNCHECKED_SHARE = 0.25  # Of the variance, unexplained before any check. Each cuts that as much.
-_SAMPLED_POWER = 0.6
+_LONE_MISSES = 2  # The largest left-out ones may come from a term that only that run supports.
+# The more of the variance lies beyond the runs, the further out it lies. So the doubt is this
+_TAIL_DOUBT = 0.12  # times that share squared, as on the long-tailed tuning models,
+_EXACT_MISS = 1e-3  # unless the fit misses by so little that it has found the model's formula.
 _FITTED_NOISE = 0.05  # The least share of its misses that a fit to noisy runs has in itself.
 _POINTS_PER_RUN = 8  # So that the jackknife sees what each run stands for.
 _FEWEST_POINTS, _MOST_POINTS = 512, 4096
@@ -204,7 +208,10 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     sample, weights = reference_sample(emulator)
     fits = zip(learner.weights, learner.fits, strict=True)
     beliefs = [(weight, fit.predictive.at(sample)) for weight, fit in fits if weight]
-    std, loads = moment_loads(np.sum([w * belief.mean for w, belief in beliefs], axis=0), weights)
+    predicted = np.sum([w * belief.mean for w, belief in beliefs], axis=0)
+    std, loads = moment_loads(predicted, weights)
+    within = np.clip(predicted, shown.training.values.min(0), shown.training.values.max(0))
+    beyond = 1 - (moment_loads(within, weights)[0] / (std + _TINY)) ** 2
     std = _std_of(learner, std, emulator.inputs)
 
     shifts = np.sum([w * belief.influence(loads) for w, belief in beliefs], axis=0)
@@ -213,6 +220,8 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     jackknife, play = (
         np.linalg.norm(x, axis=0)[:, shown.nearest] * harder for x in (shifts, moves)
     )
+    inexact = np.minimum(np.sqrt(np.mean((missed / std) ** 2, axis=0)) / _EXACT_MISS, 1)
+    play[1] = np.hypot(play[1], _TAIL_DOUBT * inexact * beyond[shown.nearest] ** 2)
     forecast, checks = jackknife.max(axis=0), float(learner.checks)
     if learner.exhaustive:  # Then the residuals are all the error that there is.
         forecast = (
@@ -237,7 +246,9 @@ def _by_sampling(learner: Learner) -> Accuracy:
     size = squares.mean(axis=0) + _TINY
     if len(rows):
         fresh = (forecasts / std) ** 2
-        size = size ** (1 - _SAMPLED_POWER) * (fresh.mean(axis=0) + _TINY) ** _SAMPLED_POWER
+        usual = np.sort(squares, axis=0)[-_LONE_MISSES - 1 :][0]
+        squares = np.minimum(squares, np.maximum(usual, fresh.max(axis=0)))
+        size = miss_of(squares.mean(axis=0), fresh.mean(axis=0)) + _TINY
         scores, squares = np.vstack([scores, scores[rows]]), np.vstack([squares, fresh])
     size = np.minimum(size, 1)
     # The standard deviation feels a miss by the output's own score there.

@@ -17,6 +17,7 @@ _REFERENCE_POINTS = 256  # They stand for the inputs' law.
 _CHECKS_PER_RANDOM_ONE = 8  # Some must look where the fit expects nothing.
 _CHECKS_PER_HUNT = {False: 5, True: 2}  # By whether the error estimate is below
 _NEARLY_FITTED = 0.05  # this. Until then the fit needs the runs, which visit many regions anyway.
+_HOPELESS = 0.3  # Of the variance. An output that leaves more counts no more than the next worst.
 _MOMENTS = 40.0  # What the variance of a moment counts, beside the surrogate's mean square error.
 
 
@@ -32,7 +33,8 @@ def next_checks(
         drawn = np.vstack([drawn, experiment.hunt(hunts, drawn)])
     left, seen = count - len(drawn), np.vstack([experiment.seen, drawn])
     # Chosen points lie far out, where a noisy model's scatter may be far from its average.
-    if not left or inputs.seeds or any(learner.noise for learner in emulator.learners):
+    noisy = [learner.noise > 0 for learner in emulator.learners]
+    if not left or inputs.seeds or (noisy and all(noisy)):
         return np.vstack([drawn, experiment.random(left)])
 
     rest = drawn[:0]
@@ -61,9 +63,11 @@ def _variance_reductions(
         len(candidates),
         weights / weights.sum(),
     )
-    for learner in emulator.learners:
+    learners, accuracy = [one for one in emulator.learners if not one.noise], assessment.accuracy
+    errors = np.array([one.training.shares @ accuracy.unexplained[one.outputs] for one in learners])
+    errors = np.minimum(errors, errors[errors < _HOPELESS].max(initial=0) or np.inf)
+    for learner, error in zip(learners, errors, strict=True):
         shown = learner.representatives.training
-        error = learner.training.shares @ assessment.accuracy.unexplained[learner.outputs]
         for share, fit in zip(learner.weights, learner.fits, strict=True):
             if not share:
                 continue

@@ -10,6 +10,7 @@ from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.experiment import Experiment
 from hdmr_plugin.learning.goals.accuracy import Assessment
 from hdmr_plugin.learning.goals.acquisition import next_checks
+from hdmr_plugin.learning.goals.negligible import negligible_terms
 from hdmr_plugin.learning.goals.progress import USUAL_POWER, runs_to_reach
 from hdmr_plugin.learning.vouching import (
     CHECKS_OF_A_CONSTANT,
@@ -17,6 +18,8 @@ from hdmr_plugin.learning.vouching import (
     checks_for,
     finest_tol,
 )
+from hdmr_plugin.measures.effort import patient_aims
+from hdmr_plugin.measures.statistics import error_bound, statistics_of
 
 _PRECISION = 1e-5  # Below this, round-off in the regression is what is left of the error.
 _LEFT_FOR_INTEGRATION = 1.02  # Room for a fifth of tol, in quadrature: twice what it aims at.
@@ -25,6 +28,7 @@ _SPREAD_MARGIN = 1.05  # For the error of that measurement.
 _NEAR_TOL = 1.5  # The estimate wavers from round to round, so this many times tol counts as near.
 _ROUGH_TOL = 0.1  # A study with a looser one does not wait for the hunt.
 _HUNTS_PER_CHECK = 2  # One in so many is not counted: they vouch less for the bulk of the law.
+_BETWEEN_TRIALS = 1.4  # The runs grow so much between two failed integrations, which take seconds.
 _PROGRESS = 1.1  # An error that falls by less in a round has stalled.
 _SURE_SHARE = 0.85  # Of tol. A forecast that fails has left the workers idle, so it needs a margin.
 
@@ -50,6 +54,7 @@ class Sensitivity:
     def __init__(self, tol: float, most_runs: Callable[[], float]) -> None:
         self.tol, self._most_runs = tol, most_runs
         self.history: tuple[tuple[int, float], ...] = ()
+        self._next_trial = 0.0
 
     @property
     def error(self) -> float:
@@ -79,7 +84,8 @@ class Sensitivity:
             return None
         tol = self.tol / self._amplification() / _LEFT_FOR_INTEGRATION
         if self._is_within(tol, len(experiment.pacing.under_way)):
-            return "converged" if self.tol > _ROUGH_TOL or experiment.hunted else None
+            hunted = self.tol > _ROUGH_TOL or experiment.hunted
+            return "converged" if hunted and self._integrable() else None
         if tol < self.error < _PRECISION and self.error > self.history[-2][1] / _PROGRESS:
             return "precision"
         return "noise" if self._noise_forbids(tol) else None
@@ -101,15 +107,34 @@ class Sensitivity:
         expected = error * (runs / (runs + under_way)) ** USUAL_POWER
         return bool(under_way) and error <= _NEAR_TOL * tol and expected <= _SURE_SHARE * tol
 
+    def _integrable(self) -> bool:
+        """Whether sampling a long tail leaves room within `tol`. More runs may close its form."""
+        emulator, (runs, error) = self._emulator, self.history[-1]
+        if emulator.inputs.dependent or not any(
+            one.training.long_tailed and one.surrogate.members for one in emulator.learners
+        ):
+            return True
+        if runs >= self._next_trial:
+            surrogates = emulator.surrogates(
+                negligible_terms(self.assessment.accuracy.std, error, self.tol)
+            )
+            aim = patient_aims(self.tol, error, runs)[-1]
+            found = statistics_of(
+                surrogates, emulator.inputs, min(aim.bound, self.tol), further=[aim]
+            )
+            if error_bound(*found, emulator.aggregate) <= aim.bound:
+                return True
+            self._next_trial = _BETWEEN_TRIALS * runs
+        return False
+
     def _noise_forbids(self, tol: float) -> bool:
-        """Whether only averaging is left to lower some error, and the runs left are too few."""
+        """Whether only averaging is left to lower the errors above `tol`, with too few runs."""
         bounds = np.minimum(self.assessment.accuracy.error_bound, self.error)
         at_best = bounds * math.sqrt(self.history[-1][0] / self._most_runs())
-        return any(
-            self.assessment.mean_square_error(learner) < learner.noise
-            and at_best[learner.outputs].max() > _NEAR_TOL * tol
-            for learner in self._emulator.learners
-            if not learner.training.random
+        behind = [one for one in self._emulator.learners if bounds[one.outputs].max() > tol]
+        noisy = [one for one in behind if self.assessment.mean_square_error(one) < one.noise]
+        return len(noisy) == len(behind) and any(
+            at_best[one.outputs].max() > _NEAR_TOL * tol for one in noisy if not one.training.random
         )
 
     def _amplification(self) -> float:

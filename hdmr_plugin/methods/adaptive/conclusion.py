@@ -15,6 +15,7 @@ from hdmr_plugin.methods.adaptive.cut_probe import CutProbe
 from hdmr_plugin.methods.adaptive.fidelities import CheapModels
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
+from hdmr_plugin.results.caveats import caveats
 from hdmr_plugin.results.dependent_result import under_joint_law
 
 
@@ -72,7 +73,8 @@ def conclude(
         advice = study_message.advice(stop, result, tol, goal.runs_left(experiment))
         advice += study_message.quiet_outputs(goal.assessment, tol) if advice else []
     findings = study_message.findings(emulator, accuracy.std, axes)
-    return replace(result, message=" ".join([result.message, *advice, *findings]))
+    unseen = caveats(result, max(emulator.checks, experiment.passed(emulator)))
+    return replace(result, message=" ".join([result.message, *advice, *findings, *unseen]))
 
 
 def _scales(accuracy: Accuracy, statistics: Statistics, bias: float) -> dict[str, Array]:

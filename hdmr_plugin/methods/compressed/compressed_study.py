@@ -18,6 +18,7 @@ from hdmr_plugin.methods.compressed.dictionary import centre
 from hdmr_plugin.methods.compressed.held_out import FEWEST, validate
 from hdmr_plugin.results import SurrogateResult
 from hdmr_plugin.results.assembly import surrogate_result
+from hdmr_plugin.results.caveats import caveats
 from hdmr_plugin.study.ask_tell import Study
 from hdmr_plugin.study.driver import drive
 
@@ -275,7 +276,7 @@ class CompressedHDMR(Study[SurrogateResult]):
         bounds = self._bounds / ndtri(0.975)
         moments = np.multiply(bounds[:2], scale, out=bounds[:2].copy(), where=scale > 0)
         first_order, total = np.split(bounds[2:].T, 2, axis=1)
-        return surrogate_result(
+        result = surrogate_result(
             inputs=self._inputs,
             expansions=[replace(self._expansion, offset=self._expansion.offset + check.shift)],
             anchor=cuts.anchor,
@@ -297,6 +298,8 @@ class CompressedHDMR(Study[SurrogateResult]):
             tol=self._tol,
             misfit=np.multiply(check.misfit, scale, out=np.zeros_like(scale), where=scale > 0),
         )
+        unseen = caveats(result, len(self._checks))
+        return replace(result, message=" ".join([result.message, *unseen]))
 
     def _message(self, cuts: Cuts, converged: bool) -> str:
         runs, count = len(self._log), len(self._checks)

@@ -28,6 +28,7 @@ from hdmr_plugin.methods.fit.survey import Survey
 from hdmr_plugin.models.log import RunLog
 from hdmr_plugin.results import SurrogateResult, reading
 from hdmr_plugin.results.assembly import surrogate_result
+from hdmr_plugin.results.caveats import caveats
 from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.results.result import user_shaped
 
@@ -92,6 +93,7 @@ class TableFit:
         sentences = [
             *fit_message.verdict(result, self._survey, tol, shown),
             *(fit_message.of_the_law(result, self._survey, fitted, tol) if estimated else ()),
+            *caveats(result, checks),
             *self._survey.notes,
             *fit_message.of_spare_rows(max(len(one.spare_points) for one in self._blends)),
             *fit_message.of_cheap_tables(self._cheap_runs, self._explained),

@@ -9,6 +9,7 @@ import numpy as np
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Marginal
+from hdmr_plugin.measures.variation import varies
 from hdmr_plugin.methods.isk.bases import basis_for
 from hdmr_plugin.methods.isk.components import leading_component
 from hdmr_plugin.methods.isk.kernel_regression import KernelFit, regress
@@ -61,9 +62,7 @@ class Smoother:
 def smooth(table: Table, laws: Sequence[Marginal]) -> Smoother | None:
     """Fit in bases that are orthonormal under `laws`. None if every output is constant."""
     values = table.values
-    # A spread of a few units in the last place is round-off in a constant.
-    varies = np.ptp(values, axis=0) > 8 * np.spacing(np.abs(values).max(axis=0))
-    outputs = np.flatnonzero(varies)
+    outputs = np.flatnonzero(varies(values))
     if not len(outputs):
         return None
     centre = table.shares @ values[:, outputs]

@@ -16,7 +16,7 @@ from hdmr_plugin.surrogates.coordinates import own_units, tamed
 from hdmr_plugin.surrogates.expansion.basis import Basis
 from hdmr_plugin.surrogates.expansion.features import Features
 from hdmr_plugin.surrogates.expansion.terms import Expansion
-from hdmr_plugin.surrogates.sparse.dictionary import Dictionary
+from hdmr_plugin.surrogates.sparse.term_dictionary import Dictionary
 
 _HELD_TAIL = 1e-4  # Further out, a fitted curve has seen no run, and its exponential may explode.
 _NEGLIGIBLE = 0.01  # Of the fit's miss: a smaller interaction, or tail of a factor, is dropped.

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.surrogates.sparse.dictionary import ORDER, Dictionary, design_of
 from hdmr_plugin.surrogates.sparse.expectation import Odds, Sites
+from hdmr_plugin.surrogates.sparse.term_dictionary import ORDER, Dictionary, design_of
 
 KINDS = 7
 """Linear terms; and those of one input, and of several, with degrees of two, three, and more."""

@@ -17,6 +17,7 @@ from hdmr_plugin.surrogates.sparse.sparse_regression import SparseRegression
 _GAPS = np.geomspace(1e-7, 30, 35)  # From the origin to the nearest run, in standard deviations.
 _SPARE_RUNS = 6  # Beyond a plane's, to judge an origin by.
 _CLEAR_ORIGIN = 3.0  # Another origin than zero must make the plane's misses so many times smaller.
+_FURTHEST = 3.0  # In e-folds beyond the runs, for the predictive: a polynomial there may explode.
 _EXACT = 1e-4  # In the logarithm. A fit that misses by less is believed far into the tails.
 
 
@@ -133,7 +134,7 @@ class LogarithmFit:
         logs = self._logs
         centre = logs.mean(axis=0) + self._smearing
         plain = self.regression.predictive(self.training.points, centre, logs.std(axis=0))
-        limits = np.array([logs.min() - np.ptp(logs), logs.max() + np.ptp(logs)])
+        limits = np.array([logs.min() - _FURTHEST, logs.max() + _FURTHEST])
         kernel = LogarithmKernel(**vars(plain.kernel), link=self.link, limits=limits)
         vars(predictive := replace(plain, kernel=kernel)).update(vars(plain) | {"kernel": kernel})
         return predictive

@@ -9,8 +9,8 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.surrogates.expansion.terms import Expansion
 from hdmr_plugin.surrogates.form import Training
 from hdmr_plugin.surrogates.predictive import Predictive
-from hdmr_plugin.surrogates.sparse.dictionary import Dictionary, design_of
 from hdmr_plugin.surrogates.sparse.sparse_regression import SparseRegression
+from hdmr_plugin.surrogates.sparse.term_dictionary import Dictionary, design_of
 
 _LEAST_WORTH = 4.5  # In log-evidence: a scale that is three standard errors from zero.
 

@@ -9,9 +9,9 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.surrogates.expansion.expansion_kernel import ExpansionKernel
 from hdmr_plugin.surrogates.expansion.terms import in_use
 from hdmr_plugin.surrogates.predictive import Predictive
-from hdmr_plugin.surrogates.sparse.dictionary import Dictionary, design_of
 from hdmr_plugin.surrogates.sparse.expectation import USUAL_WEIGHTS, Sites
 from hdmr_plugin.surrogates.sparse.heredity import KINDS, Heredity, first_terms
+from hdmr_plugin.surrogates.sparse.term_dictionary import Dictionary, design_of
 
 _FIRST_NUGGET = 0.3
 _SWEEPS = 4  # Between two renewals of the terms.

@@ -12,7 +12,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Marginal, Unordered
-from hdmr_plugin.surrogates.coordinates import own_units, tamed
+from hdmr_plugin.surrogates.coordinates import Coordinate, own_units, tamed
 from hdmr_plugin.surrogates.expansion.basis import Basis, Polynomials, basis_values
 from hdmr_plugin.surrogates.expansion.features import Features
 from hdmr_plugin.surrogates.expansion.terms import Expansion, in_use
@@ -93,6 +93,8 @@ def _basis(law: Marginal, proportional: bool) -> Basis:
     if isinstance(law, Unordered):
         return Features.contrasts(law).basis
     coordinate = tamed(law)
+    if coordinate and not proportional and law.quantile(0.0) == 0 < coordinate.scale:
+        coordinate = Coordinate("log", 0.0, float(law.quantile(0.5)))  # For powers of the input.
     basis = Features.build(law, coordinate or own_units(law), degree=_DEGREE).basis
     if not coordinate:
         return basis
