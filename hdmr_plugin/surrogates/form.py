@@ -109,8 +109,14 @@ class Training:
         return self.values.std(axis=0) / np.sqrt(np.where(self.checks, 1, on_cut).mean())
 
     @property
+    def two_valued(self) -> BoolArray:
+        """Which outputs are always on one of their `limits`, as pass or fail."""
+        return np.all((self.values == self.limits[0]) | (self.values == self.limits[1]), axis=0)
+
+    @property
     def long_tailed(self) -> bool:
-        return bool(np.abs(np.mean(self.standardised**3, axis=0)).max() > _LONG_TAIL)
+        skewness = np.abs(np.mean(self.standardised**3, axis=0))
+        return bool(np.any((skewness > _LONG_TAIL) & ~self.two_valued))
 
     @property
     def standardised(self) -> Array:

@@ -43,6 +43,7 @@ _LONE_MISSES = 2  # The largest left-out ones may come from a term that only tha
 # The more of the variance lies beyond the runs, the further out it lies. So the doubt is this
 _TAIL_DOUBT = 0.12  # times that share squared, as on the long-tailed tuning models,
 _EXACT_MISS = 1e-3  # unless the fit misses by so little that it has found the model's formula.
+_STEADYING_FITS = 5  # Their median outlasts a swing of two rounds.
 _FITTED_NOISE = 0.05  # The least share of its misses that a fit to noisy runs has in itself.
 _POINTS_PER_RUN = 8  # So that the jackknife sees what each run stands for.
 _FEWEST_POINTS, _MOST_POINTS = 512, 4096
@@ -128,7 +129,7 @@ class Accuracy:
 
 
 class Assessment:
-    """The accuracy of an emulator as it is now.
+    """The accuracy of an emulator as it is now, after an `earlier` assessment if there was one.
 
     Attributes
     ----------
@@ -136,7 +137,7 @@ class Assessment:
         Of all outputs. It is zero for one that has never varied.
     """
 
-    def __init__(self, emulator: Emulator) -> None:
+    def __init__(self, emulator: Emulator, earlier: "Assessment | None" = None) -> None:
         self._emulator, outputs = emulator, len(emulator.constants)
         self.accuracy = Accuracy(
             np.zeros(outputs), *np.zeros((2, 2, outputs)), *np.zeros((5, outputs))
@@ -145,6 +146,14 @@ class Assessment:
             own = _by_sampling(learner) if emulator.wide else _accuracy_of(learner, emulator)
             for name, found in vars(own).items():
                 getattr(self.accuracy, name)[..., learner.outputs] = found
+        # At the border between pass and fail, one run can swing a jackknife tenfold.
+        jackknife = self.accuracy.jackknife
+        self._latest: list[Array] = [jackknife.copy(), *(earlier._latest if earlier else ())]
+        del self._latest[_STEADYING_FITS:]
+        for learner in emulator.learners:
+            if len(own := np.compress(learner.training.two_valued, learner.outputs)):
+                before = [one[:, own] for one in self._latest[1:] if one[:, own].all()]
+                jackknife[:, own] = np.median([jackknife[:, own], *before], axis=0)
 
     @property
     def error(self) -> float:

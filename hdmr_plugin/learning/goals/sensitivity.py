@@ -62,7 +62,8 @@ class Sensitivity:
         return self.history[-1][1] if self.history else 0.0
 
     def assess(self, emulator: Emulator, runs: int) -> None:
-        self._emulator, self.assessment = emulator, Assessment(emulator)
+        self._emulator = emulator
+        self.assessment = Assessment(emulator, self.assessment if self.history else None)
         earlier = tuple(entry for entry in self.history if entry[0] < runs)
         self.history = (*earlier, (runs, self.assessment.error))
 
@@ -119,10 +120,9 @@ class Sensitivity:
                 negligible_terms(self.assessment.accuracy.std, error, self.tol)
             )
             aim = patient_aims(self.tol, error, runs)[-1]
-            found = statistics_of(
-                surrogates, emulator.inputs, min(aim.bound, self.tol), further=[aim]
-            )
-            if error_bound(*found, emulator.aggregate) <= aim.bound:
+            room = min(aim.bound, self.tol)
+            found = statistics_of(surrogates, emulator.inputs, room, further=[aim])
+            if error_bound(*found, emulator.aggregate) <= room:
                 return True
             self._next_trial = _BETWEEN_TRIALS * runs
         return False
