@@ -120,7 +120,7 @@ def correlated(inputs: Inputs, entries: list[Any]) -> Inputs:
                 "their matrix is not positive definite. Pairs that are left out count as 0"
             )
         copulas.append(Copula(members, Mixture.normal(block)))
-    return replace(inputs, copulas=tuple(copulas))
+    return replace(inputs, copulas=(*inputs.copulas, *copulas))
 
 
 def _correlated_position(inputs: Inputs, name: str) -> int:
@@ -129,6 +129,8 @@ def _correlated_position(inputs: Inputs, name: str) -> int:
     position = inputs.names.index(name)
     if position not in inputs.varying or position in inputs.seeds or name in inputs.labels:
         raise ValueError(f"correlations names {name!r}, which is fixed, a category or a seed")
+    if any(position in cloud.members for cloud in inputs.clouds):
+        raise ValueError(f"correlations names {name!r}, whose dependence comes from its data file")
     return position
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from hdmr_plugin._checks import whole_number
-from hdmr_plugin.cli.distributions import correlated, read_law, read_parameter_file
+from hdmr_plugin.cli.data_laws import data_files, read_entries
+from hdmr_plugin.cli.distributions import correlated, read_parameter_file
 from hdmr_plugin.cli.functions import Hook, NamedFunction
 from hdmr_plugin.cli.known_file import read_known_runs
 from hdmr_plugin.cli.study_keys import (
@@ -166,7 +167,7 @@ class StudyFile:
 
     @property
     def _named_files(self) -> list[Path]:
-        names = (self.written.get(key) for key in ("inputs", "known_runs"))
+        names = [*data_files(self.written["inputs"]), self.written.get("known_runs")]
         return [self.path.parent / name for name in names if isinstance(name, str)]
 
     def _load(self, section: dict[str, Any], where: str) -> Any:
@@ -202,9 +203,9 @@ def _never_run(points: Any) -> Any:
 
 
 def _read_inputs(path: Path, settings: dict[str, Any]) -> Inputs:
-    described = settings["inputs"]
+    described, groups = settings["inputs"], settings.get("groups")
     if isinstance(described, str):
-        laws = read_parameter_file(path.parent / described)
+        inputs = as_inputs(read_parameter_file(path.parent / described), groups)
     else:
-        laws = {name: read_law(name, entry) for name, entry in described.items()}
-    return correlated(as_inputs(laws, settings.get("groups")), settings.get("correlations", []))
+        inputs = read_entries(described, path.parent, groups)
+    return correlated(inputs, settings.get("correlations", []))

@@ -32,11 +32,13 @@ _ENDS_SHOWN = 10  # Of a longer list, such as a mesh or a series, only this many
 
 
 def try_(options: Namespace) -> int:
-    """Make one run, with each input at its median."""
+    """Make one run, with each input at its median, or at a central row of its draws."""
     file, out = StudyFile.read(options.study), sys.stdout
     file.study(by_hand=True)  # Its settings are checked too.
     model, inputs = file.model(keep=True), file.inputs
     point = np.array([_median(law) for law in inputs.marginals])
+    for cloud in inputs.clouds:
+        point[list(cloud.members)] = cloud.centre
     _show(out, "Inputs", (f"{name} = {x}" for name, x in inputs.arguments(point).items()))
     if isinstance(command := model.function, BoundCommand):
         shown = replace(command, on_launch=lambda launch: _show_launch(out, command.deck, launch))

@@ -134,6 +134,9 @@ def _inputs(result: Result, notes: Annotations) -> Iterator[str]:
                 name = labelled(inputs.names[i], notes.input_units.get(inputs.names[i], ""))
                 rows.append([name, describe_law(inputs, i), *[group] * grouped])
         yield folded_table(["Input", "Law", *["Group"] * grouped], rows, MOST_ROWS, "inputs")
+        for cloud in inputs.clouds:
+            drawn = listed([inputs.names[i] for i in cloud.members])
+            yield tag("p", f"These are drawn together, from {len(cloud.rows):,} rows: {drawn}.")
         linked = [[inputs.names[i] for i in copula.members] for copula in inputs.copulas]
         correlations = describe_correlations(inputs)
     else:
