@@ -143,7 +143,8 @@ class Assessment:
             np.zeros(outputs), *np.zeros((2, 2, outputs)), *np.zeros((5, outputs))
         )
         for learner in emulator.learners:
-            own = _by_sampling(learner) if emulator.wide else _accuracy_of(learner, emulator)
+            sampled = emulator.wide or _is_underdetermined(learner, emulator)
+            own = _by_sampling(learner) if sampled else _accuracy_of(learner, emulator)
             for name, found in vars(own).items():
                 getattr(self.accuracy, name)[..., learner.outputs] = found
         # At the border between pass and fail, one run can swing a jackknife tenfold.
@@ -245,6 +246,13 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     extra = np.hypot(of_cuts * training.scale / std, of_seed)
     noise, ones = np.sqrt(learner.noise) * training.scale / std, np.ones_like(std)
     return Accuracy(std, jackknife, play, forecast, len(missed) * ones, checks * ones, noise, extra)
+
+
+def _is_underdetermined(learner: Learner, emulator: Emulator) -> bool:
+    """With fewer runs than cuts would take, and no cuts, a jackknife misses what is unseen."""
+    checks, inputs = learner.training.checks, emulator.inputs
+    aided = emulator.cheap or inputs.seeds or learner.exhaustive
+    return bool(checks.all() and len(checks) <= 2 * len(inputs.varying) and not aided)
 
 
 def _by_sampling(learner: Learner) -> Accuracy:
