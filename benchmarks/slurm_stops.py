@@ -13,14 +13,16 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from slurm_cluster import STOPS, JournalledStudy, ask, eventually, jobs, obstacle, running_cluster
 
-RUNS, SECONDS = 40, 1.5
-LATEST_STOP = 7.0  # Seconds after the start, of which the first two or so go to imports and replay.
+RUNS, SECONDS = 40, 2.0
+CROWDED = ("MaxJobCount=3", "MinJobAge=2")  # Fewer jobs than workers, and a short memory of them.
+LATEST_STOP = 5.0  # Seconds after the study's first line of progress.
 
 
 def finish(study):
@@ -41,14 +43,15 @@ def unbroken(folder):
 
 
 def stopped(new_folder, count, rng, *flags):
-    """Studies, one after the other, until `count` stops have hit one."""
+    """Studies, one after the other, until `count` stops have come while jobs were under way."""
     found, numbers, results = Counter(), itertools.cycle(STOPS), []
-    while found["stops"] < count:
+    while found["with jobs under way"] < count:
         study = JournalledStudy(new_folder(), RUNS, SECONDS, *flags)
-        while found["stops"] < count:
+        while found["with jobs under way"] < count:
             with study.running() as process:
+                eventually(partial(getattr, study, "log"))
                 try:
-                    process.wait(rng.uniform(0.5, LATEST_STOP))
+                    process.wait(rng.uniform(0, LATEST_STOP))
                     break
                 except subprocess.TimeoutExpired:
                     study.stop(next(numbers))
@@ -101,19 +104,22 @@ def main():
     if reason := obstacle():
         print(f"Not run: {reason}.")
         return
-    with running_cluster() as cluster, tempfile.TemporaryDirectory() as home:
+    with tempfile.TemporaryDirectory() as home:
 
         def new_folder():
             return Path(tempfile.mkdtemp(dir=home))
 
         rng, expected = random.Random(options.seed), unbroken(new_folder())
-        found, results = stopped(new_folder, options.stops, rng)
-        same = sum(all(one[key] == expected[key] for key in ("mean", "total")) for one in results)
-        print(f"in rounds: {found}; {same} with the very result of an unbroken study", flush=True)
-        found, _ = stopped(new_folder, options.stops // 2, rng, "--asynchronous")
-        print(f"asynchronous: {found}", flush=True)
-        for k in range(4):
-            disturbed(cluster, new_folder(), k)
+        with running_cluster() as cluster:
+            found, results = stopped(new_folder, options.stops, rng)
+            same = sum(all(one[k] == expected[k] for k in ("mean", "total")) for one in results)
+            print(f"in rounds: {found}; {same} with the result of an unbroken study", flush=True)
+            found, _ = stopped(new_folder, options.stops // 3, rng, "--asynchronous")
+            print(f"asynchronous: {found}", flush=True)
+            for k in range(4):
+                disturbed(cluster, new_folder(), k)
+        with running_cluster(*CROWDED):
+            print(f"full queue: {stopped(new_folder, 3, rng, '--max-runs=9')[0]}")
 
 
 if __name__ == "__main__":

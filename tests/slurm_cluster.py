@@ -43,7 +43,7 @@ ProctrackType=proctrack/linuxproc
 MailProg=/bin/true
 # Nothing waits for long.
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
-MessageTimeout=3
+MessageTimeout=5
 KillWait=2
 ReturnToService=2
 """
@@ -125,7 +125,7 @@ class Cluster:
 
 
 @contextmanager
-def running_cluster():
+def running_cluster(*more_settings):
     """While it runs, Slurm's commands in this process and its children mean this cluster."""
     with ExitStack() as stack:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
@@ -134,7 +134,7 @@ def running_cluster():
         with socket.create_server((address, 0)) as one, socket.create_server((address, 0)) as two:
             ports = [one.getsockname()[1], two.getsockname()[1]]
         settings = SETTINGS.format(host=cluster.host, address=address, ports=ports, home=home)
-        (home / "slurm.conf").write_text(settings)
+        (home / "slurm.conf").write_text("\n".join([settings, *more_settings, ""]))
         (home / "munge.key").touch(0o600)
         (home / "munge.key").write_bytes(os.urandom(128))
         variables = {"SLURM_CONF": str(home / "slurm.conf"), "PATH": PATH, "HOME": str(home)}

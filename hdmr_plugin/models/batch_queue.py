@@ -51,6 +51,7 @@ class BatchQueue:
             initial_queue_polling_delay=0,
             queue_polling_error_threshold=sys.maxsize,  # Else silence would fail every job.
         )
+        self._config.work_directory.mkdir(parents=True, exist_ok=True)
         try:
             self._executor = psij.JobExecutor.get_instance(scheduler.kind, config=self._config)
         except ValueError as error:

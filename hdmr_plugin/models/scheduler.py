@@ -24,13 +24,20 @@ class Dialect(NamedTuple):
     """Where a job finds its id, as the submitting command gave it."""
     has_default_walltime: bool = False
     has_cores_per_task: bool = False
+    unusable: tuple[str, ...] = ()
+    """Settings that PSI/J would drop without a word, or for which it starts several programs."""
 
 
 DIALECTS = {
     "slurm": Dialect("sbatch", "scancel", "SLURM_JOB_ID", True, True),
-    "pbs": Dialect("qsub", "qdel", "PBS_JOBID", True),
+    "pbs": Dialect("qsub", "qdel", "PBS_JOBID", True, unusable=("gpus",)),
     "lsf": Dialect("bsub", "bkill", "LSB_JOBID"),
-    "flux": Dialect("flux", "flux cancel", has_cores_per_task=True),
+    "flux": Dialect(
+        "flux",
+        "flux cancel",
+        has_cores_per_task=True,
+        unusable=("queue", "account", "nodes", "tasks", "memory", "options"),
+    ),
 }
 _PLAIN = re.compile(r"[\w@%+=:,./-]+", re.ASCII)
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -87,6 +94,8 @@ class Scheduler:
     def __post_init__(self) -> None:
         if self.kind not in DIALECTS:
             raise ValueError(f"a scheduler's kind is one of {list(DIALECTS)}, got {self.kind!r}")
+        if unusable := [name for name in DIALECTS[self.kind].unusable if getattr(self, name)]:
+            raise ValueError(f"PSI/J cannot ask {self.kind} for {', '.join(unusable)}")
         for name in ("workers", "nodes", "tasks", "cores", "gpus"):
             if (count := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole_number(name, count, 1))

@@ -143,12 +143,12 @@ class Jobs:
     def _follow(self, job_folder: Path, timeout: float | None) -> tuple[float, str | None]:
         """The seconds that the program took, and its fault. Raises _JobLost."""
         job: Job | None = None
-        start, gone = time.monotonic(), math.inf
+        followed, start, gone = None, time.monotonic(), math.inf
         while not (end := _read(job_folder / END)) or end["status"] in _STOPPED:
-            owner = _read(job_folder / CLAIM) or self._ids.get(job_folder)
-            if job is None or owner != job.native_id:
+            owner = self._owner(job_folder)
+            if job is None or owner != followed:
                 job = self._queue.attach(owner) if owner else self._queue.submit(job_folder)
-                self._note(job_folder, job.native_id)
+                self._note(job_folder, followed := owner or str(job.native_id))
                 gone = math.inf
                 continue
             now, status = time.monotonic(), job.status
@@ -190,15 +190,16 @@ class Jobs:
     def _withdraw(self, record: Path) -> None:
         """See that no job goes on with a record's run, or starts it."""
         job_folder = self._register.job_of(record)
-        job_id, end = (
-            _read(job_folder / CLAIM) or self._ids.get(job_folder),
-            _read(job_folder / END),
-        )
+        job_id, end = self._owner(job_folder), _read(job_folder / END)
         self._register.withdraw(record)
-        if job_id and (not end or end["status"] == TIMED_OUT):
+        # The scheduler may put a job that it stopped back in the queue.
+        if job_id and (not end or end["status"] in (TIMED_OUT, *_STOPPED)):
             self._queue.cancel(job_id)
         self._queue.errors_of(job_folder).unlink(missing_ok=True)
         self._note(job_folder, None)
+
+    def _owner(self, job_folder: Path) -> str | None:
+        return _read(job_folder / CLAIM) or self._ids.get(job_folder)
 
     def _note(self, job_folder: Path, job_id: str | None) -> None:
         """An id is committed at once. That it has gone can wait for the run's outputs."""

@@ -26,6 +26,8 @@ def test_walltimes_are_read(walltime, seconds):
         ({"kind": "sge"}, "one of"),
         ({"walltime": "10:00"}, "walltime must be"),
         ({"memory": 8}, "needs a unit"),
+        ({"kind": "pbs", "gpus": 1}, "cannot ask pbs for gpus"),
+        ({"kind": "flux", "queue": "short", "memory": "1G"}, "cannot ask flux for queue, memory"),
         ({"cores": 0}, "at least 1"),
         ({"nodes": 2, "tasks": 3}, "evenly"),
         ({"queue": "short\ntouch x"}, "job script"),

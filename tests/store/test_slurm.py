@@ -59,7 +59,7 @@ def test_stops_a_restart_and_a_cancelled_job_cost_no_finished_run(cluster, tmp_p
         study.stop(signal.SIGKILL)
     with study.running() as process:
         with cluster.without_controller():
-            time.sleep(4)
+            eventually(lambda: "waiting" in study.log.lower())
         assert process.wait(120) == 0, study.log
     found = study.audit()
     assert found == dict.fromkeys(found, 0) | {"finished": 9, "cut short": 1}
