@@ -106,7 +106,7 @@ def _effects(result: SurrogateResult) -> Iterator[tuple[str, dict[str, Any]]]:
     inputs, shape = reading.inputs(result), np.shape(result.mean)
     for i in (i for i in inputs.varying if i not in inputs.seeds):
         labels = inputs.labels.get(inputs.names[i])
-        x = grid_of(inputs.marginals[i])
+        x = grid_of(inputs, i)
         mean, margin = (array.reshape(-1, *shape) for array in reading.effect_band(result, i, x))
         band = {"mean": mean, "low": mean - margin, "high": mean + margin}
         yield inputs.names[i], {"x": labels or x} | band

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmr_plugin._types import Array
-from hdmr_plugin.inputs import Discrete, Marginal, Unordered
+from hdmr_plugin.inputs import Discrete, Inputs, Unordered
 from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.results import SurrogateResult, reading
 
@@ -49,7 +49,7 @@ def curves(
     )
     for group, i in [(k, i) for k in ranking for i in groups[k] if i in drawn][:most]:
         name, law = inputs.names[i], inputs.marginals[i]
-        labels, x = tuple(map(str, inputs.labels.get(name, ()))), grid_of(law)
+        labels, x = tuple(map(str, inputs.labels.get(name, ()))), grid_of(inputs, i)
         output = int(outputs[explained[outputs, group].argmax()])
         mean, margin = (array[:, output] for array in reading.effect_band(result, i, x))
         continuous = not labels and not (isinstance(law, Discrete) and len(x) <= _MOST_MARKS)
@@ -57,13 +57,17 @@ def curves(
     return found
 
 
-def grid_of(law: Marginal) -> Array:
+def grid_of(inputs: Inputs, position: int) -> Array:
     """Values that span an input's law."""
+    law = inputs.marginals[position]
     if isinstance(law, Discrete) and (isinstance(law, Unordered) or len(law.atoms) <= _MOST_MARKS):
         return law.atoms
     inner = law.quantile([_TAIL, 1 - _TAIL])
     bounds = np.array([law.lower, law.upper])
     # A bound far from the bulk, as zero is for a lognormal law, is no better than none.
-    start, end = np.where(np.abs(bounds - inner) <= 2 * _TAIL * np.ptp(inner), bounds, inner)
+    near = np.abs(bounds - inner) <= 2 * _TAIL * np.ptp(inner)
+    # At a bound of one input, a copula puts its partners infinitely far out.
+    linked = any(position in copula.members for copula in inputs.copulas)
+    start, end = inner if linked else np.where(near, bounds, inner)
     grid = np.linspace(start, end, _POINTS)
     return np.unique(law.nearest(grid)) if isinstance(law, Discrete) else grid

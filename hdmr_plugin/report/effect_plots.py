@@ -16,6 +16,7 @@ from hdmr_plugin.results import SurrogateResult, reading
 _MOST_EFFECTS = 9
 _MOST_VECTOR_RUNS = 1000  # More are drawn as pixels, to keep SVG and PDF files small.
 _LEVEL_LETTERS = 16  # Labels that have more in all are slanted.
+_AXIS_LETTERS = 21  # That fit side by side under the narrowest effect.
 
 
 @literal_names
@@ -52,7 +53,7 @@ def draw_effect(axes: Axes, curve: Curve, mean: float) -> None:
         axes.plot(curve.x, curve.mean)
         axes.fill_between(curve.x, curve.low, curve.high, alpha=0.25, lw=0)
         axes.margins(x=0)
-        axes.locator_params(axis="x", nbins=4)
+        _space_ticks(axes)
     else:
         x = np.arange(len(curve.x)) if curve.labels else curve.x
         axes.errorbar(x, curve.mean, curve.margin, fmt="o", markersize=4)
@@ -65,6 +66,21 @@ def draw_effect(axes: Axes, curve: Curve, mean: float) -> None:
             axes.locator_params(axis="x", nbins=5, integer=not np.any(x % 1))
     axes.axhline(mean, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
     axes.set_xlabel(curve.name)
+
+
+def _space_ticks(axes: Axes) -> None:
+    """As many as have room in full: a common factor at the axis's end would cover its name."""
+    width = np.ptp(axes.get_xlim())
+
+    def label(x: float, _: object = None) -> str:
+        return f"{x:.10g}" if abs(x) > 1e-9 * width else "0"
+
+    axes.xaxis.set_major_formatter(label)
+    for bins in (4, 3, 2):
+        axes.locator_params(axis="x", nbins=bins)
+        ticks = axes.get_xticks()
+        if max(len(label(x)) + 1 for x in ticks) <= _AXIS_LETTERS * (ticks[1] - ticks[0]) / width:
+            break
 
 
 def draw_validation(axes: Axes, found: Validation, output: int | IntArray) -> None:

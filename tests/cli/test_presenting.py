@@ -72,6 +72,18 @@ def test_correlations_limits_and_units_reach_the_result_and_the_report(capsys):
         assert re.search(part, text)
 
 
+def test_a_correlated_input_is_not_said_to_turn_at_its_very_bounds():
+    # E[y | a] = a - 0.015 ppf(a) falls only within 0.006 of a's bounds, but there without limit.
+    Path("glue.py").write_text("def f(X):\n    return X[:, 0] - 0.03 * X[:, 1]")
+    Path("s.toml").write_text(
+        'correlations = [["a", "b", 0.5]]\n[model]\nfunction = "glue.py:f"\n[inputs]\n'
+        'a = { distribution = "uniform", low = 0, high = 1 }\n'
+        'b = { distribution = "normal", mean = 0, std = 1 }'
+    )
+    assert main(["run", "s.toml"]) == 0
+    assert "rises with a" in report()
+
+
 def test_each_output_has_its_own_limit_and_a_flag_replaces_them(capsys):
     study("", "p = { below = 0 }\nt = { above = 5 }\nz = { above = 0 }", "several")
     assert main(["run", "s.toml"]) == 0

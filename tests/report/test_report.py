@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -15,9 +16,10 @@ import hdmr_plugin as hp
 from hdmr_plugin._wording import with_interval
 from hdmr_plugin.cli import main
 from hdmr_plugin.inputs import as_inputs
-from hdmr_plugin.report import plain_words, summaries
+from hdmr_plugin.report import effect_plots, plain_words, summaries
 from hdmr_plugin.report.annotations import Annotations
 from hdmr_plugin.report.chapters import Chapter
+from hdmr_plugin.report.effect_curves import Curve
 from hdmr_plugin.report.law_words import describe_law
 from hdmr_plugin.report.page import page
 from hdmr_plugin.report.quantities import quantities_of
@@ -69,6 +71,21 @@ def test_the_report_answers_in_words_and_keeps_names_as_text(beam):
         "normal, mean 0, std 1",
     ):
         assert re.search(sentence, words(html))
+
+
+@pytest.mark.parametrize("ends", [(10810, 11790), (7.7e-9, 8e-9), (1e3, 1e5), (-0.3, 0.1)])
+def test_the_ticks_of_a_small_effect_are_whole_and_apart(ends):
+    figure, axes = plt.subplots(figsize=(2.2, 2))
+    x = np.linspace(*ends)
+    effect_plots.draw_effect(axes, Curve("a", 0, x, x, 0 * x, (), True), x.mean())
+    figure.canvas.draw()
+    shown = [one for one in axes.get_xticklabels() if x[0] <= one.get_position()[0] <= x[-1]]
+    places = [one.get_position()[0] for one in shown]
+    assert [float(one.get_text()) for one in shown] == pytest.approx(places, abs=1e-15)
+    boxes = [one.get_window_extent() for one in shown]
+    assert len(boxes) > 1
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+    plt.close(figure)
 
 
 def test_effects_of_a_category_go_by_label(beam):
