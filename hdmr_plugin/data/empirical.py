@@ -1,7 +1,7 @@
 """Measurements, or a sampler's draws, as a law."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +62,12 @@ class Empirical(FromData):
 
 
 def _read(data: Any) -> Rows:
+    columns = data.values() if isinstance(data, Mapping) else ()
+    if getattr(data, "ndim", 0) > 2 or any(getattr(one, "ndim", 0) > 1 for one in columns):
+        raise ValueError(
+            "data has too many axes: it needs a row for each draw, and a column for each input. "
+            "Put a sampler's chains end to end, by reshape(-1, d), or by ravel() for each column"
+        )
     try:
         rows = read_points(data)
         if (count := len(rows)) < max(2, _ROWS_PER_COLUMN * (rows.points.shape[1] - 1)):

@@ -44,7 +44,8 @@ def test_runs_between_the_measurements_are_within_their_range():
     [
         ([1.0], "too few rows"),
         (np.ones((3, 400)), r"too few rows.*\(3, 400\)"),
-        (np.ones((4, 50, 3)), r"data must have shape \(n, d\)"),
+        (np.ones((4, 50, 3)), "chains end to end"),
+        ({"a": np.ones((4, 50)), "b": np.ones((4, 50))}, "chains end to end"),
         (np.ma.masked_equal([1.0, 2, -999], -999), "1 of 3 rows hold NaN"),
         (DRAWS.assign(b=DRAWS.b.mask(DRAWS.index < 2)), "2 of 300 rows hold NaN.* for b;"),
         (DRAWS.assign(b=DRAWS.b.map("{} mm".format)), "'b' is not numeric"),
