@@ -71,6 +71,8 @@ class Emulator:
         Whether the outputs are a series, in which each counts by its variance.
     screening : bool
         Whether very many inputs get a `WideLearner`, whose runs must follow their law.
+    planar : bool
+        Whether even few inputs get one, as the runs lie on a plane that only it would find.
 
     Attributes
     ----------
@@ -97,10 +99,11 @@ class Emulator:
         separately: bool = False,
         aggregate: bool = False,
         screening: bool = False,
+        planar: bool = False,
     ) -> None:
         self.inputs, self.aggregate = inputs, aggregate
         self.cheap, self._separately = cheap, separately or bool(cheap)
-        self.wide = screening and is_wide(inputs)
+        self.wide = planar or (screening and is_wide(inputs))
         self._blank = (WideLearner if self.wide else Learner).blank(inputs)
         laws = () if self.wide else inputs.without_seed().marginals
         built = {law: plain_features(law) for law in dict.fromkeys(laws)}

@@ -20,7 +20,7 @@ SIZES = np.append(0, np.geomspace(1e-11, 1, 17))
 """The variances of the mixture's parts, for standardised outputs."""
 USUAL_WEIGHTS = np.append(0.5, np.full(len(SIZES) - 1, 0.5 / (len(SIZES) - 1)))
 
-_FINEST_NUGGET = 1e-13  # Round-off in the covariance of the runs.
+FINEST_NUGGET = 1e-13  # Round-off in the covariance of the runs.
 _DAMPING = 0.6  # All sites move at once, and would swing with whole steps.
 _WIDEST_SITE = 100.0  # Times its cavity's variance: as good as flat, and well conditioned.
 # Of the median left-out error. Terms chosen among thousands can match the runs by chance, and a
@@ -137,7 +137,7 @@ class Sites:
             self,
             variances=_damped(self.variances, variances),
             ridges=_damped(self.ridges, ridges),
-            nugget=float(np.clip(nugget, max(least_nugget, _FINEST_NUGGET), 1)),
+            nugget=float(np.clip(nugget, max(least_nugget, FINEST_NUGGET), 1)),
             weights=weights,
         )
 

@@ -9,14 +9,16 @@ from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.surrogates.expansion.expansion_kernel import ExpansionKernel
 from hdmr_plugin.surrogates.expansion.terms import in_use
 from hdmr_plugin.surrogates.predictive import Predictive
-from hdmr_plugin.surrogates.sparse.expectation import USUAL_WEIGHTS, Sites
+from hdmr_plugin.surrogates.sparse.expectation import FINEST_NUGGET, USUAL_WEIGHTS, Sites
 from hdmr_plugin.surrogates.sparse.heredity import KINDS, Heredity, first_terms
+from hdmr_plugin.surrogates.sparse.plane import plane_through
 from hdmr_plugin.surrogates.sparse.term_dictionary import Dictionary, design_of
 
 _FIRST_NUGGET = 0.3
 _SWEEPS = 4  # Between two renewals of the terms.
 _MOST_RENEWALS = 12
 _PROGRESS = 0.8  # Renewals go on while each cuts the left-out error or the nugget to this share.
+_POOR = 1e-5  # A fit that misses more of the variance may have overlooked a plane.
 _FAINT = 1e-3  # Of the nugget over the runs: the site of a new term, which so changes nothing yet.
 
 
@@ -73,7 +75,7 @@ class SparseRegression:
             before, fit = fit, fit._renewed()._swept(least_nugget)
             if np.all(fit._misses > _PROGRESS * before._misses):
                 break
-        return fit
+        return fit._flattened(least_nugget) if tune and fit._misses[0] > _POOR else fit
 
     def predictive(self, points: Array, centre: Array, scale: Array) -> Predictive:
         """Given the runs' `points`, for targets that were standardised by these."""
@@ -96,6 +98,21 @@ class SparseRegression:
     @property
     def _misses(self) -> Array:
         return np.array([np.mean(self.sites.left_out**2), self.sites.nugget])
+
+    def _flattened(self, least_nugget: float) -> "SparseRegression":
+        """Started afresh from a plane through the runs, if there is one."""
+        sites = self.sites
+        if (found := plane_through(sites.design[1 : self.linear], sites.targets)) is None:
+            return self
+        design = sites.design[rows := np.append(0, 1 + found)]
+        slopes = np.linalg.lstsq(design.T, sites.targets, rcond=None)[0]
+        missed = np.sum((sites.targets - design.T @ slopes) ** 2) / (design.shape[1] - len(rows))
+        nugget = max(missed, least_nugget, FINEST_NUGGET)
+        variances = np.full(len(self.terms), _FAINT * nugget / len(self.terms))
+        variances[rows] += np.append(1, np.mean(slopes[1:] ** 2, axis=1))
+        return replace(
+            self, sites=replace(sites, variances=variances, ridges=variances, nugget=nugget)
+        )
 
     def _renewed(self) -> "SparseRegression":
         sites, (terms, rows, fair) = self.sites, self.heredity.renewed(self.table, self.linear)
