@@ -44,7 +44,8 @@ def leading_cuts(points: Array) -> BoolArray:
     moved = points != points[0]
     if moved.any(axis=0).sum() < 2:  # With one input, all rows do. The cut has three nodes.
         return np.arange(len(points)) < 3
-    return np.logical_and.accumulate(moved.sum(axis=1) <= 1)
+    cuts = np.logical_and.accumulate(moved.sum(axis=1) <= 1)
+    return cuts & (cuts.sum() > 1)
 
 
 def plain_weights(points: Array) -> Array:

@@ -10,11 +10,11 @@ _COARSEST = 0.05  # However large its error, an estimate is shown to this share 
 _FIXED_POINT = (1e-3, 1e9)
 
 
-def listed(items: Sequence[str]) -> str:
+def listed(items: Sequence[str], most: int = MOST_LISTED) -> str:
     """The first few different items, and how many more there are."""
     items = list(dict.fromkeys(items))
-    rest = f" and {len(items) - MOST_LISTED} more" if len(items) > MOST_LISTED else ""
-    return ", ".join(items[:MOST_LISTED]) + rest
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
 
 
 def roughly(number: float, digits: int = 2) -> str:

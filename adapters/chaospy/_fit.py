@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hdmr_plugin as hp
+from hdmr_plugin.data.size import MOST_NARROW
 from hdmr_plugin.models.kinds import Pointwise
 
 from .._common import warn
@@ -92,8 +93,8 @@ def fit_design(
     Parameters
     ----------
     nodes : array_like, shape (d, n)
-        Those of `cut_hdmr_quadrature`, or any others: at least `d + 1`. Up to `2 * d` cannot show
-        a curve along each input, so the polynomial is then their least-squares plane.
+        Those of `cut_hdmr_quadrature`, or any others. For up to 32 inputs, `d + 1` to `2 * d` nodes
+        give their least-squares plane. Fewer, or more inputs, give a sparse polynomial.
     evals : array_like, shape (n, *s)
     dist, tol, retall, seed
         As for `fit_cut_hdmr`.
@@ -107,7 +108,8 @@ def fit_design(
         result = hp.fit_hdmr(
             *read_runs(nodes, evals, dist), dist, tol=tol, low_fidelity=cheap, seed=seed, **options
         )
-    if cheap or len(result.points) > 2 * len(dist) or np.isnan(result.values).any():
+    planar = len(dist) <= MOST_NARROW and len(dist) < len(result.points) <= 2 * len(dist)
+    if cheap or not planar or np.isnan(result.values).any():
         return _export(result, dist, tol, retall)
     WORDING.warn_unless_converged(result)
     return (_plane(result), result) if retall else _plane(result)

@@ -67,7 +67,7 @@ def cut_hdmr_quadrature(
     """
     check_distribution(dist)
     inputs = as_inputs(dist)
-    points = fixed_design(inputs, size, seed=seed)
+    points = fixed_design(inputs, size, seed=seed, with_cuts=True)
     if degree is None:
         return points.T, _highest_weights(inputs, points, size)
     needed = _count_polynomials(inputs, whole_number("degree", degree, 1))

@@ -19,14 +19,15 @@ _ROUNDING = 1e-4  # Of a column's range: what a text file may have done to a des
 class CutHDMRExperiment(Named):
     """A fixed design for `CutHDMRSensitivityAlgorithm`, in place of `ot.SobolIndicesExperiment`.
 
-    It is a cut through the centre along each input, and then Sobol' points.
+    It is a cut through the centre along each input, and then Sobol' points. With over 32
+    inputs, or with `N` below `2 * d + 1`, it is Latin hypercubes instead.
 
     Parameters
     ----------
     distribution : openturns.Distribution or openturns.WeightedExperiment
         Of independent inputs. An experiment lends its distribution and its size.
     N : int
-        The runs in all, at least `2 * d + 1`. A larger `N` only adds rows at the end.
+        The runs in all. A larger `N` only adds rows at the end of a design of either kind.
     computeSecondOrder : bool
         Has no effect: one design serves all indices.
     """

@@ -9,10 +9,13 @@ from scipy import stats
 
 from hdmr_plugin._checks import probability, whole_number
 from hdmr_plugin._types import Array
+from hdmr_plugin.data.size import MOST_NARROW
+from hdmr_plugin.results import reading
 
 from ._algorithm import Algorithm
 
 _NARROWEST = 1e-12  # `ot.Normal` refuses a standard deviation of zero.
+_MOST_DRAWN = 15  # Of very many inputs.
 _NO_BOOTSTRAP = "the intervals come from the method's own error; set them by setConfidenceLevel"
 
 
@@ -54,7 +57,7 @@ class SobolIndices(Algorithm, ABC):
     def getSecondOrderIndices(self, marginalIndex: int = 0) -> Any:
         """Second-order indices of one output, as an `ot.SymmetricMatrix`."""
         result = self.getHDMRResult()
-        if not hasattr(self._pairs or result, "second_order"):
+        if not reading.has_pairs(self._pairs or result):
             raise ValueError("second-order indices are not defined, as the inputs are dependent")
         pairs = self._row((self._pairs or result).second_order, marginalIndex)
         return ot.SymmetricMatrix(len(pairs), pairs.ravel())
@@ -120,11 +123,18 @@ class SobolIndices(Algorithm, ABC):
             )
         if np.isnan(indices).any():
             raise ValueError("there are no indices to draw, as the output is constant")
-        intervals = [self._interval(name, marginalIndex) for name in ("first_order", "total")]
         result = self.getHDMRResult()
-        graph = ot.SobolIndicesAlgorithm.DrawSobolIndices(list(result.names), *indices, *intervals)
+        count = len(result.names) if len(result.names) <= MOST_NARROW else _MOST_DRAWN
+        shown = np.sort(np.argsort(-np.array(indices[1]), kind="stable")[:count]).tolist()
+        intervals = [self._interval(name, marginalIndex) for name in ("first_order", "total")]
+        graph = ot.SobolIndicesAlgorithm.DrawSobolIndices(
+            [result.names[i] for i in shown],
+            *(ot.Point(np.take(values, shown)) for values in indices),
+            *(interval.getMarginal(shown) for interval in intervals),
+        )
+        part = f", top {count} of {len(result.names):,}" * (count < len(result.names))
         several = marginalIndex is None and len(result.output_names) > 1
-        graph.setTitle(f"{'Aggregated ' * several}Sobol' indices - {self.getClassName()}")
+        graph.setTitle(f"{'Aggregated ' * several}Sobol' indices - {self.getClassName()}{part}")
         return graph
 
     def _set(self, option: str, value: Any) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,15 @@ from scipy import stats
 
 import hdmr_plugin as hp
 from hdmr_plugin._types import Array
+from hdmr_plugin.data.size import MOST_NARROW
+from hdmr_plugin.results import reading
 from hdmr_plugin.results.export import Export
 from hdmr_plugin.results.pairs import second_order_interval
 
 # SALib 1.6 calls "delta_raw" what was "delta" before.
 _DELTA_KEYS = ("delta", "delta_conf", "delta_raw", "delta_raw_conf")
+_PAIR_KEYS = ("S2", "S2_conf")
+_TERM_KEYS = ("Term", "S", "Sa", "Sb", "S_conf", "Sa_conf", "Sb_conf")
 
 
 class SobolResult(ResultDict):
@@ -25,6 +29,7 @@ class SobolResult(ResultDict):
 
     The keys of `delta.analyze` and `hdmr.analyze` can be looked up but are not listed, because
     `heatmap` and `plot` would draw them. Those of the first are computed when first asked for.
+    With over 32 inputs, that goes for `S2` too.
 
     Attributes
     ----------
@@ -40,6 +45,8 @@ class SobolResult(ResultDict):
     _fit: Callable[[], hp.SurrogateResult] | None
     """Makes the surrogate, if `result` has none."""
     _unlisted: dict[str, Any]
+    _paired = False
+    """Whether there is an `S2`, computed or not."""
 
     def to_df(self) -> list[pd.DataFrame]:
         """Tables of the total, the first-order and, if there are any, the second-order indices."""
@@ -72,10 +79,15 @@ class SobolResult(ResultDict):
     def __missing__(self, key: str) -> Any:
         if key in _DELTA_KEYS and key not in self._unlisted:
             self._unlisted |= dict(zip(_DELTA_KEYS, self._delta() * 2, strict=True))
+        if self._paired and key in _PAIR_KEYS and key not in self._unlisted:
+            self._unlisted |= self._pairs()
+        if self._paired and key in _TERM_KEYS and key not in self._unlisted:
+            self._unlisted |= self._by_term()
         return self._unlisted[key]
 
     def __contains__(self, key: object) -> bool:
-        return super().__contains__(key) or key in _DELTA_KEYS or key in self._unlisted
+        awaited = _DELTA_KEYS + (_PAIR_KEYS + _TERM_KEYS) * self._paired
+        return super().__contains__(key) or key in awaited or key in self._unlisted
 
     def get(self, key: str, default: Any = None) -> Any:
         """As for a dict, the unlisted keys included."""
@@ -95,6 +107,13 @@ class SobolResult(ResultDict):
         # density, of its probability.
         margin = stats.norm.ppf((1 + self._level) / 2) * stats.norm.pdf(0) * missed
         return delta, np.full(len(delta), margin)
+
+    def _pairs(self) -> dict[str, Array]:
+        size, result = len(self.result.names), cast(Any, self.result)
+        upper = np.where(np.triu(np.ones((size, size)), 1), 1, np.nan)
+        own = reading.flat(result, result.second_order)[self._output]
+        ends = second_order_interval(result, self._level, self._output)
+        return _with_conf("S2", *(array * upper for array in (own, *ends)))
 
     def _by_term(self) -> dict[str, Any]:
         """The keys of `hdmr.analyze`. Among independent inputs no part is owed to correlation."""
@@ -125,20 +144,18 @@ def to_salib(
     for key, name in (("S1", "first_order"), ("ST", "total")):
         arrays = (getattr(result, name), *result.interval(name, conf_level))
         columns |= _with_conf(key, *(np.reshape(array, (-1, size)) for array in arrays))
-    if calc_second_order and size > 1 and hasattr(result, "second_order"):
-        upper = np.where(np.triu(np.ones((size, size)), 1), 1, np.nan)
-        arrays = (result.second_order, *second_order_interval(result, conf_level))
-        columns |= _with_conf("S2", *(np.reshape(a, (-1, size, size)) * upper for a in arrays))
+    paired = calc_second_order and size > 1 and reading.has_pairs(result)
     # A ProblemSpec cannot be pickled, and a result can.
     problem = problem if type(problem) is dict else dict(problem)
     analyses = []
     for output in range(np.size(result.mean)):
         indices = SobolResult({key: column[output].copy() for key, column in columns.items()})
-        indices["names"] = list(result.names)
         indices.result, indices.problem, indices._fit = result, problem, fit
         indices._output, indices._level, indices._unlisted = output, conf_level, {}
-        if "S2" in indices:
-            indices._unlisted |= indices._by_term()
+        indices._paired = bool(paired)
+        if paired and size <= MOST_NARROW:
+            indices.update(indices._pairs())
+        indices["names"] = list(result.names)
         if list_delta:
             indices.update({key: indices[key] for key in _DELTA_KEYS[:2]})
         if print_to_console:

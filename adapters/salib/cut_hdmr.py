@@ -32,12 +32,14 @@ def sample(
 ) -> Array:
     """A cut through the centre along each input, and then Sobol' points.
 
+    With over 32 inputs, or with `N` below `2 * d + 1`, it is Latin hypercubes instead.
+
     Parameters
     ----------
     problem : dict
         A SALib problem.
     N : int
-        The most runs in all, at least `2 * d + 1`. A larger `N` only adds rows at the end.
+        The most runs in all. A larger `N` only adds rows at the end of a design of either kind.
     calc_second_order, skip_values, scramble
         Have no effect: one design serves all indices, and its points are always scrambled.
     seed : int or numpy.random.Generator, optional

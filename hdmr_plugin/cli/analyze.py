@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin._wording import listed
 from hdmr_plugin.cli.console import Exit, say
 from hdmr_plugin.cli.distributions import read_parameter_file
 from hdmr_plugin.cli.output import print_result
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.cli.writing import check_target
 from hdmr_plugin.data import roles
-from hdmr_plugin.data.size import Fewest, check_rows, fewest_rows, fewest_to_fit
+from hdmr_plugin.data.size import check_rows, check_width, fewest_for_indices, fewest_to_fit
 from hdmr_plugin.data.table_files import TableFile, read_table
 from hdmr_plugin.data.text import looks_numeric
 from hdmr_plugin.inputs import Inputs, as_inputs
@@ -28,6 +29,8 @@ from hdmr_plugin.results import Result
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_MOST_PASSED_OVER = 20
 
 
 def analyze(options: Namespace) -> int:
@@ -41,9 +44,10 @@ def analyze(options: Namespace) -> int:
         named = list(described.names) if isinstance(described, Inputs) else described["names"]
     table, outputs, output_columns = _read_tables(options, named)
     taken = output_columns if outputs is table else []
-    fewest = fewest_to_fit if options.surrogate else fewest_rows
-    input_columns = _input_columns(table, named, taken, fewest)
-    _check_rows(table, len(input_columns), fewest)
+    check_width(_likely_inputs(table, named, taken), len(table.rows))
+    input_columns = _input_columns(table, named, taken)
+    fewest = fewest_to_fit if options.surrogate else fewest_for_indices
+    check_rows(len(table.rows), len(input_columns), fewest, f"rows in {table.path}")
     inputs = as_inputs(described, allow_dependent=True) if described else None
     values = _output_values(options, table, outputs, output_columns, [*input_columns, *taken])
     suspects = roles.suspect_marks(outputs, values)
@@ -126,26 +130,27 @@ def _read_tables(options: Namespace, named: list[str]) -> tuple[TableFile, Table
     return table, outputs, columns
 
 
-def _input_columns(
-    table: TableFile, named: list[str], outputs: list[int], fewest: Fewest
-) -> list[int]:
+def _input_columns(table: TableFile, named: list[str], outputs: list[int]) -> list[int]:
     labelled = any(table.has_own_name(i) for i in range(len(table.names)) if i not in outputs)
     if named and (labelled or all(table.find(n) is not None for n in table.spelled_out(named))):
         columns = table.columns(table.spelled_out(named))
         if both := set(columns) & set(outputs):
             raise ValueError(f"{table.names[both.pop()]!r} is both an input and an output")
         return columns
-    columns = _data_columns(table, outputs, fewest)
+    columns = _data_columns(table, outputs)
     if named and len(named) != len(columns):
-        raise ValueError(f"{table.path} has {len(columns)} columns for the inputs {named}")
+        raise ValueError(f"{table.path} has {len(columns)} columns for the inputs {named!s:.300}")
     return columns
 
 
-def _check_rows(table: TableFile, inputs: int, fewest: Fewest) -> None:
-    check_rows(len(table.rows), inputs, fewest, f"rows in {table.path}")
+def _likely_inputs(table: TableFile, named: list[str], outputs: list[int]) -> int:
+    """How many vary, by a glance at two rows: judging each column takes far longer."""
+    ends = zip(table.rows[0].cells, table.rows[-1].cells, strict=False)
+    count = sum(a != b and looks_numeric(a) for i, (a, b) in enumerate(ends) if i not in outputs)
+    return min(count, len(table.spelled_out(named)) or count)
 
 
-def _data_columns(table: TableFile, outputs: list[int], fewest: Fewest) -> list[int]:
+def _data_columns(table: TableFile, outputs: list[int]) -> list[int]:
     """The columns that are neither `outputs`, nor text, nor bookkeeping."""
     columns = [i for i in range(len(table.names)) if i not in outputs]
     if any(table.names):
@@ -154,13 +159,11 @@ def _data_columns(table: TableFile, outputs: list[int], fewest: Fewest) -> list[
         for i in named:
             if reason := roles.passed_over(table, i):
                 left.append(f"{table.names[i]} ({reason})")
-                continue
-            columns.append(i)
-            if len(table.rows) < fewest(len(columns)):  # The first row must do to count the rest.
-                rest = sum(looks_numeric(table.rows[0].cells[k]) for k in named if k > i)
-                _check_rows(table, len(columns) + rest, fewest)
+            else:
+                columns.append(i)
         if left:
-            say(f"Not taken for inputs: {', '.join(left)}. To choose them, see --inputs.")
+            passed = listed(left, _MOST_PASSED_OVER)
+            say(f"Not taken for inputs: {passed}. To choose them, see --inputs.")
     if not columns:
         raise ValueError(f"{table.path} has no columns left to be inputs")
     return columns
@@ -193,7 +196,7 @@ def _points(table: TableFile, columns: list[int], names: list[str], ran: BoolArr
     import pandas as pd
 
     if len(set(names)) < len(names):
-        raise ValueError(f"{table.path} has columns of the same name among {names}")
+        raise ValueError(f"{table.path} has columns of the same name among {names!s:.300}")
     rows = list(zip(table.rows, ran, strict=True))
 
     def cells(i: int) -> list[Any]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.special import gammaln
 
 from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Discrete, Inputs
@@ -16,6 +17,7 @@ _LOOSEST = 0.02  # Beyond it the columns are only correlated, however coarse the
 _ROUNDING_MARGIN = 2.0  # Times the variance that rounding each column would leave.
 _CLEAR = 5.0  # Standard errors by which a member's weight differs from zero.
 _MOST_DECIMALS = 6
+_BY_CHANCE = 1e-4  # A few rows, or a few rare values, are often in the same order in two columns.
 
 
 class Tie(NamedTuple):
@@ -33,17 +35,19 @@ def linear_ties(points: Array, columns: IntArray) -> list[Tie]:
     """The exact relations among these varying columns, and the budgets that rounding blurs."""
     spread = points[:, columns].std(axis=0)
     standard = stats.zscore(points[:, columns])
-    gram = standard.T @ standard / len(points)
     ties: list[Tie] = []
     free: list[int] = []
-    for j in range(len(columns)):
-        inverse = np.linalg.inv(gram[np.ix_(free, free)])
-        weights, spare = inverse @ gram[free, j], len(points) - len(free) - 1
-        if spare < 1:
+    # Gram-Schmidt: an orthonormal frame of the free columns, and the inverse of its triangle.
+    frame, inverse = np.zeros(standard.T.shape), np.zeros((len(columns),) * 2)
+    for j, column in enumerate(standard.T):
+        if (spare := len(points) - (count := len(free)) - 1) < 1:
             break
-        left = np.sum((standard[:, j] - standard[:, free] @ weights) ** 2) / spare
+        along = frame[:count] @ column
+        own, weights = column - along @ frame[:count], inverse[:count, :count] @ along
+        left = own @ own / spare
         if left < _LOOSEST:
-            clear = weights**2 > _CLEAR**2 * max(left / len(points), _EXACT) * np.diag(inverse)
+            doubts = max(left, _EXACT * len(points)) * np.sum(inverse[:count] ** 2, axis=1)
+            clear = weights**2 > _CLEAR**2 * doubts
             members = [*np.array(free)[clear], j]
             budget = len(members) > 2 and bool((weights[clear] < 0).all())
             steps = [_last_digit(points[:, columns[k]]) / spread[k] for k in members]
@@ -51,8 +55,25 @@ def linear_ties(points: Array, columns: IntArray) -> list[Tie]:
             if left < (max(_ROUNDING_MARGIN * rounding, _PRINTED) if budget else _EXACT):
                 ties.append(Tie(tuple(columns[members].tolist()), budget))
                 continue
+        length = np.linalg.norm(own)
+        frame[count], inverse[: count + 1, count] = own / length, np.append(-weights, 1) / length
         free.append(j)
     return ties
+
+
+def twins(points: Array) -> list[tuple[int, int]]:
+    """The pairs of `(n, d)` columns that are in the same or opposite order, beyond chance."""
+    seen: dict[bytes, int] = {}
+    found = []
+    for j, column in enumerate(points.T):
+        _, ranks, counts = np.unique(column, return_inverse=True, return_counts=True)
+        key = min(ranks.tobytes(), (ranks.max() - ranks).tobytes())
+        orders = gammaln(len(ranks) + 1) - gammaln(counts + 1).sum()
+        if (i := seen.setdefault(key, j)) < j and orders > np.log(
+            points.shape[1] ** 2 / _BY_CHANCE
+        ):
+            found.append((i, j))
+    return found
 
 
 def untied(columns: Collection[int], ties: Iterable[Tie], given: Collection[int] = ()) -> list[int]:

@@ -10,6 +10,7 @@ from scipy.special import comb
 from hdmr_plugin._types import Array
 from hdmr_plugin._wording import listed
 from hdmr_plugin.data.geometry import (
+    blocks,
     chance_gap,
     clusters,
     families,
@@ -18,6 +19,7 @@ from hdmr_plugin.data.geometry import (
     lines,
     off_base,
 )
+from hdmr_plugin.data.size import MOST_NARROW
 from hdmr_plugin.inputs import Continuous, Inputs, Marginal
 
 _FALSE_ALARMS = 1e-4  # For each test, over all columns.
@@ -39,43 +41,57 @@ class BlindSpot(NamedTuple):
 
 
 def blind_spots(points: Array, names: Sequence[str], law: Inputs | None) -> list[BlindSpot]:
-    """Of `(n, d)` runs that are to stand for `law`, or without one for their own."""
+    """Of `(n, d)` runs that are to stand for `law`, or without one for their own.
+
+    Of very many inputs some pair always leaves a corner empty; see `empty_corners` for those.
+    """
     points = np.unique(points, axis=0)
     spots = _never_together(points, names, law) or _morris_paths(points)
     if law is None:
         return spots
     columns = zip(names, law.marginals, points.T, strict=True)
-    draws = len(points) ** 2 / np.sum(np.bincount(clusters(points)) ** 2)
-    by_chance = chance_gap(draws, len(law), _FALSE_ALARMS)
+    by_chance = chance_gap(_draws(points), len(law), _FALSE_ALARMS)
     holes = [hole for column in columns if (hole := _gap(*column, by_chance))]
-    if not spots and not holes:
-        holes = _empty_corners(points, law, draws)
-    if holes:
-        covered = np.prod([1 - hole.share for hole in holes])
-        sentence = (
-            f"The runs cover the inputs only in part: {listed([one.sentence for one in holes])}. "
-            "They cannot show the model in the rest; add runs there, or narrow the inputs."
-        )
-        spots.append(BlindSpot(sentence, min(_TAIL_LEVERAGE * float(1 - covered), 1.0)))
-    return spots
+    if spots or holes or len(law.varying) > MOST_NARROW:
+        return spots + _uncovered(holes)
+    return empty_corners(points, law, len(law))
+
+
+def _draws(points: Array) -> float:
+    """How many independent ones distinct points are worth."""
+    return float(len(points) ** 2 / np.sum(np.bincount(clusters(points)) ** 2))
+
+
+def _uncovered(holes: list[BlindSpot]) -> list[BlindSpot]:
+    """All of them as one, if there are any."""
+    covered = np.prod([1 - hole.share for hole in holes])
+    sentence = (
+        f"The runs cover the inputs only in part: {listed([one.sentence for one in holes])}. "
+        "They cannot show the model in the rest; add runs there, or narrow the inputs."
+    )
+    return [BlindSpot(sentence, min(_TAIL_LEVERAGE * float(1 - covered), 1.0))] if holes else []
 
 
 def _never_together(points: Array, names: Sequence[str], law: Inputs | None) -> list[BlindSpot]:
     """Inputs that leave their base values only one at a time."""
     moved = off_base(points)
     moved &= (~moved).sum(axis=0) > 1  # A value that does not repeat is no base.
-    counts, together = moved.sum(axis=0), moved.T.astype(float) @ moved
-    apart = (together == 0) & (np.outer(counts, counts) > 0)
+    if not len(based := np.flatnonzero(moved.any(axis=0))):
+        return []
     if law is None:  # Two rare events may well never coincide, and indicators never do.
-        apart &= (counts > 0).sum() == np.count_nonzero(np.ptp(points, axis=0))
-        apart &= moved.sum(axis=1).max() == 1 and len(points) > moved.shape[1] + 1
+        singly = len(based) == np.count_nonzero(np.ptp(points, axis=0)) and moved.sum(1).max() == 1
+        apart = np.full(len(based), singly and len(points) > len(based) + 1 > 2)
     else:
         bases = points[moved.argmin(axis=0), range(len(law))]
-        leaving = 1 - np.array(list(map(_mass_at, law.marginals, bases)))
-        apart &= (1 - np.outer(leaving, leaving)) ** len(points) < _FALSE_ALARMS / apart.size
+        leaving = 1 - np.array([_mass_at(law.marginals[i], bases[i]) for i in based])
+        moves, apart = moved[:, based].astype(np.float32), np.zeros(len(based), dtype=bool)
+        for own in blocks(len(based)):
+            chances = (1 - np.outer(leaving[own], leaving)) ** len(points)
+            never = (moves[:, own].T @ moves == 0) & (chances < _FALSE_ALARMS / len(law) ** 2)
+            apart[own] = never.any(axis=1)
     if not apart.any():
         return []
-    which = listed([name for name, row in zip(names, apart, strict=True) if row.any()])
+    which = listed([names[i] for i in based[apart]])
     sentence = (
         f"The runs move {which} one at a time, so they cannot show any interaction among them. "
         "Add runs in which all inputs vary together, such as a Latin hypercube."
@@ -126,9 +142,12 @@ def _gap(name: str, law: Marginal, column: Array, by_chance: float) -> BlindSpot
     return None
 
 
-def _empty_corners(points: Array, law: Inputs, draws: float) -> list[BlindSpot]:
-    """The pair of inputs with the most probability in the cells of a grid that hold no run."""
-    n, d = points.shape
+def empty_corners(points: Array, law: Inputs, among: int) -> list[BlindSpot]:
+    """The pair of inputs with the most probability in the cells of a grid that hold no run.
+
+    These inputs were picked from `among` so many.
+    """
+    (n, d), draws = points.shape, _draws(points)
     size = int(np.clip(np.sqrt(n / _ROWS_PER_CELL), 2, _MOST_CELLS))
     edges = np.array([one.quantile(np.arange(1, size) / size) for one in law.marginals])
 
@@ -141,11 +160,12 @@ def _empty_corners(points: Array, law: Inputs, draws: float) -> list[BlindSpot]:
     expected = shares(law.sobol_points(_LAW_POINTS, np.random.default_rng(0)))
     unseen = np.triu((expected * empty).sum(axis=(1, 3)), 1).astype(float)
     i, j = np.unravel_index(unseen.argmax(), unseen.shape)
-    choices = d**2 * comb(size**2, empty[i, :, j].sum())
+    choices = among**2 * comb(size**2, empty[i, :, j].sum())
     if unseen[i, j] < _LEAST_UNSEEN or (1 - unseen[i, j]) ** draws * choices > _FALSE_ALARMS:
         return []
     pair = f"{law.names[i]} and {law.names[j]}"
-    return [BlindSpot(f"{unseen[i, j]:.0%} of the joint range of {pair} has no run", unseen[i, j])]
+    hole = BlindSpot(f"{unseen[i, j]:.0%} of the joint range of {pair} has no run", unseen[i, j])
+    return _uncovered([hole])
 
 
 def _mass_at(law: Marginal, value: float) -> float:

@@ -1,13 +1,16 @@
 """Finding which columns of a table depend on one another, and fitting their copulas."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import stats
+from scipy import sparse, stats
 from scipy.special import ndtri
 
-from hdmr_plugin._types import Array, BoolArray
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.data.geometry import blocks
+from hdmr_plugin.data.size import MOST_NARROW
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Discrete
 from hdmr_plugin.inputs.copulas import Copula, cell_edges, has_heavy_atoms, linked_sets
@@ -16,6 +19,7 @@ from hdmr_plugin.inputs.mixture import Mixture
 _FALSE_ALARMS = 2e-3  # For a whole table of independent columns.
 _LINK_LEVEL = 0.01  # For one pair, once the table is known to have some dependence.
 _FALSE_LINKS = 0.05  # Expected among all pairs: chance links would chain many columns together.
+_WORTH_A_LOOK = 5.0  # A chi-square that exceeds its freedom by less reaches none of those levels.
 _SIZES = (2, 3, 4, 6, 8, 12, 16, 24)
 _MOST_ROWS = 10_000
 _IMPUTATIONS = 40
@@ -27,42 +31,58 @@ def dependent_sets(table: Table) -> list[tuple[int, ...]]:
 
     Columns that a constraint ties always do, however weakly each pair of them is associated.
     """
-    links = np.zeros((table.points.shape[1],) * 2, dtype=bool)
-    if len(table.varying) > 1:
-        links[np.ix_(table.varying, table.varying)] = _associated(table)
-    for tie in table.ties:
-        links[np.ix_(tie.members, tie.members)] = True
-    return linked_sets(links)
+    pairs = [table.varying[_associated(table)]] if len(table.varying) > 1 else []
+    pairs += [np.column_stack([tie.members[:-1], tie.members[1:]]) for tie in table.ties]
+    ends = np.vstack([np.empty((0, 2)), *pairs]).T.astype(int)
+    return linked_sets(sparse.coo_array((np.ones(len(ends.T)), ends), (len(table.points.T),) * 2))
 
 
-def _associated(table: Table) -> BoolArray:
-    """Which pairs of the `v` varying columns are associated, as an upper triangle `(v, v)`.
+def _associated(table: Table) -> IntArray:
+    """Pairs `(m, 2)` of the varying columns that are associated, or enough to link those.
 
     Each pair is tested for correlation, and for any association between low-order polynomials of
     the two ranks (Kallenberg and Ledwina 1999), which also sees rings and funnels.
     """
-    d = len(table.varying)
-    root, size = np.sqrt(table.shares)[:, None], table.draws
+    d, root = len(table.varying), np.sqrt(table.shares)[:, None]
     smooth = [_orthonormal(_contrasts(table, i), root) for i in table.varying]
     linear = [_orthonormal(ndtri(table.places[:, [i]]), root) for i in table.varying]
-    pairs = np.triu_indices(d, 1)
-    chances, overall = [], []
+    count, least, overall, links = d * (d - 1) / 2, 1.0, 1.0, [np.empty((0, 2), dtype=int)]
     for features in (smooth, linear):
-        widths = np.array([columns.shape[1] for columns in features])
-        stacked, starts = np.hstack(features), np.cumsum(widths) - widths
-        squares = np.add.reduceat(np.add.reduceat((stacked.T @ stacked) ** 2, starts), starts, 1)
-        statistics, freedom = size * squares[pairs], np.outer(widths, widths)[pairs]
-        chances.append(stats.chi2.sf(statistics, freedom))
-        overall.append(stats.chi2.sf(statistics.sum(), freedom.sum()))
-    least = np.min(chances, axis=0)
-    links = np.zeros((d, d), dtype=bool)
-    if 4 * min(least.min() * len(least), *overall) > _FALSE_ALARMS:
-        return links
-    if least.min() > _LINK_LEVEL / len(least):
-        links[pairs] = True  # Many weak links that no pair shows on its own make one set of all.
-    else:
-        links[pairs] = least < min(_LINK_LEVEL, _FALSE_LINKS / len(least))
-    return links
+        sums = np.zeros(2)
+        for pairs, chances, own in _tests(table, features):
+            links.append(pairs[chances < min(_LINK_LEVEL, _FALSE_LINKS / count)])
+            least, sums = chances.min(initial=least), sums + own
+        overall = min(overall, stats.chi2.sf(*sums) if sums.all() else 1)
+    if 4 * min(least * count, overall) > _FALSE_ALARMS:
+        return links[0]
+    if least > _LINK_LEVEL / count:  # Many weak links that no pair shows make one set of all.
+        return np.column_stack([range(d - 1), range(1, d)])
+    return np.vstack(links)
+
+
+def _tests(table: Table, features: list[Array]) -> Iterator[tuple[IntArray, Array, Array]]:
+    """Pairs that may be associated, their chances, and the chi-square and freedom of all tried."""
+    d, size = len(features), table.draws - 1
+    widths = np.array([columns.shape[1] for columns in features])
+    stacked, starts = np.hstack(features), np.cumsum(widths) - widths
+    peaks = np.array([np.linalg.norm(columns, axis=1).max() for columns in features])
+    # Of very many columns with rare values, some share those rows. No chi-square tail allows that.
+    coarse = np.array([len(np.unique(x)) < len(x) / 2 for x in table.points.T[table.varying]])
+    coarse &= d > MOST_NARROW
+    for own in blocks(d):
+        squares = (np.hstack(features[own]).T @ stacked) ** 2
+        squares = np.add.reduceat(np.add.reduceat(squares, starts[own] - starts[own][0]), starts, 1)
+        rows, j = np.nonzero(np.arange(d)[own, None] < np.arange(d))
+        i, statistics = rows + own.start, size * squares[rows, j]
+        freedom, normal = widths[i] * widths[j], ~(coarse[i] & coarse[j])
+        sums = np.array([statistics @ normal, freedom @ normal])
+        kept = statistics > freedom + _WORTH_A_LOOK
+        i, j, statistics, freedom, normal = (a[kept] for a in (i, j, statistics, freedom, normal))
+        # Bennett's bound, for a sum of terms none of which exceeds the product of the peaks.
+        ratio = np.sqrt(statistics * size) * peaks[i] * peaks[j]
+        tamed = 2 * ((1 + ratio) * np.log1p(ratio) - ratio) / ratio**2
+        chances = stats.chi2.sf(statistics * np.where(normal, 1, tamed), freedom)
+        yield np.column_stack([i, j]), chances, sums
 
 
 def _contrasts(table: Table, i: int) -> Array:

@@ -21,12 +21,16 @@ _FALSE_ALARMS = 1e-4  # For each check of a given law against the rows.
 
 @dataclass(frozen=True, eq=False)
 class EstimatedLaw:
-    """The empirical marginals of a table, joined by fitted copulas."""
+    """The empirical marginals of a table, joined by fitted copulas.
+
+    A short table cannot show a joint law. The columns that have one even so are `unjoined`.
+    """
 
     inputs: Inputs
     table: Table
     atoms: tuple[IntArray, ...]
     copulas: tuple[FittedCopula, ...]
+    unjoined: tuple[int, ...] = ()
 
     @classmethod
     def of(
@@ -34,7 +38,10 @@ class EstimatedLaw:
     ) -> "EstimatedLaw":
         atoms = tuple(map(_atom_labels, table.points.T, table.places.T))
         laws = _empirical(table, atoms, table.shares)
-        fits = tuple(fit_copula(table, laws, members, rng) for members in dependent_sets(table))
+        sets = dependent_sets(table)
+        if table.short:
+            return cls(Inputs(names, tuple(laws), groups), table, atoms, (), sum(sets, ()))
+        fits = tuple(fit_copula(table, laws, members, rng) for members in sets)
         inputs = Inputs(names, tuple(laws), groups, tuple(fit.copula for fit in fits))
         return cls(inputs, table, atoms, fits)
 
@@ -102,12 +109,12 @@ def disagreements(table: Table, inputs: Inputs) -> list[str]:
         if gap > stats.kstwobign.isf(level) / np.sqrt(size) or outside or unseen:
             odd.append(name)
     if odd:
-        found.append(f"the columns {odd} do not follow their distributions")
+        found.append(f"the columns {odd!s:.300} do not follow their distributions")
     modelled = [set(copula.members) for copula in inputs.copulas]
     if not modelled:
         for members in dependent_sets(table):
             names = [inputs.names[i] for i in members]
-            found.append(f"the columns {names} are dependent, but are given as independent")
+            found.append(f"the columns {names!s:.300} are dependent, but are given as independent")
     elif not odd and _correlations_differ(table, inputs):
         found.append("the columns are correlated in another way than the joint law says")
     return found

@@ -9,7 +9,14 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.inputs import Marginal
 
 _CHANCE_NEIGHBOURS = 0.02  # Of a random run, within the reach that makes two runs neighbours.
+_PAIRS_AT_A_TIME = 2**16
 _FEWEST_CLUSTERS = 5  # Fewer families than this are a grid's, and no draws.
+
+
+def blocks(count: int) -> list[slice]:
+    """Stretches of `count` columns, each of whose pairs with all columns are few enough to hold."""
+    step = _PAIRS_AT_A_TIME // max(count, 1) + 1
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def off_base(points: Array) -> BoolArray:

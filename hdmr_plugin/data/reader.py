@@ -10,7 +10,7 @@ import numpy as np
 from hdmr_plugin._wording import listed
 from hdmr_plugin.data.matching import guessed_codes, matched, misspelt
 from hdmr_plugin.data.rows import RawTable, Rows, distinct_names, refuse_missing
-from hdmr_plugin.data.size import Fewest, check_rows
+from hdmr_plugin.data.size import MOST_INPUTS, Fewest, check_rows, check_width
 from hdmr_plugin.inputs import Inputs, Unordered, as_inputs, default_names
 from hdmr_plugin.inputs.groups import read_groups
 from hdmr_plugin.inputs.libraries import is_salib_problem
@@ -65,7 +65,10 @@ def read_runs(X: Any, Y: Any, inputs: Any, *, skip: bool, fewest: Fewest | None 
     table = RawTable.of(X, Y, declared)
     count, width = table.frame.shape
     if fewest:
-        check_rows(count, min(width, len(declared) or width), fewest)
+        check_rows(count, size := min(width, len(declared) or width), fewest)
+        if size > MOST_INPUTS:
+            cells = table.frame.to_numpy(na_value=np.nan)
+            check_width(min(size, int((cells != cells[0]).any(axis=0).sum())), count)
     if inputs is None:
         rows = table.rows()
         if not skip:

@@ -13,6 +13,7 @@ from hdmr_plugin.data.geometry import clusters
 from hdmr_plugin.data.rows import Rows
 
 _MOST_BATCHES, _FEWEST_BATCHES = 100, 10
+_CLEAR_MEMORY, _FALSE_MEMORY = 4.0, 1e-3  # In standard errors, and as a chance among all columns.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +58,16 @@ class Table:
         """Positions of the columns that are not constant."""
         return np.flatnonzero(np.ptp(self.points, axis=0))
 
+    @property
+    def short(self) -> bool:
+        """Whether the rows are so few that any column is a linear function of the others."""
+        return len(self.points) <= len(self.varying)
+
     @cached_property
     def ties(self) -> list[Tie]:
-        """The linear relations that hold among the columns in every row."""
+        """The linear relations that hold among the columns in every row, unless that is a must."""
+        if self.short:
+            return []
         return linear_ties(self.points, self.varying[~self.categorical[self.varying]])
 
     @cached_property
@@ -81,7 +89,8 @@ class Table:
         n = len(scores)
         power = np.abs(fft.rfft(scores, 2 * n, axis=0)) ** 2
         correlations = fft.irfft(power, axis=0)[: n - n % 2] / n
-        chained = correlations[1] > 4 / np.sqrt(n)
+        clear = max(_CLEAR_MEMORY, stats.norm.isf(_FALSE_MEMORY / max(len(self.varying), 1)))
+        chained = correlations[1] > clear / np.sqrt(n)
         # Geyer (1992): sum pairs of lags for as long as they are positive.
         pairs = correlations[0::2] + correlations[1::2]
         times = 2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - 1

@@ -80,7 +80,7 @@ class TableFile:
         for name in names:
             if (position := self.find(name)) is None:
                 numbered = f"it has no header, so its columns are 1 to {len(self.names)}"
-                has = f"its columns are {self.names}" if any(self.names) else numbered
+                has = f"its columns are {self.names!s:.600}" if any(self.names) else numbered
                 raise ValueError(f"{self.path} has no column {name!r}; {has:.600}")
             if position in positions:
                 raise ValueError(f"{self.path}: the column {name!r} is asked for twice")

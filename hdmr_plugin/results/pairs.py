@@ -8,8 +8,8 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.results.result import Uncertainty
 
 
-def second_order_interval(result: Any, level: float) -> tuple[Array, Array]:
-    """The range in which each true second-order index lies, in the shape of `second_order`.
+def second_order_interval(result: Any, level: float, output: int) -> tuple[Array, Array]:
+    """The range in which each true second-order index of one output lies, `(d, d)`.
 
     An index S errs by the surrogate's residual projected on a function of variance 4 S (1 - S),
     whichever inputs it belongs to. So a pair has the error that the result gives to a first-order
@@ -18,24 +18,26 @@ def second_order_interval(result: Any, level: float) -> tuple[Array, Array]:
     size, uncertainty = len(result.names), result._uncertainty
     student = Uncertainty(uncertainty.scales, uncertainty.degrees_of_freedom)
 
-    def rows(values: Array) -> Array:
-        return np.reshape(values, (-1, size))
+    def row(values: Array) -> Array:
+        return np.reshape(values, (-1, size))[output]
 
     def of_both(values: Array) -> Array:
-        return np.minimum(rows(values)[:, :, None], rows(values)[:, None, :])
+        return np.minimum.outer(values, values)
 
-    known = np.hstack([rows(result.first_order), rows(result.total)])
-    errors = [rows(student.margins(name, level)[0]) for name in ("first_order", "total")]
-    pairs = np.reshape(result.second_order, (-1, size, size))
-    margins = np.array(list(map(_margins_at, pairs, known, np.hstack(errors))))
+    known = np.append(row(result.first_order), row(result.total))
+    errors = [row(student.margins(name, level)[0]) for name in ("first_order", "total")]
+    pairs = np.reshape(result.second_order, (-1, size, size))[output]
+    margins = _margins_at(pairs, known, np.hstack(errors))
     below, above = (
-        margins + of_both(rows(side) - errors[1]) for side in uncertainty.margins("total", level)
+        margins + of_both(row(side) - errors[1]) for side in uncertainty.margins("total", level)
     )
     # A pair is part of what each of its inputs does in interaction.
-    most = of_both(result.interval("total", level)[1] - result.interval("first_order", level)[0])
-    low, high = np.maximum(pairs - below, 0), np.minimum(pairs + above, np.maximum(most, pairs))
-    off_diagonal, shape = 1 - np.eye(size), result.second_order.shape
-    return (low * off_diagonal).reshape(shape), (high * off_diagonal).reshape(shape)
+    joint = result.interval("total", level)[1] - result.interval("first_order", level)[0]
+    most = np.maximum(of_both(row(joint)), pairs)
+    off_diagonal = 1 - np.eye(size)
+    return np.maximum(pairs - below, 0) * off_diagonal, np.minimum(
+        pairs + above, most
+    ) * off_diagonal
 
 
 def _margins_at(indices: Array, known: Array, margins: Array) -> Array:

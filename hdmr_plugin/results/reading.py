@@ -6,10 +6,11 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures import main_effects
 from hdmr_plugin.measures.increments import increments_at
+from hdmr_plugin.measures.shapley import ShapleyEffects
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.results.increment_records import Increment, positions
 from hdmr_plugin.results.output_distribution import Distribution
@@ -76,6 +77,21 @@ def predict(result: SurrogateResult, points: Array) -> Array:
 def distribution(result: SurrogateResult) -> Distribution:
     """The draws and residuals behind quantiles and probabilities."""
     return result._distribution
+
+
+def has_pairs(result: Result) -> bool:
+    """Whether it has `second_order`. Unlike `hasattr`, this does not compute them."""
+    return "second_order" in vars(result) or hasattr(type(result), "second_order")
+
+
+def leading_pairs(result: SurrogateResult, most: int) -> tuple[IntArray, Array]:
+    """The positions of the `k` groups that interact most, and their `second_order`, `(q, k, k)`."""
+    return result._leading_pairs(most)
+
+
+def shapley_effects(result: SurrogateResult) -> ShapleyEffects:
+    """Those of the surrogate, with only the errors of computing them."""
+    return result._effects
 
 
 def validation(result: SurrogateResult) -> Validation | None:

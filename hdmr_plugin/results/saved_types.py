@@ -24,6 +24,8 @@ TYPES = {
     "dependent fidelity result": "results.dependent_result:DependentFidelityResult",
     "isk result": "methods.isk.isk_result:IskResult",
     "independent isk result": "methods.isk.isk_result:IndependentIskResult",
+    "screened isk result": "methods.isk.short_tables:ScreenedIskResult",
+    "independent screened result": "methods.isk.short_tables:IndependentScreenedResult",
     "fitted outputs": "methods.isk.isk_result:FittedOutputs",
     "skewed uncertainty": "methods.isk.isk_result:SkewedUncertainty",
     "parts result": "methods.parts.parts_result:PartsResult",

@@ -6,6 +6,7 @@ import numpy as np
 
 from hdmr_plugin._types import Array
 from hdmr_plugin._wording import MOST_LISTED, listed
+from hdmr_plugin.data.size import MOST_NARROW
 from hdmr_plugin.results import reading
 from hdmr_plugin.results.result import Result
 
@@ -70,7 +71,8 @@ def _ranking(names: Sequence[str], low: Array, high: Array) -> list[str]:
         in_order = ", in that order" if len(apart) == apart[-1] else ""
         facts.append(f"the leading inputs are {listed(ranked[: apart[-1]])}{in_order}")
     if minor := [name for name, top in zip(ranked, high, strict=True) if top < _MINOR]:
-        facts.append(f"the total index is below {_MINOR:g} for {listed(minor)}")
+        which = f"each of {len(minor):,} inputs" if len(minor) > MOST_NARROW else listed(minor)
+        facts.append(f"the total index is below {_MINOR:g} for {which}")
     return facts
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdmr_plugin._checks import probability, whole_number
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin._wording import listed
 from hdmr_plugin.inputs import Inputs, with_laws
 from hdmr_plugin.learning.goals.negligible import negligible_terms
@@ -37,6 +37,7 @@ from hdmr_plugin.surrogates.blend import Surrogate, limits_of
 from hdmr_plugin.surrogates.spread import Spread
 
 _SAMPLE_SECONDS = 2.0  # For quantiles and the density.
+_MOST_PAIRED = 100  # The time goes as the square. Any further input has under 2% in all its pairs.
 _UNCHECKED = 'No check stands behind the error, as it comes from estimator="paper".'
 _UNDER_JOINT_LAW = "hdmr_plugin.results.dependent_result:under_joint_law"  # It makes a subclass.
 _RARE_EVENT = "A probability so near 0 or 1"
@@ -202,9 +203,14 @@ class SurrogateResult(WithShapley, RunRecord):
 
     @cached_property
     def second_order(self) -> Array:
-        """Second-order Sobol' indices, `(*s, d, d)`: symmetric, zero on the diagonal."""
-        accuracy = integration_accuracy(self._tol, self.error_estimate)
-        pairs = second_order_of(self._expansions, self._inputs, np.ravel(self.std), accuracy)
+        """Second-order Sobol' indices, `(*s, d, d)`: symmetric, zero on the diagonal.
+
+        Of over 100 inputs, only the 100 that interact most are paired. Other pairs get zero.
+        """
+        pairs = np.zeros((len(self.output_names), len(self.names), len(self.names)))
+        pairs[np.ravel(self.std) == 0] = np.nan
+        paired, among = self._leading_pairs(_MOST_PAIRED)
+        pairs[:, paired[:, None], paired] = among
         pairs.flags.writeable = False
         return user_shaped(pairs, np.shape(self.mean))
 
@@ -346,6 +352,15 @@ class SurrogateResult(WithShapley, RunRecord):
     def pawn(self) -> Array:
         """The median PAWN index, `(*s, d)`: how far it moves the distribution function."""
         return self._from_draws(moment_independent.pawn)
+
+    def _leading_pairs(self, most: int) -> tuple[IntArray, Array]:
+        """The positions of the `k` groups that interact most, and their pairs, `(q, k, k)`."""
+        joint = np.nan_to_num(self._flat(self.total - self.first_order)).max(axis=0)
+        paired = np.sort(np.argsort(-joint, kind="stable")[:most])
+        groups = list(self._inputs.groups.items())
+        inputs = replace(self._inputs, groups=dict(groups[k] for k in paired))
+        accuracy = integration_accuracy(self._tol, self.error_estimate)
+        return paired, second_order_of(self._expansions, inputs, np.ravel(self.std), accuracy)
 
     def _shapley_effects(self) -> ShapleyEffects:
         accuracy = integration_accuracy(self._tol, self.error_estimate)

@@ -146,27 +146,30 @@ def test_a_file_of_known_runs_follows_the_same_rules(tmp_path):
     assert values == Y.tolist()
 
 
-WIDE = pd.DataFrame(np.random.default_rng(0).random((12, 300))).add_prefix("p")
+WIDE = pd.DataFrame(np.random.default_rng(0).random((12, 2300))).add_prefix("p")
 
 
 @pytest.mark.parametrize("method", ["fit_hdmr", "isk_gsa"])
-@pytest.mark.parametrize("inputs", [None, [stats.uniform()] * 300, {"bounds": [[0, 1]] * 300}])
-def test_too_few_rows_are_refused_before_any_column_or_law_is_read(monkeypatch, method, inputs):
+@pytest.mark.parametrize("inputs", [None, [stats.uniform()] * 2300, {"bounds": [[0, 1]] * 2300}])
+@pytest.mark.parametrize(("count", "cause"), [(7, "too few rows: 7"), (12, "at most 2,000")])
+def test_the_size_is_refused_before_any_column_or_law_is_read(
+    monkeypatch, method, inputs, count, cause
+):
     monkeypatch.delattr(rows.RawTable, "rows")
     monkeypatch.delattr(reader, "as_inputs")
-    with pytest.raises(ValueError, match=r"too few rows: 12, where 300 inputs.*transposed"):
-        METHODS[method](WIDE, WIDE.p0, inputs)
+    with pytest.raises(ValueError, match=f"{cause}.*transposed"):
+        METHODS[method](WIDE[:count], WIDE.p0[:count], inputs)
 
 
 def test_further_columns_need_no_rows():
-    with pytest.warns(UserWarning, match="293 more took no part"):
+    with pytest.warns(UserWarning, match="2,293 more took no part"):
         assert hp.fit_hdmr(WIDE, WIDE.p0.to_numpy(), {"p0": stats.uniform()}).names == ("p0",)
 
 
-def test_the_command_judges_no_more_columns_than_the_rows_allow(monkeypatch, tmp_path, capsys):
+def test_the_command_refuses_too_many_columns_before_it_judges_any(monkeypatch, tmp_path, capsys):
     judged = []
     monkeypatch.setattr(roles, "passed_over", lambda table, column: judged.append(column))
     WIDE.to_csv(tmp_path / "t.csv", index=False)
     assert main(["analyze", str(tmp_path / "t.csv"), "--outputs", "p0"]) == 2
-    assert "12, where 299 inputs need at least 302" in capsys.readouterr().err
-    assert len(judged) <= len(WIDE)
+    assert "2,299 inputs vary, and at most 2,000 may" in capsys.readouterr().err
+    assert not judged

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdmr_plugin._checks import tolerance, whole_number
 from hdmr_plugin._types import Array
+from hdmr_plugin.data.size import check_width
 from hdmr_plugin.inputs import Inputs, as_inputs
 from hdmr_plugin.inputs.sequences import sobol_engine
 from hdmr_plugin.interpolation.members import read_members
@@ -15,7 +16,6 @@ from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.experiment import Experiment
 from hdmr_plugin.learning.goals.sensitivity import Sensitivity
 from hdmr_plugin.learning.loop import Loop
-from hdmr_plugin.learning.wide import check_width
 from hdmr_plugin.methods.adaptive.conclusion import conclude
 from hdmr_plugin.methods.adaptive.fidelities import CheapModels
 from hdmr_plugin.methods.adaptive.opening import Opening

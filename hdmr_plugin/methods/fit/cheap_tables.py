@@ -11,6 +11,7 @@ import numpy as np
 
 from hdmr_plugin.data.matching import as_themselves
 from hdmr_plugin.data.rows import Rows, read_rows
+from hdmr_plugin.data.size import fewest_to_fit
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
@@ -55,7 +56,7 @@ def cheap_emulators(
 ) -> list[Emulator]:
     """One for each cheap table."""
     for k, rows in enumerate(cheap):
-        if len(rows) <= len(inputs.varying):
+        if len(rows) < fewest_to_fit(len(inputs.varying)):
             raise ValueError(
                 f"low_fidelity[{k}] has {len(rows)} usable rows within the inputs' ranges, "
                 f"too few for {len(inputs.varying)} inputs"

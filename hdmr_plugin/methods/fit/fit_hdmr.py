@@ -13,7 +13,7 @@ from hdmr_plugin._wording import listed
 from hdmr_plugin.data.estimated_laws import EstimatedLaw, same_marginals
 from hdmr_plugin.data.matching import as_themselves, matched, within
 from hdmr_plugin.data.ranges import outside
-from hdmr_plugin.data.reader import read_runs
+from hdmr_plugin.data.reader import Reading, read_runs
 from hdmr_plugin.data.rows import Rows
 from hdmr_plugin.data.size import check_rows, fewest_guided, fewest_to_fit
 from hdmr_plugin.data.table import Table
@@ -47,6 +47,7 @@ def fit_hdmr(
     X : array_like or pandas.DataFrame, shape (n, d)
         A row for each run, in any order and from any design. Columns of text are categories.
         Named columns are matched to named `inputs`, and further ones are left out.
+        There may be more columns than rows, up to 2,000.
         Beyond 1,000 distinct rows, that many are fitted and the others test the fit.
     Y : array_like, pandas object or dict, shape (n,), (n, q) or (n, ...)
         The outputs.
@@ -103,38 +104,54 @@ def fit_rows(
     """`fit_hdmr`. For `only_statistics`, a large table is fitted no further than they need."""
     tol, seed = tolerance(tol), whole_number("seed", seed, 0)
     skip = failure_policy(on_failure) == "skip"
-    rng = np.random.default_rng(seed)
     with single_threaded():
         guided = isinstance(low_fidelity, Sequence) and len(low_fidelity) > 0
-        fewest = fewest_guided if guided else fewest_to_fit
-        rows, given, _, guesses, omissions = read_runs(X, Y, inputs, skip=skip, fewest=fewest)
-        rows, doubts = rows if given else as_themselves(rows), guesses + omissions
-        if (size := np.nanmax(np.abs(rows.values), initial=0)) > 1 / SMALLEST:
-            raise ValueError(f"Y holds {size:.3g}, which is too large to square; scale it")
-        cheap = read_cheap_tables(low_fidelity, rows, skip=skip)
-        varying = len(given.varying) if given else np.count_nonzero(np.ptp(rows.points, axis=0) > 0)
-        for k, own in enumerate(cheap):
-            check_rows(len(own), int(varying), fewest_to_fit, f"rows in low_fidelity[{k}]")
-        if given:
-            rows, strays = _without_strays(rows, given)
-            doubts += strays
-        survey = Survey.of(rows, given, groups, fewest)
-        estimated = None if given else _estimated(survey, cheap, rng)
-        law = smoothed(estimated, rows.labels) if estimated else given
-        assert law is not None
-        law = replace(law, groups=survey.groups)
-        cheap = [within(matched(own, law)[0], law) for own in cheap]
-        floor = estimated.table.draws**-0.5 if estimated else 0.0
-        enough = _ENOUGH * max(tol, floor) * only_statistics
-        fit = TableFit(
-            survey, law, cheap, tol=tol, aggregate=bool(aggregate), rng=rng, enough=enough
+        table = read_runs(
+            X, Y, inputs, skip=skip, fewest=fewest_guided if guided else fewest_to_fit
         )
-        result = fit.result(estimated, tol, seed)
+        result, _, doubts = fit_reading(
+            table, tol, groups, seed, low_fidelity, skip, bool(aggregate), only_statistics
+        )
     if doubts:
-        result = replace(result, message=" ".join([result.message, *doubts]))
-    if doubts := [*doubts, *survey.faults]:
         warnings.warn(" ".join(doubts), stacklevel=3)
     return result
+
+
+def fit_reading(
+    table: Reading,
+    tol: float,
+    groups: Any,
+    seed: int,
+    low_fidelity: Sequence[tuple[Any, Any]] = (),
+    skip: bool = False,
+    aggregate: bool = False,
+    only_statistics: bool = False,
+) -> tuple[SurrogateResult, Survey, list[str]]:
+    """`fit_rows` of a table that has been read; its survey; and the sentences to warn with."""
+    (rows, given, _, guesses, omissions), rng = table, np.random.default_rng(seed)
+    rows, doubts = rows if given else as_themselves(rows), guesses + omissions
+    if (size := np.nanmax(np.abs(rows.values), initial=0)) > 1 / SMALLEST:
+        raise ValueError(f"Y holds {size:.3g}, which is too large to square; scale it")
+    cheap = read_cheap_tables(low_fidelity, rows, skip=skip)
+    varying = len(given.varying) if given else np.count_nonzero(np.ptp(rows.points, axis=0) > 0)
+    for k, own in enumerate(cheap):
+        check_rows(len(own), int(varying), fewest_to_fit, f"rows in low_fidelity[{k}]")
+    if given:
+        rows, strays = _without_strays(rows, given)
+        doubts += strays
+    survey = Survey.of(rows, given, groups, fewest_guided if cheap else fewest_to_fit)
+    estimated = None if given else _estimated(survey, cheap, rng)
+    law = smoothed(estimated, rows.labels) if estimated else given
+    assert law is not None
+    law = replace(law, groups=survey.groups)
+    cheap = [within(matched(own, law)[0], law) for own in cheap]
+    floor = estimated.table.draws**-0.5 if estimated else 0.0
+    enough = _ENOUGH * max(tol, floor) * only_statistics
+    fit = TableFit(survey, law, cheap, tol=tol, aggregate=aggregate, rng=rng, enough=enough)
+    result = fit.result(estimated, tol, seed)
+    if doubts:
+        result = replace(result, message=" ".join([result.message, *doubts]))
+    return result, fit.survey, [*doubts, *fit.survey.faults]
 
 
 def _without_strays(rows: Rows, law: Inputs) -> tuple[Rows, list[str]]:
@@ -150,7 +167,7 @@ def _without_strays(rows: Rows, law: Inputs) -> tuple[Rows, list[str]]:
     found = (
         f"{len(rows) - len(kept)} of {len(rows)} rows lie outside the inputs in {listed(columns)}"
     )
-    if len(kept) <= len(law):
+    if len(kept) <= min(len(law), len(rows) / 2):
         raise ValueError(f"{found}. Check the units and the order of the columns.")
     return kept, [f"{found}, and were left out."]
 

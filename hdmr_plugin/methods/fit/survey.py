@@ -1,6 +1,5 @@
 """A table made ready for a method: its law, the rows of each output, and what it cannot show."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
@@ -10,7 +9,7 @@ from scipy import stats
 
 from hdmr_plugin._types import Array
 from hdmr_plugin._wording import listed
-from hdmr_plugin.data.constraints import Tie
+from hdmr_plugin.data.constraints import Tie, twins
 from hdmr_plugin.data.design import BlindSpot, blind_spots
 from hdmr_plugin.data.failed import MOST_BLOCKS, failing_region, failures_of, output_blocks
 from hdmr_plugin.data.rows import Rows
@@ -23,7 +22,6 @@ from hdmr_plugin.results.result import user_shaped
 
 ResultT = TypeVar("ResultT", bound=Result)
 
-_BY_CHANCE = 1e-4  # A few rows are often in the same order in two columns.
 _MOST_HIDDEN = 0.99  # Keeps intervals finite: the spread may then be ten times what was found.
 
 
@@ -202,15 +200,13 @@ def _check_columns(table: Table, names: tuple[str, ...], groups: Groups) -> None
         raise ValueError("every column of X is constant, so no input can explain anything")
     faults = [(tie.members, "are duplicates or perfectly collinear") for tie in table.ties]
     allowed = {tie.members for tie in table.ties if tie.budget}
-    standard = stats.zscore(table.places[:, table.varying])
-    alike = np.triu(np.abs(standard.T @ standard) / len(standard) > 1 - 1e-12, 1)
     order = "are in the same or the opposite order, so each is a function of the other"
-    if len(alike) ** 2 / math.factorial(min(len(standard), 20)) < _BY_CHANCE:
-        faults += [(tuple(table.varying[pair].tolist()), order) for pair in np.argwhere(alike)]
+    pairs = twins(table.points[:, table.varying])
+    faults += [(tuple(table.varying[list(pair)].tolist()), order) for pair in pairs]
     for members, fault in faults:
         grouped = any(set(members) <= set(group) for group in groups.values())
         if members not in allowed and not (grouped and members in [t.members for t in table.ties]):
             raise ValueError(
-                f"X: the columns {[names[i] for i in members]} {fault}, and their effects cannot "
-                "be told apart. Drop one; give categories as one column, not as indicators."
+                f"X: the columns {[names[i] for i in members]!s:.300} {fault}, and their effects "
+                "cannot be told apart. Drop one; give categories as one column, not as indicators."
             )

@@ -2,21 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from hdmr_plugin._types import Array
+from hdmr_plugin._wording import listed
 from hdmr_plugin.data.constraints import determined, untied_law
+from hdmr_plugin.data.design import BlindSpot
 from hdmr_plugin.data.estimated_laws import EstimatedLaw
 from hdmr_plugin.data.rows import Rows
+from hdmr_plugin.data.size import MOST_NARROW
+from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.goals.accuracy import DEGREES_OF_FREEDOM, INTERVAL_SCALE, Accuracy
 from hdmr_plugin.learning.goals.negligible import negligible_increment, negligible_terms
 from hdmr_plugin.learning.vouching import CHECKS_OF_A_CONSTANT, FINEST_CHECKED, finest_tol
+from hdmr_plugin.learning.wide import is_wide
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.joint_indices import JointStatistics
 from hdmr_plugin.measures.validation import Validation
@@ -25,19 +29,27 @@ from hdmr_plugin.methods.fit.blending import Blended, blend
 from hdmr_plugin.methods.fit.cheap_tables import cheap_emulators, explained
 from hdmr_plugin.methods.fit.smoothing import REPLICATES, sampling_errors
 from hdmr_plugin.methods.fit.survey import Survey
+from hdmr_plugin.methods.fit.wide_tables import blind_spots_of_leaders
 from hdmr_plugin.models.log import RunLog
-from hdmr_plugin.results import SurrogateResult, reading
+from hdmr_plugin.results import Result, SurrogateResult, reading
 from hdmr_plugin.results.assembly import surrogate_result
 from hdmr_plugin.results.caveats import caveats
 from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.results.result import user_shaped
+from hdmr_plugin.surrogates.sparse.plane import plane_through
 
 _USUAL_MISS = 2.0  # Times the misfit, which weighs the rows by the law and is only an estimate.
 _TESTED_VALUES = 2**22  # Of the rows that were not fitted: more would sharpen nothing.
 
 
 class TableFit:
-    """An emulator for each block of a survey's outputs, under `inputs`."""
+    """An emulator for each block of a survey's outputs, under `inputs`.
+
+    Attributes
+    ----------
+    survey : Survey
+        After `result`, with the blind spots that only the fit could show.
+    """
 
     def __init__(
         self,
@@ -50,14 +62,15 @@ class TableFit:
         rng: np.random.Generator,
         enough: float = 0.0,
     ) -> None:
-        self._survey, self._inputs, self._rng, self._aggregate = survey, inputs, rng, aggregate
+        self.survey, self._inputs, self._rng, self._aggregate = survey, inputs, rng, aggregate
         self._cheap_runs = tuple(map(len, cheap))
         fitted = untied_law(inputs, survey.design.ties)
         self._blends: list[Blended] = []
         shares = []
         for outputs, table, _ in survey.blocks:
             guides = cheap_emulators([rows.of_outputs(outputs) for rows in cheap], fitted, rng)
-            emulator = Emulator(fitted, guides, aggregate=aggregate, screening=True)
+            planar = not guides and _is_planar(table, fitted)
+            emulator = Emulator(fitted, guides, aggregate=aggregate, screening=True, planar=planar)
             self._blends.append(blend(table, emulator, rng, tol=tol, enough=enough))
             shares.append([explained(guide, table) for guide in guides])
         self._explained = np.min(shares, axis=0)
@@ -68,18 +81,23 @@ class TableFit:
         result = self._of_the_surrogate(tol)
         if self._inputs.dependent:
             result = _with_tied_totals(
-                under_joint_law(result, self._inputs, tol=tol, seed=seed), self._survey
+                under_joint_law(result, self._inputs, tol=tol, seed=seed), self.survey
             )
         fitted = result.error_estimate
         if estimated:
-            errors = sampling_errors(partial(reading.predict, result), estimated, self._rng)
+            found = Statistics(
+                *(reading.flat(result, getattr(result, n)) for n in Statistics._fields)
+            )
+            errors = sampling_errors(reading.surrogates(result), estimated, found, self._rng)
             result = _with_errors(result, errors, self._aggregate)
-        result = self._survey.qualified(result)
+        spots = [*(self.survey.spots or self._of_leaders(result, estimated)), *_unjoined(estimated)]
+        self.survey = replace(self.survey, spots=spots)
+        result = self.survey.qualified(result)
         checks = min(one.checks for one in self._emulators if one.learners or self._constant)
         checked = finest_tol(checks) <= max(tol, FINEST_CHECKED)
         proven = checked or self._constant or self._exhaustive
-        converged = proven and result.error_estimate <= tol and not self._survey.faults
-        rows = self._survey.rows
+        converged = proven and result.error_estimate <= tol and not self.survey.faults
+        rows = self.survey.rows
         rows = rows.where(rows.finished)
         result = replace(
             result,
@@ -91,14 +109,23 @@ class TableFit:
         validation = reading.validation(result)  # It has the latest, which the estimate rests on.
         shown = int(validation.forecast.sum()) if validation else checks
         sentences = [
-            *fit_message.verdict(result, self._survey, tol, shown),
-            *(fit_message.of_the_law(result, self._survey, fitted, tol) if estimated else ()),
+            *fit_message.verdict(result, self.survey, tol, shown),
+            *(fit_message.of_the_law(result, self.survey, fitted, tol) if estimated else ()),
             *caveats(result, checks),
-            *self._survey.notes,
+            *self.survey.notes,
             *fit_message.of_spare_rows(max(len(one.spare_points) for one in self._blends)),
             *fit_message.of_cheap_tables(self._cheap_runs, self._explained),
         ]
         return replace(result, message=" ".join(sentences))
+
+    def _of_leaders(self, result: Result, estimated: EstimatedLaw | None) -> list[BlindSpot]:
+        design, inputs = self.survey.design, self._inputs
+        if len(inputs.varying) <= MOST_NARROW and not design.short:
+            return []
+        accuracy = Accuracy.joined(one.assessment.accuracy for one in self._blends)
+        missed = float(np.sqrt(accuracy.unexplained + accuracy.noise**2).max())
+        totals, law = reading.flat(result, result.total), untied_law(inputs, design.ties)
+        return blind_spots_of_leaders(design, law.without_seed(), totals, missed, not estimated)
 
     @property
     def _constant(self) -> bool:
@@ -111,7 +138,7 @@ class TableFit:
 
     def _of_the_surrogate(self, tol: float) -> SurrogateResult:
         """Under independent inputs, and without a verdict."""
-        survey, emulators, inputs = self._survey, self._emulators, self._inputs
+        survey, emulators, inputs = self.survey, self._emulators, self._inputs
         accuracy = Accuracy.joined(one.assessment.accuracy for one in self._blends)
         std, misfit = accuracy.std, accuracy.misfit
         blocks = [
@@ -161,6 +188,27 @@ class TableFit:
             validation=_validation(emulators),
             spreads=(replace(one, factors=one.factors * optimism[one.outputs]) for one in spreads),
         )
+
+
+def _is_planar(table: Table, inputs: Inputs) -> bool:
+    """Whether the rows are few, and yet prove that the model is a plane."""
+    outputs = np.flatnonzero(np.ptp(table.values, axis=0))
+    if inputs.seeds or is_wide(inputs) or not (len(outputs) and inputs.varying):
+        return False
+    columns, targets = table.points[:, inputs.varying].T, stats.zscore(table.values[:, outputs])
+    distinct = np.unique(columns, axis=1, return_index=True)[1]
+    return plane_through(columns[:, distinct], targets[distinct]) is not None
+
+
+def _unjoined(law: EstimatedLaw | None) -> list[BlindSpot]:
+    if not (law and law.unjoined):
+        return []
+    sentence = (
+        f"The columns {listed([law.inputs.names[i] for i in law.unjoined])} are associated, but "
+        "the rows are too few to show how, so the statistics are for independent inputs. Give "
+        "inputs if you know their law."
+    )
+    return [BlindSpot(sentence, 0.0)]
 
 
 def _with_tied_totals(result: SurrogateResult, survey: Survey) -> SurrogateResult:

@@ -140,7 +140,7 @@ def _notes(
     elif estimated and len(table.varying) > 1:
         notes.append("No association among the columns shows, so they are taken as independent.")
     if fixed := [name for i, name in enumerate(inputs.names) if i not in table.varying]:
-        notes.append(f"The constant columns {fixed} get index 0.")
+        notes.append(f"The constant columns {fixed!s:.300} get index 0.")
     if constant.any():
         which = f"{constant.sum()} of {len(constant)} outputs" if len(constant) > 1 else "this one"
         notes.append(f"A constant output has no indices: {which}.")

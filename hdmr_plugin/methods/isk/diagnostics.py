@@ -10,7 +10,7 @@ from hdmr_plugin.measures.joint_indices import FOUR_INDICES
 from hdmr_plugin.methods.isk.estimates import IndexEstimate
 from hdmr_plugin.methods.isk.smoother import Smoother
 
-_MOST_UNEXPLAINED = 0.05
+MOST_UNEXPLAINED = 0.05
 _FEWEST_EFFECTIVE_ROWS = 100
 _MOST_UNSEEN = 0.02
 _LEAST_ERROR = 5e-5  # What smooth tails beyond the rows can hide from any check.
@@ -87,7 +87,7 @@ def headroom(smoother: Smoother, table: Table, inputs: Inputs, missed: Array) ->
 def fit_warnings(smoother: Smoother, table: Table, missed: Array) -> list[str]:
     """Whether the rows can support total indices, and a variance at all."""
     found = []
-    if (poor := missed > _MOST_UNEXPLAINED).any():
+    if (poor := missed > MOST_UNEXPLAINED).any():
         found.append(
             f"The runs cannot support total indices: {missed.max():.0%} of the variance"
             f"{_where(smoother, table, poor, missed)} is unexplained by the inputs. If that is "

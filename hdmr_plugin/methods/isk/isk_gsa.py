@@ -10,11 +10,12 @@ from hdmr_plugin._checks import failure_policy, whole_number
 from hdmr_plugin._threads import single_threaded
 from hdmr_plugin.data.estimated_laws import EstimatedLaw
 from hdmr_plugin.data.matching import coded_like
-from hdmr_plugin.data.reader import read_law, read_runs
-from hdmr_plugin.data.size import fewest_rows
+from hdmr_plugin.data.reader import Reading, read_law, read_runs
+from hdmr_plugin.data.size import fewest_for_indices, fewest_rows
 from hdmr_plugin.methods.fit.survey import Survey
-from hdmr_plugin.methods.isk.analysis import analyse, refuse_seeds
+from hdmr_plugin.methods.isk.analysis import Analysis, analyse, refuse_seeds
 from hdmr_plugin.methods.isk.isk_result import IskResult
+from hdmr_plugin.methods.isk.short_tables import screened, too_few_for_the_kernel
 
 
 def isk_gsa(
@@ -36,6 +37,8 @@ def isk_gsa(
         A row for each run: a random sample, a design, or a Markov chain in its own order.
         Columns of text or of pandas' category type are unordered categories.
         Named columns are matched to named `inputs`, and further ones are left out.
+        If the rows are too few for the kernel, the surrogate of `fit_hdmr` takes its place. Only
+        `target` and the estimator "paper" need more rows than columns.
     Y : array_like, pandas object or dict, shape (n,), (n, q) or (n, ...)
         The outputs, such as a column for each step of a time series.
     inputs : distribution, SALib problem, list or dict, optional
@@ -68,21 +71,36 @@ def isk_gsa(
     if estimator not in ("corrected", "paper"):
         raise ValueError(f'estimator must be "corrected" or "paper", got {estimator!r}')
     skip = failure_policy(on_failure) == "skip"
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    seed, as_printed = whole_number("seed", seed, 0), estimator == "paper"
+    kernel_only = as_printed or target is not None
     with single_threaded():
-        rows, given, _, guesses, omissions = read_runs(X, Y, inputs, skip=skip, fewest=fewest_rows)
-        size = rows.points.shape[1]
-        wanted, more = read_law("target", target, given.names if given else rows.names, size)
-        for described in filter(None, (given, wanted)):
-            refuse_seeds(described)
-        survey = Survey.of(rows, given, groups, fewest_rows, described=wanted)
-        law = (
-            replace(given, groups=survey.groups)
-            if given
-            else EstimatedLaw.of(survey.design, survey.names, survey.groups, rng)
-        )
-        wanted = wanted and replace(coded_like(rows, wanted, "target"), groups=survey.groups)
-        result, faults = analyse(survey, law, wanted, as_printed=estimator == "paper", rng=rng)
-    if doubts := [*guesses, *omissions, *more, *faults]:
+        fewest = fewest_rows if kernel_only else fewest_for_indices
+        table = read_runs(X, Y, inputs, skip=skip, fewest=fewest)
+        if table.law:
+            refuse_seeds(table.law)
+        if not kernel_only and too_few_for_the_kernel(table.rows):
+            result, doubts = screened(table, groups, seed)
+        else:
+            result, doubts = _by_the_kernel(table, target, groups, as_printed, seed)
+    if doubts:
         warnings.warn(" ".join(doubts), stacklevel=2)
     return result
+
+
+def _by_the_kernel(
+    table: Reading, target: Any, groups: Any, as_printed: bool, seed: int
+) -> Analysis:
+    (rows, given, _, guesses, omissions), rng = table, np.random.default_rng(seed)
+    size = rows.points.shape[1]
+    wanted, more = read_law("target", target, given.names if given else rows.names, size)
+    if wanted:
+        refuse_seeds(wanted)
+    survey = Survey.of(rows, given, groups, fewest_rows, described=wanted)
+    law = (
+        replace(given, groups=survey.groups)
+        if given
+        else EstimatedLaw.of(survey.design, survey.names, survey.groups, rng)
+    )
+    wanted = wanted and replace(coded_like(rows, wanted, "target"), groups=survey.groups)
+    result, faults = analyse(survey, law, wanted, as_printed=as_printed, rng=rng)
+    return Analysis(result, [*guesses, *omissions, *more, *faults])

@@ -163,6 +163,6 @@ def _statistics(
         pairs = second_order_of(surrogates, inputs, found.std, accuracy)
         pairs = pairs / (1 + noise / found.std**2)[:, None, None]
     if isinstance(law, EstimatedLaw):
-        of_law = sampling_errors(function, law, rng)
+        of_law = sampling_errors(surrogates, law, found, rng)
         errors = {name: np.hypot(error, of_law[name]) for name, error in errors.items()}
     return IndexEstimate(with_noise(values, noise), errors, _FREEDOM, pairs)
