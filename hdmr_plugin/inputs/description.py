@@ -10,6 +10,7 @@ import numpy as np
 
 from hdmr_plugin._arrays import unmasked
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin._wording import MOST_LISTED, listed
 from hdmr_plugin.inputs import libraries
 from hdmr_plugin.inputs.categories import NO_SEED, Label, Seeds, Unordered
 from hdmr_plugin.inputs.cloud import Cloud
@@ -17,6 +18,8 @@ from hdmr_plugin.inputs.copulas import Copula
 from hdmr_plugin.inputs.groups import Groups
 from hdmr_plugin.inputs.marginals import NODE_TAIL, Discrete, Marginal
 from hdmr_plugin.inputs.sequences import sobol_engine
+
+_MOST_DESCRIBED = 40  # More values would bury the message.
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,5 +192,5 @@ class Inputs:
 
     def describe(self, point: Array) -> str:
         """A point with its input names, for messages."""
-        pairs = self.arguments(point).items()
-        return "(" + ", ".join(f"{name}={value!r}" for name, value in pairs) + ")"
+        pairs = [f"{name}={value!r}" for name, value in self.arguments(point).items()]
+        return f"({listed(pairs, len(pairs) if len(pairs) <= _MOST_DESCRIBED else MOST_LISTED)})"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import combinations
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.ticker import PercentFormatter
@@ -21,6 +21,7 @@ from hdmr_plugin.results import Result, SurrogateResult, reading
 
 MOST_ROWS = plain_words.MOST_NAMED
 
+_MOST_LEADERS = 20
 _MOST_CURVES = 8
 _MOST_MARKS = 50_000  # In a picture of validation. More only take time.
 _MOST_MAPS = 4
@@ -100,13 +101,13 @@ class Chapter:
         """The indices, through time too, and the leading interactions."""
         result, quantity = self._result, self.quantity
         kinds = ["shapley"] * (self._kind == "shapley") + list(reading.index_kinds(result))
-        columns = [summaries.index(result, kind, quantity) for kind in kinds]
-        rows = [
-            [result.names[i], *(_index_cell(*column[:, i]) for column in columns)]
-            for i in self._order
-        ]
+        most = _MOST_LEADERS if summaries.is_wide(result) else len(result.names)
+        shown = summaries.leaders(result, quantity, most, self._kind)
+        names, columns = summaries.labelled_indices(result, quantity, kinds, shown)
+        rows = [[name, *(_index_cell(*c[:, k]) for c in columns)] for k, name in enumerate(names)]
         header = ["Input", *(plots.INDEX_LABELS[kind].capitalize() for kind in kinds)]
-        yield folded_table(header, rows, MOST_ROWS, "inputs")
+        unfolded = len(rows) if summaries.is_wide(result) else MOST_ROWS
+        yield folded_table(header, rows, unfolded, "inputs")
         notes = [_MEANINGS[kind] for kind in kinds if kind in _MEANINGS]
         if self._fit and reading.inputs(self._fit).seeds:
             notes.append("The seed stands for the model's own randomness.")
@@ -201,24 +202,22 @@ class Chapter:
         return plain_words.share_kind(self._result)
 
     @cached_property
-    def _order(self) -> list[int]:
-        return summaries.ranking(self._result, self.quantity, self._kind).tolist()
-
-    @cached_property
     def _curves(self) -> list[Curve]:
-        return curves(self._fit, self.quantity, self._order, _MOST_CURVES) if self._fit else []
+        order = summaries.leaders(self._result, self.quantity, len(self._result.names), self._kind)
+        return curves(self._fit, self.quantity, order, _MOST_CURVES) if self._fit else []
 
     def _shares(self) -> str:
-        shown, count = self._order[:MOST_ROWS], len(self._order)
+        shown = summaries.leaders(self._result, self.quantity, MOST_ROWS, self._kind)
+        count = len(self._result.names)
 
         def draw(axes: Any) -> None:
-            plots.draw_indices(axes, self._result, self.quantity, (self._kind,), np.array(shown))
+            plots.draw_indices(axes, self._result, self.quantity, (self._kind,), shown)
             axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
             axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             axes.set_xlabel(f"share of the variance of {self.quantity.name}")
 
         label = plots.INDEX_LABELS[self._kind].capitalize() + " index" * (self._kind != "shapley")
-        part = f" of the leading {len(shown)} of {count} inputs" * (len(shown) < count)
+        part = f" of the leading {len(shown)} of {count:,} inputs" * (len(shown) < count)
         caption = f"{label}{part}, with 95% interval."
         if self._kind == "total":
             caption += " Inputs that act together each count their joint share."
@@ -308,17 +307,24 @@ class Chapter:
             if plain_words.verdict(result).sound:
                 yield tag("p", "The inputs act almost separately: their effects add up.")
             return
-        if not (self.quantity.single and hasattr(result, "second_order")):
+        if not (self.quantity.single and reading.has_pairs(result)):
             return
         yield tag(
             "p",
             f"About {plain_words.percent(share)} of the variance comes from inputs acting "
             "together.",
         )
-        pairs = reading.flat(result, result.second_order)[self._output]
+        if not summaries.is_wide(result):
+            names, every = list(result.names), reading.flat(result, cast(Any, result).second_order)
+        elif self._fit:
+            paired, every = reading.leading_pairs(self._fit, _MOST_LEADERS)
+            names = [result.names[i] for i in paired]
+        else:
+            return
+        pairs = every[self._output]
         leading = sorted(combinations(range(len(pairs)), 2), key=lambda pair: -pairs[pair])
         rows = [
-            [f"{result.names[a]} with {result.names[b]}", f"{pairs[a, b]:.3f}"]
+            [f"{names[a]} with {names[b]}", f"{pairs[a, b]:.3f}"]
             for a, b in leading[:_MOST_PAIRS]
             if pairs[a, b] >= _LEAST_PAIR
         ]

@@ -23,7 +23,9 @@ _AXIS_LETTERS = 21  # That fit side by side under the narrowest effect.
 def effects(result: SurrogateResult, output: int) -> Figure:
     """The mean output given each leading input, with 95% bands, on a common scale."""
     quantity = Quantity.of_one(output)
-    shown = curves(result, quantity, summaries.ranking(result, quantity), _MOST_EFFECTS)
+    shown = curves(
+        result, quantity, summaries.leaders(result, quantity, len(result.names)), _MOST_EFFECTS
+    )
     if not shown:
         raise ValueError("there are no effects to draw: every input is fixed, or is a seed")
     columns = min(len(shown), 2 if len(shown) == 4 else 3)

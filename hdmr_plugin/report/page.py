@@ -7,6 +7,7 @@ from importlib.metadata import version
 import numpy as np
 
 from hdmr_plugin._wording import estimate_and_range, listed
+from hdmr_plugin.data.size import MOST_NARROW
 from hdmr_plugin.methods.events.event_result import EventResult
 from hdmr_plugin.report import answers, plain_words, plots, summaries
 from hdmr_plugin.report.annotations import Annotations, labelled
@@ -188,8 +189,8 @@ def _runs(result: Result) -> Iterator[str]:
         inputs, rows = reading.inputs_if_held(result), []
         for run in shown:
             values = inputs.arguments(run.point) if inputs else dict(enumerate(run.point, 1))
-            cells = (
+            cells = [
                 f"{k}={v:.5g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()
-            )
-            rows.append([", ".join(cells), run.reason])
+            ]
+            rows.append([listed(cells, MOST_NARROW), run.reason])
         yield folded_table(["Inputs", "The model"], rows, MOST_ROWS // 2, "failed runs")

@@ -97,6 +97,8 @@ def share_kind(result: Result) -> str:
     """The index that best reads as an input's share. Under dependence, totals can all be zero."""
     if "total_full" not in reading.index_kinds(result):
         return "total"
+    if summaries.is_wide(result):  # Shapley effects would take minutes.
+        return "first_order"
     return "shapley" if "shapley" in reading.kinds_with_intervals(result) else "first_order"
 
 
@@ -113,6 +115,13 @@ def drivers(result: Result, quantity: Quantity) -> str:
     following = [f"{names[i]} ({percent(shares[i])})" for i in others if shares[i] >= _NEGLIGIBLE]
     if following:
         text += f" It is followed by {_joined(following, MOST_NAMED - 1)}."
+    if summaries.is_wide(result):  # Hundreds that are each small may be large together.
+        if not (count := len(result.negligible(summaries.FROZEN))):
+            return f"{text} The runs do not yet show that any input can be fixed."
+        return (
+            f"{text} {count:,} of the {len(names):,} inputs can be fixed together: they have a "
+            f"hand in less than {percent(summaries.FROZEN)}."
+        )
     # In a series, an input is idle only if it is so at every step.
     reach = reading.flat(result, result.interval(reading.index_kinds(result)[-1])[1])[
         quantity.positions.ravel()

@@ -58,36 +58,38 @@ def add_legend(parent: Axes | Figure, axes: Axes, **placement: Any) -> None:
 @literal_names
 def indices(result: Result, output: int) -> Figure:
     """Bars for the most influential inputs, with 95% intervals."""
-    kinds, count = reading.index_kinds(result), len(result.names)
-    shown, name = min(count, _MOST_BARS), result.output_names[output]
-    height = 1.6 + 0.17 * len(kinds) * shown
+    kinds, quantity = reading.index_kinds(result), Quantity.of_one(output)
+    shown = summaries.leaders(result, quantity, _MOST_BARS)
+    height = 1.6 + 0.17 * len(kinds) * len(shown)
     figure, axes = plt.subplots(figsize=(6.4, height), layout="constrained")
-    quantity = Quantity.of_one(output)
-    draw_indices(axes, result, quantity, kinds, summaries.ranking(result, quantity)[:shown])
-    part = f", top {shown} of {count} inputs" if shown < count else ""
+    draw_indices(axes, result, quantity, kinds, shown)
+    count, name = len(result.names), result.output_names[output]
+    part = f", top {len(shown)} of {count:,} inputs" if len(shown) < count else ""
     axes.set_title(f"{name} from {result.runs + result.known_runs} runs{part}")
     axes.set_xlabel("Sobol' index, with 95% interval")
-    axes.legend(loc="lower right")
+    axes.legend(loc="center right" if part else "lower right")
     return figure
 
 
 def draw_indices(
     axes: Axes, result: Result, quantity: Quantity, kinds: tuple[str, ...], shown: IntArray
 ) -> None:
-    """A bar for each kind of index of the inputs at the positions `shown`."""
+    """A bar for each kind of index of the inputs at the positions `shown`, and of the rest."""
+    names, columns = summaries.labelled_indices(result, quantity, kinds, shown)
     thickness = 0.8 / len(kinds)
-    for k, kind in enumerate(kinds):
-        value, low, high = summaries.index(result, kind, quantity)[:, shown]
+    for k, (kind, (value, low, high)) in enumerate(zip(kinds, columns, strict=True)):
         axes.barh(
-            np.arange(len(shown)) + (k + 0.5) * thickness - 0.4,
+            np.arange(len(names)) + (k + 0.5) * thickness - 0.4,
             value,
             thickness,
             xerr=np.maximum([value - low, high - value], 0),
             error_kw={"linewidth": 1},
             label=INDEX_LABELS[kind],
         )
-    axes.set_yticks(range(len(shown)), [result.names[i] for i in shown])
-    axes.set(xlim=(0, None), ylim=(len(shown) - 0.4, -0.6))
+    axes.set_yticks(range(len(names)), names)
+    if len(names) > len(shown):
+        axes.axhline(len(shown) - 0.5, color="0.5", linewidth=0.8, linestyle=":")
+    axes.set(xlim=(0, None), ylim=(len(names) - 0.4, -0.6))
 
 
 @literal_names

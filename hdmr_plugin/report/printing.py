@@ -15,7 +15,7 @@ from hdmr_plugin.report.quantities import Quantity
 from hdmr_plugin.results import Result, reading
 
 _COLUMNS = 100
-MOST_QUANTITIES, _MOST_INPUTS = 12, 120
+MOST_QUANTITIES, _MOST_LEADERS = 12, 20
 _GAP = "  "
 _LEGEND = "In brackets: 95% intervals."
 
@@ -66,12 +66,20 @@ def _sections(result: Result) -> Iterator[Section]:
         yield Section(
             _moments(result, quantity), index_rows(result, quantity, reading.index_kinds(result))
         )
-    rest = {
-        "outputs": len(quantities) - MOST_QUANTITIES,
-        "inputs": len(result.names) - _MOST_INPUTS,
-    }
-    more = " and ".join(f"{count} more {kind}" for kind, count in rest.items() if count > 0)
-    yield Section(_LEGEND + f" to_frame() has {more}." * bool(more))
+    more = len(quantities) - MOST_QUANTITIES
+    notes = [_LEGEND, *[f"to_frame() has {more} more outputs."] * (more > 0)]
+    if summaries.is_wide(result) and np.any(result.std):
+        notes += [f"to_frame() has all {len(result.names):,} inputs.", _frozen(result)]
+    yield Section(" ".join(notes))
+
+
+def _frozen(result: Result) -> str:
+    if not (count := len(result.negligible(summaries.FROZEN))):
+        return "The runs do not yet show that any can be frozen."
+    return (
+        f"negligible({summaries.FROZEN:g}) names {count:,} that can be frozen together, at a loss "
+        f"of under {summaries.FROZEN:.0%} of the variance."
+    )
 
 
 def _moments(result: Result, quantity: Quantity) -> str:
@@ -91,18 +99,19 @@ def _moments(result: Result, quantity: Quantity) -> str:
 
 def index_rows(result: Result, quantity: Quantity, kinds: Sequence[str]) -> list[list[str]]:
     """A header, and a row for each input in order of importance. None for a constant."""
-    columns = [summaries.index(result, kind, quantity) for kind in kinds]
+    most = _MOST_LEADERS if summaries.is_wide(result) else len(result.names)
+    shown = summaries.leaders(result, quantity, most)
+    names, columns = summaries.labelled_indices(result, quantity, kinds, shown)
     if np.isnan(columns[0][0]).all():
         return []
     ranged = "{:.4f} ({:.4f} to {:.4f})" if len(kinds) < 4 else "{:.3f} ({:.3f}-{:.3f})"
 
     def cell(numbers: Array) -> str:
-        return (ranged if len(numbers) > 1 else "{:.4f}").format(*np.abs(numbers))
+        if len(numbers) > 1:
+            return ranged.format(*np.abs(numbers))
+        return "" if np.isnan(numbers[0]) else f"{abs(numbers[0]):.4f}"
 
-    rows = [
-        [result.names[i], *(cell(column[:, i]) for column in columns)]
-        for i in summaries.ranking(result, quantity)[:_MOST_INPUTS]
-    ]
+    rows = [[name, *(cell(column[:, k]) for column in columns)] for k, name in enumerate(names)]
     return [["input", *kinds], *rows]
 
 

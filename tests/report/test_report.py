@@ -112,7 +112,7 @@ def test_an_unchecked_result_is_not_green_and_its_intervals_warn(beam):
 
 def test_a_long_series_of_many_inputs_gets_one_overview():
     html = page(shares_only((2000,), inputs=100), "long")
-    assert (html.count("<svg"), html.count("<details>")) == (4, 1)
+    assert (html.count("<svg"), html.count("<td>the other 95<")) == (4, 1)
     assert len(html) < 1e6
 
 
