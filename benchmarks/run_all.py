@@ -29,6 +29,7 @@ BENCHMARKS = [
     "distributions.py held-out",
     "shapley.py",
     "report_size.py",
+    "methane_screening.py",
     "thesis.py",
     "drop_in.py",
     "adapter_times.py",
