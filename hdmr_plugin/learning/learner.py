@@ -27,6 +27,7 @@ _LONGEST_REST = 2.0  # but at most this, because a sparse fit can catch up at on
 _SHORTEST_REST, _SETTLED_REST = 1.05, 1.25
 _SETTLED_MISS = 0.1  # this many standard deviations: such a fit has found the model's structure.
 _UNBEATABLE = 1e-3  # In standard deviations. No process misses by less, and it would not matter.
+_EARLY_LEAD = 2.0  # Over the checks squared. A process needs many checks before it gets so near.
 _NOISE_AGREEMENT = 3.0  # In variance. Within it, the nugget measures noise better than replicates.
 
 
@@ -217,7 +218,8 @@ class Learner:
             self.fits.append(fit)
             self._built.append(k)
             misses = self.fits[0].left_out[training.checks] / training.scale
-            if len(misses) < _CHECKS_TO_BLEND or np.abs(misses).max() < _UNBEATABLE:
+            unbeatable = max(_UNBEATABLE, _EARLY_LEAD / max(len(misses), 1) ** 2)
+            if len(misses) < _CHECKS_TO_BLEND or np.abs(misses).max() < unbeatable:
                 break
 
     def _informed(self, training: Training) -> Training:

@@ -46,7 +46,7 @@ class WideLearner(Learner):
 
     @classmethod
     def blank(cls, inputs: Inputs) -> Self:
-        plain, logged = (Dictionary.of(inputs.marginals, first) for first in (True, False))
+        plain, logged = (Dictionary(inputs.marginals, first) for first in (True, False))
         forms = SparseForm(plain), LogarithmForm(Exponentiator(logged)), LeadingForm(inputs, plain)
         sample = inputs.from_unit(np.random.default_rng(0).random((_SAMPLE_POINTS, len(inputs))))
         return cls(forms, sample, inputs.possible_points)

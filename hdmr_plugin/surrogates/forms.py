@@ -33,9 +33,9 @@ def rival_forms(inputs: Inputs) -> tuple[Form, ...]:
     standardiser = Standardiser.of(inputs.without_seed().marginals)
     if inputs.seeds:  # A warp would fit the median, not the mean, and a front would fit the luck.
         return (ProcessForm(standardiser),)
-    closed: list[Form] = [LogarithmForm(Exponentiator(Dictionary.of(inputs.marginals, False)))]
+    closed: list[Form] = [LogarithmForm(Exponentiator(Dictionary(inputs.marginals, False)))]
     if any(map(tamed, inputs.marginals)):  # For sums of products of such inputs.
-        closed.append(SparseForm(Dictionary.of(inputs.marginals, proportional=True)))
+        closed.append(SparseForm(Dictionary(inputs.marginals, proportional=True)))
     return (
         ProcessForm(standardiser, warped=True),
         ProcessForm(standardiser, steps=1, kinks=1),

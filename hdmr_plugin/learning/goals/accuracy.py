@@ -179,11 +179,15 @@ class Assessment:
 
         Many small inputs matter together, though no run can tell them apart.
         """
-        shares = np.zeros((len(self.accuracy.std), len(self._emulator.inputs) + 1))
+        lacking = np.zeros((len(self.accuracy.std), len(self._emulator.inputs) + 1))
         for learner in self._emulator.learners:
             if isinstance(learner, WideLearner):
-                shares[learner.outputs] = np.append(own := learner.unresolved, 1 - own.sum())
-        return shares * self.accuracy.misfit[:, None] ** 2
+                # A covariance, which is below the misses' variance if the fit overshoots.
+                share = np.mean(_usual_misses(learner) * learner.training.standardised, axis=0)
+                whole = np.clip(share - learner.noise, 0, 1) * learner.training.scale**2
+                own = learner.unresolved
+                lacking[learner.outputs] = np.outer(whole, np.append(own, 1 - own.sum()))
+        return lacking
 
     def mean_square_error(self, learner: Learner) -> float:
         """Of a learner's surrogate for standardised outputs, noise apart."""
@@ -255,16 +259,22 @@ def _is_underdetermined(learner: Learner, emulator: Emulator) -> bool:
     return bool(checks.all() and len(checks) <= 2 * len(inputs.varying) and not aided)
 
 
+def _usual_misses(learner: Learner) -> Array:
+    """The standardised left-out errors, of which the largest are cut back to the forecasts'."""
+    usual = np.sort(np.abs(learner.left_out), axis=0)[-_LONE_MISSES - 1 :][0]
+    most = np.abs(learner.forecasts[1]).max(axis=0) if learner.checks else np.inf
+    most = np.maximum(usual, most)
+    return np.clip(learner.left_out, -most, most) / learner.training.scale
+
+
 def _by_sampling(learner: Learner) -> Accuracy:
     """For runs that follow the inputs' law: their misses are then a plain sample of the fit's."""
-    training, missed = learner.training, learner.left_out
+    training, missed = learner.training, _usual_misses(learner)
     (rows, forecasts), std = learner.forecasts, training.scale
-    scores, squares = training.standardised**2, (missed / std) ** 2
+    scores, squares = training.standardised**2, missed**2
     size = squares.mean(axis=0) + _TINY
     if len(rows):
         fresh = (forecasts / std) ** 2
-        usual = np.sort(squares, axis=0)[-_LONE_MISSES - 1 :][0]
-        squares = np.minimum(squares, np.maximum(usual, fresh.max(axis=0)))
         size = miss_of(squares.mean(axis=0), fresh.mean(axis=0)) + _TINY
         scores, squares = np.vstack([scores, scores[rows]]), np.vstack([squares, fresh])
     size = np.minimum(size, 1)

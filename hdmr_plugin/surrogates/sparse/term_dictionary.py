@@ -25,19 +25,19 @@ _DEGREE = 7  # A leader that needs more gets it from the other forms.
 
 @dataclass(frozen=True, eq=False)
 class Dictionary:
-    """Orthonormal functions of each input, the constant first, and how rough each of those is."""
+    """Orthonormal functions of each input, the constant first, and how rough each of those is.
+
+    If `proportional`, a skewed input's first function is itself, and else its logarithm. A sum is
+    linear in the one, a product's logarithm in the other.
+    """
 
     laws: Sequence[Marginal]
-    bases: tuple[Basis, ...]
+    proportional: bool
 
-    @classmethod
-    def of(cls, laws: Sequence[Marginal], proportional: bool) -> "Dictionary":
-        """With `proportional`, an input's first function is itself, and else its logarithm.
-
-        That is for a skewed law. A sum is linear in the one, a product's logarithm in the other.
-        """
-        built = {law: _basis(law, proportional) for law in dict.fromkeys(laws)}
-        return cls(laws, tuple(built[law] for law in laws))
+    @cached_property
+    def bases(self) -> tuple[Basis, ...]:
+        built = {law: _basis(law, self.proportional) for law in dict.fromkeys(self.laws)}
+        return tuple(built[law] for law in self.laws)
 
     @cached_property
     def inputs(self) -> IntArray:

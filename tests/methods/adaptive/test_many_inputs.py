@@ -148,7 +148,7 @@ def test_the_blend_works_on_the_leaders(tmp_path):
     x = np.random.default_rng(0).uniform(-1, 1, (200, SIZE))
     low, high = hp.load(tmp_path / "wide.json").prediction_interval(x)
     assert np.mean((low <= model(x)) & (model(x) <= high)) > 0.85
-    assert np.median(high - low) / 2 < 3 * np.quantile(np.abs(found.surrogate(x) - model(x)), 0.95)
+    assert np.std(found.surrogate(x) - model(x)) < 0.02 * found.std  # Polynomials leave far more.
 
 
 def test_too_many_inputs_are_refused_before_any_run():
