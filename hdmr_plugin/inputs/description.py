@@ -79,6 +79,13 @@ class Inputs:
         return bool(self.copulas or self.clouds)
 
     @property
+    def linked(self) -> list[tuple[int, ...]]:
+        """The positions in each set of inputs that are drawn together."""
+        drawn = [cloud.members for cloud in self.clouds]
+        taken = set().union(*drawn)
+        return drawn + [c.members for c in self.copulas if taken.isdisjoint(c.members)]
+
+    @property
     def confined(self) -> bool:
         """Whether runs must stay among draws or on a constraint, as those of `from_unit` do."""
         return bool(self.clouds)

@@ -10,8 +10,8 @@ from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.aggregation import judged
 from hdmr_plugin.measures.effort import integration_accuracy, power_of_two, room_within
 from hdmr_plugin.measures.increments import Subset, increments_at
-from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics
-from hdmr_plugin.measures.over_draws import OverDraws
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES
+from hdmr_plugin.measures.over_draws import statistics_over_draws
 
 _INCREMENT_POINTS = 2**12
 _FEWEST_INCREMENT_POINTS = 2**7
@@ -81,9 +81,8 @@ def restate(
     points = inputs.sobol_points(_SPREAD_POINTS, np.random.default_rng(seed))
     foreseen = 1.0 if judged_jointly else _growth(std, surrogate(points).std(axis=0)).max()
     needed = room_within(tol, error_estimate * foreseen)
-    drawn = OverDraws.of(surrogate, inputs, seed) if inputs.clouds else None
-    found = joint_statistics(
-        drawn.held(surrogate) if drawn else surrogate,
+    found = statistics_over_draws(
+        surrogate,
         inputs,
         accuracy,
         seed=seed,
@@ -91,7 +90,6 @@ def restate(
         needed=needed,
         aggregate=aggregate,
     )
-    found = drawn.in_place_of(found) if drawn else found
     values = found.values
     if judged_jointly:
         ratio = values["std"] / np.where(std > 0, std, np.inf)

@@ -86,6 +86,7 @@ def under_joint_law(
                 "the indices need a copula fitted to the draws, which is no more accurate. The "
                 "mean and the standard deviation do not, as their intervals show"
             )
+        message = message.replace("Converged in", "Not converged, though the fit settled in", 1)
         message += f" There the error estimate is {error:.2g}, above tol, because {cause}."
     kept = {field.name: getattr(result, field.name) for field in fields(result)}
     changed: dict[str, Any] = {

@@ -248,6 +248,8 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     of_cuts = emulator.refinement_of(learner.outputs).extra_error * learner.weights[0]
     of_seed = emulator.seed_pairs.error_of(learner, SAFETY) / std**2
     extra = np.hypot(of_cuts * training.scale / std, of_seed)
+    if emulator.inputs.confined:
+        extra = np.hypot(extra, _beyond_runs(learner, emulator.inputs, std))
     noise, ones = np.sqrt(learner.noise) * training.scale / std, np.ones_like(std)
     return Accuracy(std, jackknife, play, forecast, len(missed) * ones, checks * ones, noise, extra)
 
@@ -265,6 +267,24 @@ def _usual_misses(learner: Learner) -> Array:
     most = np.abs(learner.forecasts[1]).max(axis=0) if learner.checks else np.inf
     most = np.maximum(usual, most)
     return np.clip(learner.left_out, -most, most) / learner.training.scale
+
+
+def _beyond_runs(learner: Learner, inputs: Inputs, std: Array) -> Array:
+    """How far a moment moves, `(q,)`, if the draws beyond the last runs all err the same way.
+
+    No run that is left out shows this, and a few draws in a long arm may hold much of the spread.
+    """
+    runs, draws = learner.training.points, _every_draw(inputs)
+    beyond = draws[np.any((draws < runs.min(axis=0)) | (draws > runs.max(axis=0)), axis=1)]
+    if not len(beyond):
+        return np.zeros_like(std)
+    scores = np.abs(learner.surrogate(beyond) - learner.training.values.mean(axis=0)) / std
+    return np.sum(np.maximum(scores, 1) * learner.spread(beyond), axis=0) / len(draws) / std
+
+
+@lru_cache(maxsize=1)
+def _every_draw(inputs: Inputs) -> Array:
+    return inputs.without_seed().every_draw(_FEWEST_POINTS, np.random.default_rng(0))
 
 
 def _by_sampling(learner: Learner) -> Accuracy:

@@ -61,8 +61,8 @@ def of_spare_rows(count: int) -> list[str]:
     if not count:
         return []
     return [
-        f"A fit takes at most {MOST_ROWS:,} rows, which were drawn at random, and the other "
-        f"{count:,} only tested it. isk_gsa fits all rows, but gives no surrogate."
+        f"The rows to fit, at most {MOST_ROWS:,}, were drawn at random, and the other {count:,} "
+        "only tested the fit. isk_gsa fits all rows, but gives no surrogate."
     ]
 
 

@@ -135,7 +135,7 @@ def _notes(
     notes = [f"Indices from {rows} rows{worth} under {source}."]
     notes += survey.notes
     if inputs.dependent:
-        sets = "; ".join(listed([inputs.names[i] for i in c.members]) for c in inputs.copulas)
+        sets = "; ".join(listed([inputs.names[i] for i in members]) for members in inputs.linked)
         notes.append(f"Dependent inputs: {sets}. The four indices differ.")
     elif estimated and len(table.varying) > 1:
         notes.append("No association among the columns shows, so they are taken as independent.")

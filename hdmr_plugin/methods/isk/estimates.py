@@ -15,7 +15,8 @@ from hdmr_plugin._types import Array, BoolArray, IntArray
 from hdmr_plugin.data.estimated_laws import EstimatedLaw, deviations
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.inputs import Inputs
-from hdmr_plugin.measures.joint_indices import FOUR_INDICES, joint_statistics, quick_statistics
+from hdmr_plugin.measures.joint_indices import FOUR_INDICES, quick_statistics
+from hdmr_plugin.measures.over_draws import statistics_over_draws
 from hdmr_plugin.methods.isk.factors import Factors
 from hdmr_plugin.methods.isk.kernel_regression import KernelFit
 from hdmr_plugin.methods.isk.predictor import Predictor
@@ -91,7 +92,7 @@ def by_sampling(
     variance = np.clip(shares @ (smoother.targets - mean) ** 2, 1e-6, 1).min()
     best = Predictor.of(smoother, spread, negligible=variance * (accuracy / 3) ** 2)
     seed = int(rng.integers(2**31))
-    found = joint_statistics(
+    found = statistics_over_draws(
         best, inputs, accuracy, seed=seed, effort=effort, loadings=best.loadings
     )
     values = with_noise(found.values, noise)

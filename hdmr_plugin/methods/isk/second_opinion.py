@@ -155,6 +155,7 @@ def _statistics(
             tol=0,
             seed=int(rng.integers(2**31)),
             most_values=points_within(_SECONDS, surrogates),
+            judged_jointly=inputs.confined,
         )
     else:
         errors = {name: np.hypot(errors[name], e) for name, e in integration._asdict().items()}

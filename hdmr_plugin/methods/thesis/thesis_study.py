@@ -100,8 +100,7 @@ def _refuse_what_it_lacks(
     def named(positions: Any) -> str:
         return ", ".join(repr(inputs.names[i]) for i in positions)
 
-    sets = [c.members for c in inputs.copulas] + [c.members for c in inputs.clouds]
-    dependent = sorted(set().union(*sets))
+    dependent = sorted(set().union(*inputs.linked))
     lacking = [
         (dependent, f"dependent inputs ({named(dependent)})", "it moves one input at a time"),
         (

@@ -24,6 +24,7 @@ def test_runs_are_draws_and_moments_are_those_over_the_draws(tmp_path):
     true = model(CURVED.to_numpy())
     assert result.names == ("a", "b", "c")
     assert are_draws(result.points, CURVED)
+    assert result.message.startswith("Converged") == result.converged
     assert (result.mean, result.std) == pytest.approx((true.mean(), true.std()), abs=0.01)
     assert result.mean == pytest.approx(result.surrogate(CURVED).mean(), abs=1e-9)
     result.save(tmp_path / "r.hdmr")
@@ -55,6 +56,31 @@ def test_a_study_under_a_prior_answers_for_the_posterior():
         before.propagate(hp.Empirical(2 * draws))
     with pytest.raises(ValueError, match="'sigma' is not one of"):
         before.propagate(hp.Empirical(draws.assign(sigma=1.0)))
+
+
+@pytest.mark.slow
+def test_a_table_that_misses_the_arm_of_the_draws_is_not_sure_of_its_moments():
+    true, near = model(CURVED.to_numpy()), np.flatnonzero(CURVED.b < 2.5)[:60]
+    result = hp.fit_hdmr(CURVED.iloc[near], true[near], hp.Empirical(CURVED), tol=0.03)
+    for name, value in {"mean": true.mean(), "std": true.std()}.items():
+        low, high = result.interval(name)
+        assert low < value < high
+
+
+@pytest.mark.slow
+def test_the_indices_intervals_allow_for_the_fitted_copula():
+    result = hp.cut_hdmr(lambda x: x.sum(axis=1), hp.Empirical(CURVED), max_runs=40)
+    own_parts = np.array([0.2, 0.3]) ** 2 / np.var(CURVED.sum(axis=1))
+    low, high = np.array(result.interval("total"))[:, 1:]
+    assert np.all((low < own_parts) & (own_parts < high))
+
+
+def test_isk_gsa_gives_the_moments_over_the_draws():
+    draws = np.random.default_rng(0).random((300, 3))
+    true, law = draws[:, 0] + draws[:, 1] * draws[:, 2], hp.Empirical(draws)
+    result = hp.isk_gsa(draws[:100], true[:100], inputs=law)
+    assert (result.mean, result.std) == pytest.approx((true.mean(), true.std()), abs=1e-5)
+    assert "Dependent inputs: x1, x2, x3." in result.message
 
 
 def test_the_paper_s_method_refuses_draws():

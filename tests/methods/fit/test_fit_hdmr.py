@@ -147,7 +147,7 @@ def test_rows_beyond_the_limit_test_the_fit(monkeypatch):
     assert fit_hdmr(X, twisted(X), BOX).converged
     spiked = fit_hdmr(X, twisted(X) + 20 * (X.min(axis=1) > 0.7), BOX)
     assert not spiked.converged
-    assert "2,970 only tested it" in spiked.message
+    assert "2,970 only tested the fit" in spiked.message
 
 
 def test_rows_outside_the_inputs_are_named_and_left_out():
