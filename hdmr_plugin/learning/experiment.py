@@ -13,7 +13,7 @@ from hdmr_plugin._types import Array, BoolArray
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.draws import Draws, SeededDraws, StratifiedDraws
 from hdmr_plugin.learning.emulator import Emulator, Observations
-from hdmr_plugin.learning.hunting import Regions
+from hdmr_plugin.learning.hunting import FarCorners, Regions
 from hdmr_plugin.learning.known_design import KnownDesign
 from hdmr_plugin.learning.pacing import SMALLEST_ROUND, AsWorkersComeFree, InRounds
 from hdmr_plugin.learning.replicates import Repeats
@@ -191,9 +191,10 @@ class Experiment:
         return points[[row for key, row in rows.items() if key not in planned]]
 
     @cached_property
-    def _regions(self) -> Regions | None:
-        """A random model's runs follow the law, and so do those of a wide one."""
-        return None if self.inputs.seeds or is_wide(self.inputs) else Regions(self.inputs)
+    def _regions(self) -> Regions | FarCorners | None:
+        """A random model's runs all follow the law."""
+        kind = FarCorners if is_wide(self.inputs) else Regions
+        return None if self.inputs.seeds else kind(self.inputs)
 
     def _are_checks(self, points: Array) -> BoolArray:
         return np.array([point_key(point) in self._keys for point in points], dtype=bool)

@@ -14,11 +14,15 @@ from hdmr_plugin.inputs import Inputs, Unordered
 SMALLEST_REGION = 0.02
 """The probability of the tails and corners that are visited."""
 
+WIDE_HUNT_BELOW = 3e-3
+"""An error. Far runs would skew the misses by which a coarser fit to many inputs is judged."""
+
 _PLANES, _INPUTS_PER_PLANE = 256, 3  # Drawn at random. One in more inputs is near some of these.
 _LARGEST_REGION = 0.08  # Beyond a plane. Checks by the law find larger ones.
 _PLANES_LEFT = 0.03  # The share that may stay unvisited: the last few would take a run each.
 _REFERENCE_POINTS = 1024  # They tell which regions the joint law gives any mass to.
 _SCORES = (1.2, 2.3)  # Normal scores: from inside a corner to inside a tail, and no further.
+_FAR_CORNERS = 12  # They miss a given corner of two inputs one time in thirty.
 _CANDIDATES, _GENERATIONS, _MUTATIONS = 96, 4, 2.0  # Of the search. More visit no more regions.
 
 
@@ -90,6 +94,23 @@ class Regions:
         )
         corners = halves[:, self._pairs[0]] & halves[:, self._pairs[1]]
         return np.hstack([tails, corners, points @ self._normals >= self._onsets])
+
+
+class FarCorners:
+    """For too many inputs to list their pairs: points with every input in a tail, by chance."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs, self._made = inputs, 0
+
+    def visited(self, seen: Array) -> bool:
+        return self._made >= _FAR_CORNERS
+
+    def hunt(self, seen: Array, count: int, rng: np.random.Generator) -> Array:
+        shape = min(count, _FAR_CORNERS - self._made), len(self._inputs)
+        tails, self._made = rng.choice([-1, 1], shape) * _SCORES[1], self._made + shape[0]
+        labelled = [isinstance(law, Unordered) for law in self._inputs.marginals]
+        unit = np.where(labelled, rng.random(shape), ndtr(tails))
+        return np.clip(self._inputs.from_unit(unit), *self._inputs.reach)
 
 
 def _sides(inputs: Inputs, mass: float) -> Array:

@@ -9,6 +9,7 @@ from hdmr_plugin.learning import placement
 from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.experiment import Experiment
 from hdmr_plugin.learning.goals.accuracy import Assessment, moment_loads, reference_sample
+from hdmr_plugin.learning.hunting import WIDE_HUNT_BELOW
 from hdmr_plugin.learning.vouching import CHECKS_PER_DIGIT, finest_tol, negligible_error
 
 _SMALLEST_POOL = 256  # Candidates for a round. The choice costs their square.
@@ -25,8 +26,10 @@ def next_checks(
     experiment: Experiment, emulator: Emulator, assessment: Assessment, count: int
 ) -> Array:
     """Up to `count`: by the law, in search of other regimes, and where the fits learn most."""
-    if emulator.wide:  # Any other point would be unlike the law's in most of its inputs.
-        return experiment.random(count)
+    if emulator.wide:  # A chosen point would be unlike the law's in most of its inputs.
+        exact = bool(emulator.learners) and assessment.error < WIDE_HUNT_BELOW
+        far = experiment.hunt(count * exact, experiment.seen[:0])
+        return np.vstack([far, experiment.random(count - len(far))])
     inputs, rng, passed = experiment.inputs, experiment.rng, experiment.passed(emulator)
     drawn = experiment.random(_due(experiment.placed, count, _CHECKS_PER_RANDOM_ONE))
     if hunts := min(_hunts(experiment, assessment.error, passed, count), count - len(drawn)):

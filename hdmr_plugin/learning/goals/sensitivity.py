@@ -12,6 +12,7 @@ from hdmr_plugin.learning.goals.accuracy import Assessment
 from hdmr_plugin.learning.goals.acquisition import next_checks
 from hdmr_plugin.learning.goals.negligible import negligible_terms
 from hdmr_plugin.learning.goals.progress import USUAL_POWER, runs_to_reach
+from hdmr_plugin.learning.hunting import WIDE_HUNT_BELOW
 from hdmr_plugin.learning.vouching import (
     CHECKS_OF_A_CONSTANT,
     FINEST_CHECKED,
@@ -85,7 +86,8 @@ class Sensitivity:
             return None
         tol = self.tol / self._amplification() / _LEFT_FOR_INTEGRATION
         if self._is_within(tol, len(experiment.pacing.under_way)):
-            hunted = self.tol > _ROUGH_TOL or experiment.hunted
+            coarse = self._emulator.wide and self.error >= WIDE_HUNT_BELOW
+            hunted = self.tol > _ROUGH_TOL or coarse or experiment.hunted
             return "converged" if hunted and self._integrable() else None
         if tol < self.error < _PRECISION and self.error > self.history[-2][1] / _PROGRESS:
             return "precision"

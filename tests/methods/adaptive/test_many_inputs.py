@@ -69,6 +69,12 @@ def test_a_plane_is_found_in_fewer_runs_than_inputs():
     assert found.total == pytest.approx(slopes**2 / (slopes @ slopes), abs=1e-3)
 
 
+def test_an_exact_fit_looks_into_the_tails_of_idle_inputs():
+    found = hp.cut_hdmr(lambda x: x[:, 0] + 3 * (x[:, 33] > 0.96), LAWS, max_runs=44)
+    assert not found.converged
+    assert np.any(found.points[:, 33] > 0.96)
+
+
 def test_many_small_inputs_count_together():
     slopes = np.append([1.0, 0.8], np.full(118, 0.04))
     found = hp.cut_hdmr(lambda x: x @ slopes, [stats.norm()] * 120, tol=0, max_runs=60)
@@ -121,7 +127,7 @@ def test_known_runs_save_new_ones(result):
     x = np.random.default_rng(0).uniform(-1, 1, (70, SIZE))
     found = hp.cut_hdmr(few, LAWS, known_runs=(x, few(x)), max_runs=80)
     assert found.converged
-    assert found.runs < result.runs / 2
+    assert found.runs < result.runs
     assert truth_of_few().error(found) < 0.01
 
 
