@@ -7,6 +7,7 @@ from typing import Self, cast
 import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.data.size import MOST_NARROW
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.leading import LeadingFit, LeadingForm
 from hdmr_plugin.learning.learner import Learner
@@ -16,12 +17,6 @@ from hdmr_plugin.surrogates.sparse.logarithm_form import LogarithmFit, Logarithm
 from hdmr_plugin.surrogates.sparse.sparse_form import SparseFit, SparseForm
 from hdmr_plugin.surrogates.sparse.term_dictionary import Dictionary
 
-MOST_NARROW = 32
-"""With more varying inputs a model is wide: cuts do not pay, and its inputs are screened."""
-
-MOST_INPUTS = 2000
-"""The search for pairs takes time as their square, and beyond this it outweighs the rest."""
-
 _SAMPLE_POINTS = 128
 _FORECAST_POWER = 0.6  # With it and this handicap, for leaders chosen by the same runs, the form
 _FLATTERY = 1.25  # that wins on the generated tuning models is within 2% of the best.
@@ -30,15 +25,6 @@ _FLATTERY = 1.25  # that wins on the generated tuning models is within 2% of the
 def is_wide(inputs: Inputs) -> bool:
     """A random model never is, as only the blend can tell its scatter from its mean."""
     return len(inputs.varying) > MOST_NARROW and not inputs.seeds
-
-
-def check_width(count: int) -> None:
-    """Refuse so many varying inputs if they are too many."""
-    if count > MOST_INPUTS:
-        raise ValueError(
-            f"{count:,} inputs vary, and at most {MOST_INPUTS:,} may. Fix some, or let one input "
-            "drive several of the model's parameters."
-        )
 
 
 class WideLearner(Learner):

@@ -88,6 +88,8 @@ def under_joint_law(
             )
         message = message.replace("Converged in", "Not converged, though the fit settled in", 1)
         message += f" There the error estimate is {error:.2g}, above tol, because {cause}."
+    elif f"{error:.2g}" != f"{result.error_estimate:.2g}":
+        message += f" There the error estimate is {error:.2g}."
     kept = {field.name: getattr(result, field.name) for field in fields(result)}
     changed: dict[str, Any] = {
         **{name: user_shaped(value, shape) for name, value in found.values.items()},

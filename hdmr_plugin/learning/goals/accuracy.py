@@ -152,9 +152,9 @@ class Assessment:
         self._latest: list[Array] = [jackknife.copy(), *(earlier._latest if earlier else ())]
         del self._latest[_STEADYING_FITS:]
         for learner in emulator.learners:
-            if len(own := np.compress(learner.training.two_valued, learner.outputs)):
-                before = [one[:, own] for one in self._latest[1:] if one[:, own].all()]
-                jackknife[:, own] = np.median([jackknife[:, own], *before], axis=0)
+            if len(flags := np.compress(learner.training.two_valued, learner.outputs)):
+                before = [one[:, flags] for one in self._latest[1:] if one[:, flags].all()]
+                jackknife[:, flags] = np.median([jackknife[:, flags], *before], axis=0)
 
     @property
     def error(self) -> float:
@@ -183,7 +183,7 @@ class Assessment:
         for learner in self._emulator.learners:
             if isinstance(learner, WideLearner):
                 # A covariance, which is below the misses' variance if the fit overshoots.
-                share = np.mean(_usual_misses(learner) * learner.training.standardised, axis=0)
+                share = np.mean(np.multiply(*_usual_misses(learner)), axis=0)
                 whole = np.clip(share - learner.noise, 0, 1) * learner.training.scale**2
                 own = learner.unresolved
                 lacking[learner.outputs] = np.outer(whole, np.append(own, 1 - own.sum()))
@@ -254,21 +254,6 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     return Accuracy(std, jackknife, play, forecast, len(missed) * ones, checks * ones, noise, extra)
 
 
-def _is_underdetermined(learner: Learner, emulator: Emulator) -> bool:
-    """With fewer runs than cuts would take, and no cuts, a jackknife misses what is unseen."""
-    checks, inputs = learner.training.checks, emulator.inputs
-    aided = emulator.cheap or inputs.seeds or learner.exhaustive
-    return bool(checks.all() and len(checks) <= 2 * len(inputs.varying) and not aided)
-
-
-def _usual_misses(learner: Learner) -> Array:
-    """The standardised left-out errors, of which the largest are cut back to the forecasts'."""
-    usual = np.sort(np.abs(learner.left_out), axis=0)[-_LONE_MISSES - 1 :][0]
-    most = np.abs(learner.forecasts[1]).max(axis=0) if learner.checks else np.inf
-    most = np.maximum(usual, most)
-    return np.clip(learner.left_out, -most, most) / learner.training.scale
-
-
 def _beyond_runs(learner: Learner, inputs: Inputs, std: Array) -> Array:
     """How far a moment moves, `(q,)`, if the draws beyond the last runs all err the same way.
 
@@ -287,16 +272,36 @@ def _every_draw(inputs: Inputs) -> Array:
     return inputs.without_seed().every_draw(_FEWEST_POINTS, np.random.default_rng(0))
 
 
+def _is_underdetermined(learner: Learner, emulator: Emulator) -> bool:
+    """With fewer runs than cuts would take, and no cuts, a jackknife misses what is unseen."""
+    checks, inputs = learner.training.checks, emulator.inputs
+    aided = emulator.cheap or inputs.seeds or learner.exhaustive
+    return bool(checks.all() and len(checks) <= 2 * len(inputs.varying) and not aided)
+
+
+def _usual_misses(learner: Learner) -> tuple[Array, Array]:
+    """Standardised left-out errors, the largest cut back to the forecasts', and the outputs."""
+    training = learner.training
+    drawn = training.checks | ~training.checks.any()  # A run on a cut is no draw from the law.
+    missed = learner.left_out[drawn]
+    usual = np.sort(np.abs(missed), axis=0)[-_LONE_MISSES - 1 :][0]
+    most = np.maximum(usual, np.abs(learner.forecasts[1]).max(axis=0) if learner.checks else np.inf)
+    return np.clip(missed, -most, most) / training.scale, training.standardised[drawn]
+
+
 def _by_sampling(learner: Learner) -> Accuracy:
     """For runs that follow the inputs' law: their misses are then a plain sample of the fit's."""
-    training, missed = learner.training, _usual_misses(learner)
+    training, (missed, outputs) = learner.training, _usual_misses(learner)
     (rows, forecasts), std = learner.forecasts, training.scale
-    scores, squares = training.standardised**2, missed**2
+    scores, squares = outputs**2, missed**2
     size = squares.mean(axis=0) + _TINY
     if len(rows):
         fresh = (forecasts / std) ** 2
         size = miss_of(squares.mean(axis=0), fresh.mean(axis=0)) + _TINY
-        scores, squares = np.vstack([scores, scores[rows]]), np.vstack([squares, fresh])
+        scores, squares = (
+            np.vstack([scores, training.standardised[rows] ** 2]),
+            np.vstack([squares, fresh]),
+        )
     size = np.minimum(size, 1)
     # The standard deviation feels a miss by the output's own score there.
     leverage = np.sum(scores * squares, axis=0) / (squares.sum(axis=0) + _TINY)

@@ -31,24 +31,31 @@ class _Tables(NamedTuple):
     fine : Basis
         It can hold the exponential of any of them.
     projector : ndarray, shape (nodes, fine.size)
-    free, held : ndarray, shape (size, nodes)
-        In the second, all but the linear ones keep their values from where the far tails begin.
+        In single precision, as a thousand laws would otherwise take half a gigabyte.
+    free : ndarray, shape (size, nodes)
+    inner : ndarray of int, shape (nodes,)
+        Each node, or for one in a far tail the last before that.
     """
 
     fine: Basis
     projector: Array
     free: Array
-    held: Array
+    inner: IntArray
 
     @classmethod
     def of(cls, law: Marginal, basis: Basis) -> "_Tables":
         nodes, weights = law.quadrature()
-        fine, free = basis, basis(nodes)
-        if isinstance(law, Unordered):
-            return cls(fine, (free * weights).T, free, free)
-        fine = Features.build(law, tamed(law) or own_units(law)).basis
-        held = basis(np.clip(nodes, *law.quantile([_HELD_TAIL, 1 - _HELD_TAIL])))
-        return cls(fine, (fine(nodes) * weights).T, free, np.vstack([free[:2], held[2:]]))
+        fine, inner = basis, np.arange(len(nodes))
+        if not isinstance(law, Unordered):
+            fine = Features.build(law, tamed(law) or own_units(law)).basis
+            ends = law.quantile([_HELD_TAIL, 1 - _HELD_TAIL])
+            inner = inner.clip(*np.abs(nodes[:, None] - ends).argmin(axis=0))
+        return cls(fine, (fine(nodes) * weights).T.astype(np.float32), basis(nodes), inner)
+
+    @property
+    def held(self) -> Array:
+        """`free`, but all beyond the linear function keep their values in the far tails."""
+        return np.vstack([self.free[:2], self.free[2:, self.inner]])
 
 
 @dataclass(frozen=True, eq=False)

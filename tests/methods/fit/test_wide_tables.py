@@ -22,7 +22,7 @@ def covers(result, name, truth):
 
 
 @pytest.mark.parametrize(
-    ("size", "slopes", "rows"), [(30, 5, 12), (20, 20, 23), (60, 60, 63), (150, 3, 11)]
+    ("size", "slopes", "rows"), [(12, 3, 8), (30, 5, 12), (20, 20, 23), (60, 60, 63), (150, 3, 11)]
 )
 def test_a_plane_is_recovered_from_a_few_more_rows_than_its_slopes(size, slopes, rows):
     rng, weights = np.random.default_rng(size), np.zeros(size)
