@@ -15,6 +15,7 @@ from typing import TextIO
 import numpy as np
 
 from hdmr_plugin._types import Array
+from hdmr_plugin._wording import roughly
 from hdmr_plugin.cli.console import Exit, say
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.inputs import Continuous, Marginal
@@ -57,7 +58,7 @@ def try_(options: Namespace) -> int:
     if len(names) != len(values):
         raise ValueError(f"the outputs are named {list(names)}, but the model gives {len(values)}")
     _show(out, "Read", (f"{name} = {x}" for name, x in zip(names, values, strict=True)))
-    print(f"The run took {outcome.seconds:.3g} s.")
+    print(f"The run took {roughly(outcome.seconds, 3)} s.")
     return Exit.OK
 
 
