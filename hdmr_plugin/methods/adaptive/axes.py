@@ -181,7 +181,7 @@ class Axes:
     @property
     def unseen_error(self) -> float:
         """A standard error that the regression cannot see, because it takes the cuts as given."""
-        shapes = [cut.mean_square_error for i, cut in self.cuts.items() if self.lines[i].shaped]
+        shapes = [cut.moment_variance for i, cut in self.cuts.items() if self.lines[i].shaped]
         misplaced = sum(cut.misplaced for cut in self.cuts.values())
         guessed = sum(cut.beyond_nodes for i, cut in self.cuts.items() if self.lines[i].runaway)
         variance = misplaced**2 / _JUMP_DIVISOR + sum(shapes) / _SHAPE_DIVISOR

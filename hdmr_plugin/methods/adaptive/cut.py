@@ -84,6 +84,11 @@ class Cut:
         """Estimated from the latest change of the interpolant and from the breaks' brackets."""
         return float(self._gap_errors[1].sum())
 
+    @property
+    def moment_variance(self) -> float:
+        """What that error does to a moment, as the gaps err independently of each other."""
+        return float(self._gap_errors[1] @ self._gap_errors[2])
+
     @cached_property
     def misplaced(self) -> float:
         """The most that mean or spread can be off because the jumps are only bracketed."""
