@@ -144,9 +144,11 @@ def _input_columns(table: TableFile, named: list[str], outputs: list[int]) -> li
 
 
 def _likely_inputs(table: TableFile, named: list[str], outputs: list[int]) -> int:
-    """How many vary, by a glance at two rows: judging each column takes far longer."""
-    ends = zip(table.rows[0].cells, table.rows[-1].cells, strict=False)
-    count = sum(a != b and looks_numeric(a) for i, (a, b) in enumerate(ends) if i not in outputs)
+    """How many vary and start with a number. Judging each column takes far longer."""
+    count = sum(
+        i not in outputs and looks_numeric(first) and any(r.cells[i] != first for r in table.rows)
+        for i, first in enumerate(table.rows[0].cells)
+    )
     return min(count, len(table.spelled_out(named)) or count)
 
 
