@@ -119,3 +119,9 @@ def test_an_engine_on_the_test_bench_emits_what_its_table_says():
 def test_emissions_in_flight_agree_with_pycontrails(state, expected):
     """The figures are from `estimate_nox_ffm2` of pycontrails 0.63.5, for the same engine."""
     assert fleet.emission_index(fleet.AIRCRAFT[1], *state, 0.6) == pytest.approx(expected, rel=1e-3)
+
+
+def test_doubling_every_rate_halves_the_ignition_delay():
+    pytest.importorskip("cantera")
+    nominal, doubled = np.exp(load("methane").log_delay(np.log([[1] * 325, [2] * 325])))
+    assert doubled == pytest.approx(nominal / 2, rel=1e-3)
