@@ -35,6 +35,7 @@ TYPES = {
     "event range": "methods.events.event_result:EventRange",
     "event draws": "methods.events.explanation:EventDraws",
     "event margin": "learning.goals.event_margin:Margin",
+    "event response": "learning.goals.event_margin:Response",
     "event region": "learning.goals.event_margin:Region",
     "inputs": "inputs.description:Inputs",
     "continuous law": "inputs.marginals:Continuous",

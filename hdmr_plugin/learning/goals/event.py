@@ -11,7 +11,8 @@ from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.experiment import Experiment
 from hdmr_plugin.learning.goals.event_crashes import Crashes
 from hdmr_plugin.learning.goals.event_doubt import Outlook
-from hdmr_plugin.learning.goals.event_margin import Margin, Record, Region, latent_region
+from hdmr_plugin.learning.goals.event_leads import Leads
+from hdmr_plugin.learning.goals.event_margin import Margin, Record, Region
 from hdmr_plugin.learning.goals.event_sampling import Tail
 from hdmr_plugin.learning.goals.event_scouts import Scouts, random_directions
 from hdmr_plugin.learning.goals.event_space import NormalSpace
@@ -27,10 +28,10 @@ _NEAR_TOL = 2.0  # The latest fit is unchecked, so the one before must have been
 _SAMPLING_SHARE, _FINEST_SAMPLING = 0.12, 0.003  # Of tol, for the standard error of sampling.
 _USUAL_TOL = 0.1  # It stands in where tol is zero, or where the points must not depend on tol.
 _FITS_IN_VAIN = 4  # In a row, before an event counts as not found.
-_MOST_CRASHES = (
-    30  # In a region, or half as many once the rest is known. More would only trace its border.
-)
-_NORMAL_95 = 1.96
+# In a region, or half as many once the rest is known. More would only trace its border.
+_MOST_CRASHES = 30
+_OWN_DOUBT = 0.75  # The fits' joint errors overstate the probability's, on generated events.
+_SAMPLING_95 = 2.4  # Standard errors. Importance weights are skewed, so 1.96 covers too seldom.
 
 
 class Doubt(NamedTuple):
@@ -96,6 +97,8 @@ class Event:
         self._directions = random_directions(space, np.random.default_rng(seed))
         self._records: dict[int, Record] = {}
         self._tail: Tail | None = None
+        self._surprises: Array = np.empty((0, 2))
+        self._leads: Leads | None = None
         self.outlook: Outlook | None = None
         self.history: tuple[Step, ...] = ()
         self.inside = self.outside = 0
@@ -107,6 +110,7 @@ class Event:
             if self.target:
                 self.region = self.region.moved_to(values[np.argmax(self.region.depth(values))])
         before, self._tail = self.outlook, None
+        self._note_surprises(emulator)
         self.outlook = outlook = self._look(emulator, np.random.default_rng([self._seed, runs]))
         if outlook and self.target:
             self.region = self.region.moved_to(outlook.margin.limits(np.zeros(1)))
@@ -115,6 +119,9 @@ class Event:
         found = outlook.probability if outlook and outlook.reached else 0.0
         distance = max(-ndtri(_TELLING_SHARE * max(found, SMALLEST_PROBABILITY)), _NEAREST_SCOUTS)
         self.scouts = Scouts(self._tabulated, self._directions, points, self._margin, distance)
+        self._leads = None
+        if outlook and found:
+            self._leads = Leads(self._tabulated, points, self._surprises, outlook.margin)
         doubt = self._fit_doubt(outlook, before) if outlook and found else Doubt()
         earlier = tuple(step for step in self.history if step.runs < runs)
         limit = float(self.region.limits[0]) if self.target else np.nan
@@ -128,6 +135,9 @@ class Event:
         points = experiment.venture(experiment.fresh(crashes.retries)[: count * needed])
         if scouts := self._scouts_among(count - len(points)):
             found = self.scouts.next_points(experiment.pacing.pending, scouts, experiment.rng)
+            points = experiment.fresh(np.vstack([points, experiment.venture(found)]))
+        if self._leads and self._pursuing and self.scouts.done:
+            found = self._leads.next_points((count - len(points) + 1) // 2, experiment.rng)
             points = experiment.fresh(np.vstack([points, experiment.venture(found)]))
         if self.outlook and self.history[-1].doubt.error < _USUAL_TOL and not self.bracketed:
             found = self.outlook.witnesses(self.inside < self.outside, _EACH_SIDE)
@@ -158,16 +168,21 @@ class Event:
             return None
         if self.is_within_tol(experiment):
             return "converged"
-        sampled = self._tail is not None and _NORMAL_95 * self._tail.error > self.tol
+        sampled = self._tail is not None and _SAMPLING_95 * self._tail.error > self.tol
         return "precision" if sampled else None
 
     def is_within_tol(self, experiment: Experiment) -> bool:
         """The costly fine sample is drawn only if all else is in order."""
-        if self.history[-1].doubt.error > self.tol or not (self.scouts.done and self.bracketed):
+        if self.history[-1].doubt.error > self.tol or not (self.searched and self.bracketed):
             return False
         crashes = self.crashes(experiment)
         unclear = len(crashes.retries) and not crashes.count
         return not unclear and self.doubt(experiment).error <= self.tol
+
+    @property
+    def searched(self) -> bool:
+        """Whether the scouts have been far enough, and all that they met has been followed up."""
+        return self.scouts.done and not self._pursuing
 
     @property
     def bracketed(self) -> bool:
@@ -187,8 +202,12 @@ class Event:
         """At 95%: from the fit, the sampling, and where the runs have not looked or have failed."""
         if (tail := self.tail) is None:
             return Doubt()
-        down, up = np.hypot(self.history[-1].doubt, _NORMAL_95 * tail.error).tolist()
+        # One fit may be sure by luck, so a share of the doubt before it stays.
+        before = min(max(self.history[-2:][0].doubt) / _NEAR_TOL, _USUAL_TOL)
+        own = np.maximum(self.history[-1].doubt, before)
+        down, up = np.hypot(own, _SAMPLING_95 * tail.error).tolist()
         unknown = self.crashes(experiment).probability + self.unseen * (not self.scouts.done)
+        unknown += tail.probability * self._pursuing  # Another mechanism may be as large.
         up = float(np.logaddexp(up, np.log(unknown / tail.probability + 1e-300)))
         return Doubt(down if self.inside else np.inf, min(up, -np.log(tail.probability)))
 
@@ -201,12 +220,27 @@ class Event:
         return Crashes(self._tabulated, experiment.log, self._margin)
 
     @property
+    def _pursuing(self) -> bool:
+        return bool(self._leads and len(self._leads.open))
+
+    @property
     def _margin(self) -> Margin | None:
         return self.outlook.margin if self.outlook else None
 
     @property
     def _probability(self) -> float:
         return max(self.history[-1].probability, SMALLEST_PROBABILITY)
+
+    def _note_surprises(self, emulator: Emulator) -> None:
+        """The new runs' depths as the fit before them forecast them, and as they are."""
+        known = self._surprises[: len(emulator.observations.points)]
+        points, values = (part[len(known) :] for part in emulator.observations[:2])
+        new = np.full((len(points), 2), np.nan)
+        if self.outlook and len(points):
+            margin = self.outlook.margin
+            found = margin.depths_of(values[:, list(self._records)])
+            new = np.column_stack([margin(points), found]) / self.scouts.safe
+        self._surprises = np.vstack([known, new])
 
     def _look(self, emulator: Emulator, rng: np.random.Generator) -> Outlook | None:
         """An output that has never varied either decides alone, or has no say."""
@@ -218,13 +252,13 @@ class Event:
         constant = region.depths(emulator.constants)[~varies] > 0
         if not learners or (constant != region.every).any():
             return None
-        fits, kernels = [], []
-        for k, record in self._records.items():
-            losses = record.losses(learners[k], np.array([region.above[k], region.below[k]]))
-            fits.append(record.in_latent_units(form := int(np.argmin(losses))))
-            kernels.append(record.fits[form].kernel)
+        limits = np.array([region.above, region.below]).T
+        fits = [
+            record.forecast(learners[k], limits[k, np.isfinite(limits[k])])
+            for k, record in self._records.items()
+        ]
         region = Region(region.above[varies], region.below[varies], region.every)
-        margin = Margin(tuple(kernels), latent_region(region, tuple(kernels)))
+        margin = Margin.of(tuple(fit.response for fit in fits), region)
         earlier = self.outlook.proposal if self.outlook else None
         return Outlook(self.space, margin, fits, self.target, earlier, rng)
 
@@ -235,10 +269,11 @@ class Event:
         low, high = np.quantile(outlook.ratios, [0.025, 0.975]).tolist()
         margin = before.margin
         if self.target:  # The fit before, at today's limit.
-            margin = Margin(margin.kernels, latent_region(self.region, margin.kernels))
+            margin = Margin.of(margin.responses, self.region)
         with np.errstate(divide="ignore"):
             change = min(abs(np.log(outlook.ratio(margin))), 3.0)
-            return Doubt(max(-np.log(low), change), max(np.log(high), change))
+            own = _OWN_DOUBT * np.log([low, high])
+            return Doubt(max(-own[0], change), max(own[1], change))
 
     def _scouts_among(self, count: int) -> int:
         """How many of a round's runs are scouts. They wait until the event's distance is known."""

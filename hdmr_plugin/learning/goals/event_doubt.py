@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.learning.goals.event_margin import Margin
+from hdmr_plugin.learning.goals.event_margin import Forecast, Margin
 from hdmr_plugin.learning.goals.event_sampling import (
     RAREST,
     Proposal,
@@ -19,7 +19,7 @@ from hdmr_plugin.learning.goals.event_sampling import (
 )
 from hdmr_plugin.learning.goals.event_space import NormalSpace
 from hdmr_plugin.learning.placement import most_informative
-from hdmr_plugin.surrogates.predictive import Predictive, cholesky
+from hdmr_plugin.surrogates.predictive import cholesky
 
 _SURE = 3.0  # Standard deviations. A point that is further from the limit is taken to stay there.
 _DRAWS, _DOUBTFUL, _PATHS = 3000, 300, 200
@@ -35,8 +35,8 @@ class Outlook:
     ----------
     space : NormalSpace
     margin : Margin
-    fits : sequence of (Predictive, float)
-        Each output's, in latent units, with the factor for its deviations.
+    fits : sequence of Forecast
+        Those behind the margin's responses.
     target : float or None
         For a quantile, the probability of the event. The margin is moved to match it.
     earlier : Proposal or None
@@ -55,7 +55,7 @@ class Outlook:
         self,
         space: NormalSpace,
         margin: Margin,
-        fits: Sequence[tuple[Predictive, float]],
+        fits: Sequence[Forecast],
         target: float | None,
         earlier: Proposal | None,
         rng: np.random.Generator,
@@ -119,7 +119,8 @@ class Outlook:
         """Draws of the true probability over the estimated one, from the fits' joint errors."""
         rng, rows = np.random.default_rng(self._seed), self._rows
         errors = []
-        for correlation in self._correlations(self._points[rows]):
+        for fit in self._fits:
+            correlation = fit.correlation(self._points[rows])
             own = cholesky(correlation, _JITTER)[0] @ rng.standard_normal((len(rows), _PATHS // 2))
             common = rng.standard_normal(_PATHS // 2)
             half = np.sqrt(1 - _COMMON_SHARE) * own + np.sqrt(_COMMON_SHARE) * common
@@ -137,8 +138,8 @@ class Outlook:
         loads = self._masses[:, None] * deciding * np.exp(-np.minimum(gaps**2, 50) / 2)
         loads /= loads.sum() or 1
         fits = []
-        correlations = self._correlations(np.vstack([taken, points]))
-        for correlation, load in zip(correlations, loads.T, strict=True):
+        for fit, load in zip(self._fits, loads.T, strict=True):
+            correlation = fit.correlation(np.vstack([taken, points]))
             # To be learnt: the side of each point, and the probability that they add up to.
             each = correlation[len(taken) :]
             fits.append((np.vstack([correlation, each, load @ each]), np.append(load, 1.0)))
@@ -152,9 +153,8 @@ class Outlook:
 
     def _predict(self, points: Array) -> tuple[Array, Array]:
         """Each output's depth and its standard deviation, `(n, m)` each."""
-        means, variances = np.concatenate([fit.predict(points) for fit, _ in self._fits], axis=-1)
-        factors = np.array([factor for _, factor in self._fits])
-        return self.margin.region.depths(means), factors * np.sqrt(variances) + 1e-100
+        means, deviations = np.stack([fit.predict(points) for fit in self._fits], axis=-1)
+        return self.margin.region.depths(means), deviations
 
     def _utmost(self, scores: Array) -> Array:
         depths, deviations = self._predict(self.space.points(scores))
@@ -170,11 +170,3 @@ class Outlook:
         chances = np.minimum(_DOUBTFUL * chances / chances.sum(), 1)
         rows = np.flatnonzero(rng.random(_DRAWS) < chances)
         return rows, self._weights[rows] / chances[rows]
-
-    def _correlations(self, points: Array) -> list[Array]:
-        found: list[Array] = []
-        for fit, _ in self._fits:
-            covariance = fit.at(points).covariance(len(points), np.ones(1))
-            sizes = np.sqrt(covariance.diagonal()) + 1e-150
-            found.append(np.clip(covariance / sizes / sizes[:, None], -1, 1))
-        return found

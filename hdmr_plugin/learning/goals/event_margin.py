@@ -1,7 +1,7 @@
 """How deep in an event the surrogates put a point, and how sure they are of that.
 
-A learner blends its forms for the bulk of the law. An event needs the form that is best near its
-limit, and needs it in its latent units, where errors are as likely up as down.
+A learner blends its forms for the bulk of the law. An event needs those that are best near its
+limit, and needs them in latent units, where errors are as likely up as down.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmr_plugin._types import Array
+from hdmr_plugin._types import Array, IntArray
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.surrogates.predictive import Kernel, Predictive
 from hdmr_plugin.surrogates.spread import calibration
@@ -17,6 +17,8 @@ from hdmr_plugin.surrogates.spread import calibration
 _FAR = 1e3  # In latent units, which are about the runs' standard deviation.
 _HALVINGS = 60
 _NEAR_SHARE = 0.3  # Of the runs: those that count as near the limit.
+# A form counts by this power of its error against the best one's, unless that gives it less than this.
+_SHARPNESS, _LEAST_SHARE = 3, 0.2
 _RECENT = 16  # Forecasts. Earlier ones say little of today's fits.
 
 
@@ -68,16 +70,44 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
-class Margin:
-    """The `region` in the latent units of each output's kernel. It can be saved."""
+class Response:
+    """One output as `offset + weights @ latent values`, in the first kernel's rising units."""
 
     kernels: tuple[Kernel, ...]
+    weights: Array
+    offset: float
+
+    def __call__(self, points: Array) -> Array:
+        """`(n,)` at `(n, d)` points."""
+        latent = [kernel.latent(kernel.positions(points)) for kernel in self.kernels]
+        return self.offset + np.hstack(latent) @ self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """An event's `region`, in the units of its outputs' `responses`. It can be saved."""
+
+    responses: tuple[Response, ...]
     region: Region
+
+    @classmethod
+    def of(cls, responses: tuple[Response, ...], region: Region) -> "Margin":
+        """From a region in the outputs' own units."""
+        above, below = np.array([region.above, region.below])
+        for k, response in enumerate(responses):
+            above[k] = _latent_of(response.kernels[0], above[[k]])[0]
+            below[k] = _latent_of(response.kernels[0], np.nextafter(below[[k]], -np.inf))[0]
+        above[np.isinf(region.above)], below[np.isinf(region.below)] = -np.inf, np.inf
+        return cls(responses, Region(above, below, region.every))
 
     def __call__(self, points: Array) -> Array:
         """The depth `(n,)` of `(n, d)` points in the event."""
-        latent = [kernel.latent(kernel.positions(points)) for kernel in self.kernels]
-        return self.region.depth(np.hstack(latent))
+        return self.region.depth(np.column_stack([one(points) for one in self.responses]))
+
+    def depths_of(self, values: Array) -> Array:
+        """The depth `(n,)` of runs that gave these `(n, m)` values."""
+        pairs = zip(self.responses, values.T, strict=True)
+        return self.region.depth(np.column_stack([_latent_of(r.kernels[0], y) for r, y in pairs]))
 
     def deeper(self, depth: float) -> "Margin":
         """For the event that begins at this depth."""
@@ -88,7 +118,34 @@ class Margin:
         """For one output with one limit: its values at these depths."""
         above, below = self.region.above[0], self.region.below[0]
         latent = above + depths if np.isfinite(above) else below - depths
-        return self.kernels[0].outputs(latent[:, None])[:, 0]
+        return _outputs(self.responses[0].kernels[0], latent)
+
+
+class Forecast(NamedTuple):
+    """A `response` with its `fits`, their `shares`, and the `factors` for their deviations."""
+
+    response: Response
+    fits: tuple[Predictive, ...]
+    shares: Array
+    factors: Array
+
+    def predict(self, points: Array) -> Array:
+        """The mean and the standard deviation, `(2, n)`, in latent units.
+
+        The latter is a geometric mean, lest one form's wild doubt draw the runs from the limit.
+        """
+        means, variances = np.concatenate([fit.predict(points) for fit in self.fits], axis=-1)
+        logs = np.log(np.sqrt(variances) * self.factors + 1e-100)
+        mean = self.response.offset + means @ self.response.weights
+        return np.array([mean, np.exp(logs @ self.shares)])
+
+    def correlation(self, points: Array) -> Array:
+        """Of the errors, `(n, n)`."""
+        covariance = np.zeros((len(points), len(points)))
+        for fit, factor in zip(self.fits, self.shares * self.factors, strict=True):
+            covariance += factor**2 * fit.at(points).covariance(len(points), np.ones(1))
+        sizes = np.sqrt(covariance.diagonal()) + 1e-150
+        return np.clip(covariance / sizes / sizes[:, None], -1, 1)
 
 
 class Record(NamedTuple):
@@ -122,51 +179,84 @@ class Record(NamedTuple):
             errors[known:, k], deviations[known:, k] = values[known:] - mean[:, 0], variance.T**0.5
         return Record(fits, len(training.points), values, errors, deviations)
 
-    def losses(self, learner: Learner, limits: Array) -> Array:
-        """Each form's error near these limits, from forecasts and left-out runs, `(forms,)`."""
-        values = learner.training.values
+    def forecast(self, learner: Learner, limits: Array) -> Forecast:
+        """The blend of the forms that do best near these finite limits."""
+        values = learner.training.values[:, 0]
+        gaps = _distance(values, limits)
+        near = float(np.quantile(gaps, _NEAR_SHARE)) + 1e-9 * np.ptp(values)
+        losses = self._losses(learner, limits, near)
+        shares = (losses.min() / losses) ** _SHARPNESS
+        used = np.argsort(-shares, kind="stable")[: np.sum(shares >= _LEAST_SHARE)]
+        # The forms' latent units are matched at the limits, or at the limit and a run near it.
+        anchors = np.append(limits, values[np.argmin(np.abs(gaps - near))])[:2]
+        ends = np.array([_latent_of(self.fits[k].kernel, anchors) for k in used])
+        spans = ends[:, 1] - ends[:, 0]
+        sound = (np.abs(ends) < _FAR / 2).all(axis=1) & (np.abs(spans) > 1e-9)
+        kept = sound & sound[0] | (used == used[0])
+        used, ends = used[kept], ends[kept]
+        shares = shares[used] / shares[used].sum()
+        kernels = tuple(self.fits[k].kernel for k in used)
+        scales = np.append(1, spans[0] / spans[kept][1:])
+        weights = shares * scales * [_direction(kernel) for kernel in kernels]
+        response = Response(kernels, weights, float(ends[0, 0] - shares * scales @ ends[:, 0]))
+        fits = tuple(_in_latent_units(self.fits[k]) for k in used)
+        return Forecast(response, fits, shares, scales * self._calibration(used, shares))
 
-        def distance(outputs: Array) -> Array:
-            return np.abs(outputs[..., None] - limits).min(axis=-1)
+    def _calibration(self, used: IntArray, shares: Array) -> Array:
+        """The factors for these forms' deviations, less what their errors cancel in the blend."""
+        # A run on a floor that was forecast exactly says nothing of the size of misses.
+        errors = np.where(self.errors == 0, np.nan, self.errors)[:, used]
+        deviations = self.deviations[:, used] + 1e-300
+        own = calibration(errors / deviations)
+        return own * min(float(calibration(errors @ shares / (deviations @ (shares * own)))), 1.0)
 
-        near = np.quantile(distance(values), _NEAR_SHARE) + 1e-12 * np.ptp(values)
+    def _losses(self, learner: Learner, limits: Array, near: float) -> Array:
+        """Each form's error, from forecasts and left-out runs. Misses far off count less."""
 
         def loss(actual: Array, errors: Array) -> Array:
-            room = near + np.minimum(distance(actual), distance(actual - errors))
+            room = near + np.minimum(_distance(actual, limits), _distance(actual - errors, limits))
             each = np.log1p(np.abs(errors) / room)
             worst = np.fmax.reduce(each, axis=1, keepdims=True)
-            return np.where(np.isnan(each), worst, each).mean(axis=0) + 1e-300
+            return np.where(np.isnan(each), worst, each).mean(axis=0) + 1e-150
 
-        losses = loss(values, np.hstack([fit.left_out for fit in learner.fits]))
+        losses = loss(learner.training.values, np.hstack([fit.left_out for fit in learner.fits]))
         if not len(self.values):
             return losses
         recent = loss(self.values[-_RECENT:, None], self.errors[-_RECENT:])
         return np.sqrt(losses * recent[: len(losses)])
 
-    def in_latent_units(self, form: int) -> tuple[Predictive, float]:
-        """A form's latest fit, and the factor by which its deviations have been too small."""
-        fit, errors = self.fits[form], self.errors[:, form]
-        ends = fit.kernel.latent(fit.positions)
-        slope = np.ptp(fit.kernel.outputs(ends)) / (np.ptp(ends) or 1) or 1
-        latent = replace(fit, kernel=_Latent(fit.kernel, float(slope)))
-        vars(latent).update(positions=fit.positions, whitener=fit.whitener)
-        # A run on a floor that was forecast exactly says nothing of the size of misses.
-        scores = np.where(errors == 0, np.nan, errors) / (self.deviations[:, form] + 1e-300)
-        return latent, float(calibration(scores))
+
+def _distance(values: Array, limits: Array) -> Array:
+    return np.abs(values[..., None] - limits).min(axis=-1)
 
 
-def latent_region(region: Region, kernels: tuple[Kernel, ...]) -> Region:
-    """`region` in the kernels' latent units, by bisection."""
-    limits = np.array([region.above, region.below])
-    for kernel, pair in zip(kernels, limits.T, strict=True):
-        low, high = np.full(2, -_FAR), np.full(2, _FAR)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            first, second = kernel.outputs(middle[:, None])[:, 0]
-            beyond = np.array([first > pair[0], second >= pair[1]])
-            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-        pair[:] = np.where(np.isfinite(pair), low, pair)
-    return Region(limits[0], limits[1], region.every)
+def _direction(kernel: Kernel) -> float:
+    """-1 if the output falls as the latent value rises, and else 1."""
+    low, high = kernel.outputs(np.array([[-1.0], [1.0]]))[:, 0]
+    return -1.0 if high < low else 1.0
+
+
+def _outputs(kernel: Kernel, rising: Array) -> Array:
+    """At `(n,)` latent values, which are negated where that makes the output rise with them."""
+    return kernel.outputs(_direction(kernel) * rising[:, None])[:, 0]
+
+
+def _latent_of(kernel: Kernel, values: Array) -> Array:
+    """The greatest rising latent values whose outputs are at most these, by bisection."""
+    low, high = np.full(len(values), -_FAR), np.full(len(values), _FAR)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        beyond = _outputs(kernel, middle) > values
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+    return low
+
+
+def _in_latent_units(fit: Predictive) -> Predictive:
+    ends = fit.kernel.latent(fit.positions)
+    slope = np.ptp(fit.kernel.outputs(ends)) / (np.ptp(ends) or 1) or 1
+    latent = replace(fit, kernel=_Latent(fit.kernel, float(slope)))
+    vars(latent).update(positions=fit.positions, whitener=fit.whitener)
+    return latent
 
 
 @dataclass(frozen=True, eq=False)

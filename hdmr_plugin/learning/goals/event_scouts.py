@@ -48,6 +48,8 @@ class Scouts:
     ----------
     cleared : float
         The distance within which the runs would have shown nearly any mechanism.
+    safe : float
+        With a margin: how far the median inputs are from the limit, or at least a usual spread.
     """
 
     def __init__(
@@ -63,7 +65,7 @@ class Scouts:
         if margin:
             bulk = np.random.default_rng(0).standard_normal((_BULK_POINTS, len(space)))
             low, middle, high = np.quantile(margin(space.points(bulk)), [0.16, 0.5, 0.84])
-            self._safe = max(-middle, high - low, 1e-12)
+            self.safe = max(-middle, high - low, 1e-12)
             unknown &= margin(space.points(distance * directions)) <= 0
         self._directions = directions[unknown]
         self._seen = self._reach(points).max(axis=1, initial=0)
@@ -101,7 +103,7 @@ class Scouts:
         if not len(points):
             return np.empty((len(self._directions), 0))
         scores, inputs = self._space.scores(points), self._space.inputs
-        safety = np.minimum(-self._margin(points) / self._safe, 1) if self._margin else 0
+        safety = np.minimum(-self._margin(points) / self.safe, 1) if self._margin else 0
         for column, i in zip(scores.T, inputs.varying, strict=True):
             if isinstance(law := inputs.marginals[i], Discrete):  # Nothing lies beyond its ends.
                 ends = 1.0 * (points[:, i] == law.upper) - (points[:, i] == law.lower)

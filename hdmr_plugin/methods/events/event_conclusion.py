@@ -138,6 +138,11 @@ def _message(loop: Loop[Event], stop: str, probability: float, doubt: Doubt, run
         )
     elif not goal.scouts.done:
         findings.append("The search for other mechanisms is not complete.")
+    elif not goal.searched:
+        findings.append(
+            "Some runs came much nearer to the limit than forecast, which may be the sign of "
+            "another mechanism. That has not been cleared up."
+        )
     if crashes.probability:
         findings.append(
             f"The model fails in a region with a probability of roughly {crashes.probability:.1g}. "

@@ -18,7 +18,7 @@ from hdmr_plugin.methods.events.question import Watched
 _MOST_APART = 8  # Outputs are smoother one by one, but each costs a fit. More are fitted as one.
 _WIDENING = 1.7  # Of the opening's normal scores, so that the first fit extrapolates less.
 _SMALLEST_ROUND = 3
-_OWN_DIVISOR, _KNOWN_DIVISOR = 8, 40  # Rounds grow with the runs, so that refits stay affordable.
+_OWN_DIVISOR, _KNOWN_DIVISOR = 12, 40  # Rounds grow with the runs, so that refits stay affordable.
 _PLAIN_MISMATCH = 0.01  # In standard deviations. Such a shift moves a rare probability by 5%.
 
 
