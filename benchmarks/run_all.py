@@ -30,6 +30,7 @@ BENCHMARKS = [
     "known_runs.py misleading",
     "distributions.py simulators",
     "distributions.py held-out",
+    *(f"rare_events.py {t}" for t in ("stop", "budget", "peers", "held-out", "quantiles")),
     "shapley.py",
     "report_size.py",
     "methane_screening.py",

@@ -12,6 +12,7 @@ from hdmr_plugin.report.annotations import labelled, measured
 from hdmr_plugin.report.printing import Section, as_tables, laid_out
 
 _MOST_ROWS = 30
+_ROUND_OFF = 1e-15  # Of an input's range, so that a median of zero does not read 5.6e-17.
 
 
 def event_text(result: EventResult) -> str:
@@ -61,7 +62,9 @@ def cause_rows(result: EventResult, units: Mapping[str, str]) -> list[list[str]]
     if np.isnan(result.total).all():
         return []
     medians = np.array([law.quantile(0.5) for law in inputs.marginals])
-    points = [list(inputs.arguments(point).values()) for point in (medians, result.design_point)]
+    places = np.array([medians, result.design_point])
+    places[np.abs(places) < _ROUND_OFF * np.ptp(inputs.reach, axis=0)] = 0
+    points = [list(inputs.arguments(point).values()) for point in places]
     indices = [(getattr(result, kind), *result.interval(kind)) for kind in ("first_order", "total")]
     rows = [["input", "median", "design point", "first_order", "total"]]
     for i in by_importance(result).tolist():

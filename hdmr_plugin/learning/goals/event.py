@@ -139,8 +139,11 @@ class Event:
         if self._leads and self._pursuing and self.scouts.done:
             found = self._leads.next_points((count - len(points) + 1) // 2, experiment.rng)
             points = experiment.fresh(np.vstack([points, experiment.venture(found)]))
-        if self.outlook and self.history[-1].doubt.error < _USUAL_TOL and not self.bracketed:
-            found = self.outlook.witnesses(self.inside < self.outside, _EACH_SIDE)
+        if self.outlook and self.history[-1].doubt.error < _NEAR_TOL * _USUAL_TOL:
+            if self.bracketed:
+                found = self.outlook.least_tested(self._tabulated.scores(experiment.seen))
+            else:
+                found = self.outlook.witnesses(self.inside < self.outside, _EACH_SIDE)
             points = experiment.fresh(np.vstack([found, points]))[:count]
         if self.outlook and count > len(points):
             found = self.outlook.next_points(experiment.unanswered, count - len(points))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from hdmr_plugin._types import Array, IntArray
@@ -25,6 +26,7 @@ _SURE = 3.0  # Standard deviations. A point that is further from the limit is ta
 _DRAWS, _DOUBTFUL, _PATHS = 3000, 300, 200
 _COMMON_SHARE = 0.1  # Of the variance, taken to move all points together whatever the kernel says.
 _QUANTILE_ROOM = 1.5  # In probability, for the error of the rough sample.
+_BAND = 0.3  # Of the probability, to either side of the limit: what lies beside it.
 _JITTER = 1e-6  # On correlations.
 
 
@@ -70,6 +72,7 @@ class Outlook:
         ]
         self._sampled = Proposal.joined([*parts, earlier] if earlier else parts)
         scores, self._weights = self._sampled.draw(_DRAWS, rng)
+        self._scores = scores
         self._points = space.points(scores)
         self._depths, self._deviations = self._predict(self._points)
         self._heights = margin.region.joint(self._depths)
@@ -144,6 +147,18 @@ class Outlook:
             each = correlation[len(taken) :]
             fits.append((np.vstack([correlation, each, load @ each]), np.append(load, 1.0)))
         return points[most_informative(fits, len(taken), count)]
+
+    def least_tested(self, runs: Array) -> Array:
+        """The point `(1, d)` that brings the limit's likely parts nearest to the `(n, v)` scores.
+
+        It asks for no deviations, so it finds the places where a fit is wrongly sure of itself.
+        """
+        low, high = self.depths_at(self.probability * np.array([1 + _BAND, 1 - _BAND]))
+        weights = self._weights * ((low <= self._heights) & (self._heights <= high))
+        rows = resampled(weights, _DOUBTFUL, np.random.default_rng(self._seed))
+        band = self._scores[rows]
+        gains = np.maximum(cdist(band, runs).min(axis=1) - cdist(band, band), 0).sum(axis=1)
+        return self._points[rows[[np.argmax(gains)]]]
 
     def witnesses(self, inside: bool, count: int) -> Array:
         """Typical points of one side. Those that teach most may all lie on the other."""

@@ -11,8 +11,8 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.learning.goals.event_margin import Margin
 from hdmr_plugin.learning.goals.event_space import FURTHEST, NormalSpace
 
-# Depths are in units of the margin at the median inputs. A lead came nearer to the limit than those,
-# and nearer than forecast both by this much and by this share.
+# Depths are in units of the margin at the median inputs. A lead came nearer to the limit than
+# those, and nearer than forecast both by this much and by this share.
 _SURPRISE, _SURPRISE_SHARE = 0.25, 0.35
 _TRUE_FORECAST, _CONFIRMATIONS = 0.08, 2  # One may come true by luck.
 _BESIDE = 0.2  # Of a place's distance: runs at a like distance in its direction test it.

@@ -17,7 +17,7 @@ from hdmr_plugin.surrogates.spread import calibration
 _FAR = 1e3  # In latent units, which are about the runs' standard deviation.
 _HALVINGS = 60
 _NEAR_SHARE = 0.3  # Of the runs: those that count as near the limit.
-# A form counts by this power of its error against the best one's, unless that gives it less than this.
+# A form's share is the best one's error over its own, to this power. One below this is left out.
 _SHARPNESS, _LEAST_SHARE = 3, 0.2
 _RECENT = 16  # Forecasts. Earlier ones say little of today's fits.
 
@@ -183,7 +183,7 @@ class Record(NamedTuple):
         """The blend of the forms that do best near these finite limits."""
         values = learner.training.values[:, 0]
         gaps = _distance(values, limits)
-        near = float(np.quantile(gaps, _NEAR_SHARE)) + 1e-9 * np.ptp(values)
+        near = float(np.quantile(gaps, _NEAR_SHARE) + 1e-9 * np.ptp(values))
         losses = self._losses(learner, limits, near)
         shares = (losses.min() / losses) ** _SHARPNESS
         used = np.argsort(-shares, kind="stable")[: np.sum(shares >= _LEAST_SHARE)]

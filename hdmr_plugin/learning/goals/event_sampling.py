@@ -23,9 +23,8 @@ _PARTICLES, _SURVIVING, _MOVES = 400, 0.2, 3  # For each level. They only have t
 _ACCEPTANCE = 0.4  # Near the best for such moves (Papaioannou et al. 2015).
 _COMPONENTS, _EM_STEPS = 16, 8  # Enough to line a ring.
 _SLOPES = 12  # At so many points, the slopes span the directions that matter.
-_FAINT_SLOPE = (
-    0.1  # Of a unit vector. A direction with less in all of them hardly shifts the event.
-)
+_FAINT_SLOPE = 0.1  # Of a unit vector. A direction with less hardly shifts the event.
+_PLAIN_SHIFT = 4.0  # Times the inputs' median shift, which is mere scatter.
 _BATCH, _MOST_BATCHES = 8000, 40
 
 
@@ -80,7 +79,7 @@ def resampled(weights: Array, count: int, rng: np.random.Generator) -> IntArray:
 
 
 class Proposal(NamedTuple):
-    """A mixture of `k` round normal laws, none narrower than the standard one."""
+    """A mixture of `k` round normal laws. Most are at least as wide as the standard one."""
 
     centres: Array
     spreads: Array
@@ -106,7 +105,14 @@ class Proposal(NamedTuple):
             squares = cdist(along, centres, "sqeuclidean")
             variance = max(np.mean((belongs * squares).sum(axis=1) + across) / size, 1.0)
         shares = np.sqrt(counts)  # A small region may be larger than it looks.
-        return cls(centres @ axes.T, np.full(_COMPONENTS, variance**0.5), shares / shares.sum())
+        parts = cls(centres @ axes.T, np.full(_COMPONENTS, variance**0.5), shares / shares.sum())
+        if axes.shape[1] == size or axes.shape[1] < _SLOPES:
+            return parts
+        # The slopes point every way, as on a sphere, so those centres are mostly scatter.
+        mean = scores.mean(axis=0, keepdims=True)
+        mean *= np.abs(mean) > _PLAIN_SHIFT * np.median(np.abs(mean))
+        spread = np.sqrt(np.mean((scores - mean) ** 2, keepdims=True)[0])
+        return cls.joined([parts, cls(mean, spread, np.ones(1))])
 
     @classmethod
     def joined(cls, parts: Sequence["Proposal"]) -> "Proposal":

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hdmr_plugin._wording import roughly
 from hdmr_plugin.learning.goals.event import SMALLEST_PROBABILITY, Doubt, Event
 from hdmr_plugin.learning.loop import Loop
 from hdmr_plugin.methods.events.event_result import (
@@ -108,7 +109,7 @@ def _message(loop: Loop[Event], stop: str, probability: float, doubt: Doubt, run
     error = (
         f"the {subject} is within {doubt.error:.1%} (tol {goal.tol:g})"
         if doubt.error < 1
-        else f"the {subject} may be off by a factor of {1 + doubt.error:.2g}"
+        else f"the {subject} may be off by a factor of {roughly(1 + doubt.error)}"
         if np.isfinite(doubt.error)
         else f"the error of the {subject} is unknown"
     )
