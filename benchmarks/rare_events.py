@@ -23,7 +23,7 @@ import hdmr_plugin as hp
 from hdmr_plugin.problems import SIMULATORS
 
 TOL, MOST_RUNS, BUDGET, TAIL = 0.1, 150, 60, 1e-4
-TRUTH_PER_LEVEL = 100_000  # Subset sampling then scatters by about 3%.
+TRUTH_PER_LEVEL = 100_000  # Subset sampling then scatters by about 4%.
 
 
 class Outcome(NamedTuple):

@@ -131,7 +131,7 @@ class Event:
         if not self.history:
             return experiment.random(count)
         crashes = self.crashes(experiment)
-        needed = not crashes.count or crashes.probability > _USUAL_TOL / 4 * self._probability
+        needed = not crashes.count or crashes.bound > _USUAL_TOL / 2 * self._probability
         points = experiment.venture(experiment.fresh(crashes.retries)[: count * needed])
         if scouts := self._scouts_among(count - len(points)):
             found = self.scouts.next_points(experiment.pacing.pending, scouts, experiment.rng)
@@ -209,7 +209,7 @@ class Event:
         before = min(max(self.history[-2:][0].doubt) / _NEAR_TOL, _USUAL_TOL)
         own = np.maximum(self.history[-1].doubt, before)
         down, up = np.hypot(own, _SAMPLING_95 * tail.error).tolist()
-        unknown = self.crashes(experiment).probability + self.unseen * (not self.scouts.done)
+        unknown = self.crashes(experiment).bound + self.unseen * (not self.scouts.done)
         unknown += tail.probability * self._pursuing  # Another mechanism may be as large.
         up = float(np.logaddexp(up, np.log(unknown / tail.probability + 1e-300)))
         return Doubt(down if self.inside else np.inf, min(up, -np.log(tail.probability)))

@@ -10,9 +10,8 @@ from hdmr_plugin.learning.goals.event_space import NormalSpace
 from hdmr_plugin.models.log import RunLog
 
 _STEP = 0.03  # In normal scores: from a failed run to its retry.
-_IN_A_ROW = (
-    5  # Failures at one place. If one run in five fails by chance, one in 600 of those does.
-)
+_IN_A_ROW = 5  # Failures at one place. If one run in five fails by chance, one in 600 does so.
+_ROUGHNESS = 2.0  # A region's border is only known to lie between runs, and its sample is small.
 
 
 class Crashes:
@@ -65,3 +64,8 @@ class Crashes:
             self.retries = space.points(
                 particles.scores[rng.integers(len(particles.scores), size=1)]
             )
+
+    @property
+    def bound(self) -> float:
+        """On the probability of the region."""
+        return min(_ROUGHNESS * self.probability, 1.0)

@@ -97,7 +97,7 @@ def _bound(loop: Loop[Event]) -> float:
     """For an event that was not found: all that the runs leave room for."""
     goal = loop.goal
     possible = goal.outlook.possible if goal.outlook else 0.0
-    room = possible + goal.unseen + goal.crashes(loop.experiment).probability
+    room = possible + goal.unseen + goal.crashes(loop.experiment).bound
     # A fit that misses the runs in the event vouches for nothing, but their number still does.
     missed = goal.inside / (goal.inside + goal.outside) * (goal.outlook is None)
     return min(max(room + missed, SMALLEST_PROBABILITY), 1.0)

@@ -78,6 +78,7 @@ def test_ask_and_tell_gives_the_same_result_even_after_a_look():
     assert study.result().probability == whole.probability
 
 
+@pytest.mark.slow
 def test_a_store_resumes_and_serves_a_second_limit(tmp_path):
     options, model = {"inputs": INPUTS, "store": tmp_path / "runs"}, Counted()
     hp.rare_event(model, above=5.8, max_runs=14, **options)
@@ -110,6 +111,7 @@ def test_known_runs_of_another_model_end_the_study():
     assert "does not reproduce the known runs" in result.message
 
 
+@pytest.mark.slow
 def test_asynchronous_workers():
     with ThreadPoolExecutor(3) as pool:
         assert_right(hp.rare_event(Counted(), INPUTS, above=4, executor=pool, asynchronous=True), 4)

@@ -73,6 +73,20 @@ def test_a_mechanism_that_hides_at_the_centre_is_found():
     assert_found(hp.rare_event(worst, NORMALS, above=0), tail(4.2) + tail(3.6))
 
 
+@pytest.mark.slow
+def test_a_steep_mechanism_among_a_dozen_inputs_is_followed_up():
+    def worst(X):
+        return np.maximum(X[:, :6].sum(axis=1) / 6**0.5 - 4.5, 2.5 * (plane(X[:, 6:8]) - 4.5))
+
+    assert_found(hp.rare_event(worst, [stats.norm()] * 12, above=0), 2 * tail(4.5))
+
+
+def test_an_output_that_levels_off_towards_the_limit():
+    found = hp.rare_event(lambda X: -np.exp(-plane(X)), NORMALS, above=-np.exp(-4))
+    assert_found(found, tail(4))
+
+
+@pytest.mark.slow
 def test_a_ring():
     found = hp.rare_event(lambda X: np.hypot(*X.T), NORMALS, above=4.5)
     assert_found(found, np.exp(-(4.5**2) / 2))
@@ -82,6 +96,7 @@ def test_a_band_between_two_limits():
     assert_found(hp.rare_event(plane, NORMALS, above=3, below=3.2), tail(3) - tail(3.2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("when", "truth"), [("any", 1 - (1 - tail(2)) * (1 - tail(2.5))), ("all", tail(2) * tail(2.5))]
 )
@@ -127,6 +142,7 @@ def test_a_limit_that_a_count_can_equal_is_not_included():
     assert_found(found, stats.poisson(5).sf(14))
 
 
+@pytest.mark.slow
 def test_correlated_inputs():
     found = hp.rare_event(plane, stats.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]]), above=6)
     assert_found(found, tail(6 / np.sqrt(1 + 2 * 0.7 * 0.48)))
@@ -179,6 +195,7 @@ def test_a_short_budget_leaves_room_for_what_was_not_seen():
     assert low <= tail(5) < 10 * tail(5) < high
 
 
+@pytest.mark.slow
 def test_a_region_of_crashes_is_not_counted_as_safe():
     def model(X):
         return np.where(X[:, 1] < -3, np.nan, X[:, 0])
