@@ -66,9 +66,9 @@ def ask(*args):
     return subprocess.run(args, capture_output=True, text=True, check=True).stdout.split()
 
 
-def jobs(*states):
-    """The ids of those in the queue or running."""
-    return ask("squeue", "-h", "-o", "%i", *(f"--states={state}" for state in states))
+def jobs(states="PD,R"):
+    """The ids of those that are pending or running, and not of those that Slurm is clearing up."""
+    return ask("squeue", "-h", "-o", "%i", f"--states={states}")
 
 
 def eventually(condition, seconds=120):
