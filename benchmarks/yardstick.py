@@ -36,7 +36,8 @@ def ladder(first, last):
 
 
 def our_errors(problem, seed, last):
-    rungs = list(ladder(2 * len(problem.inputs) + 3, last))
+    size = len(problem.inputs)  # A study of few inputs opens with its cuts.
+    rungs = list(ladder(2 * size + 3, last) if size <= 32 else ladder(48, min(last, 512)))
     for result in results_at(problem, rungs, seed) if rungs else ():
         yield result.runs, problem.truth.error(result)
 

@@ -25,7 +25,7 @@ def caveats(result: SurrogateResult, checks: int) -> list[str]:
     if result.converged and checks and len(result.points) < inputs.possible_points:
         sentences.append(
             f"A second regime in up to {100 * (1 - _CHANCE ** (1 / checks)):.2g}% of the draws "
-            f"could have escaped all {checks} checks."
+            f"could have escaped the checks ({checks} in all)."
         )
     totals = np.nan_to_num(np.reshape(result.total, (-1, len(result.names)))).max(axis=0)
     for members, total in zip(inputs.groups.values(), totals, strict=True):

@@ -17,6 +17,9 @@ from hdmr_plugin.surrogates.form import Options, Training
 from hdmr_plugin.surrogates.predictive import Predictive
 
 _FIRST_TERMS, _TERMS_PER_RUN = 150, 2  # The prior needs more terms than the runs can determine.
+# A model that is still open after so many runs has many terms, and its rounds are long. So it gets
+_MANY_RUNS, _FURTHER_TERMS = 200, 3  # so many more terms for each further run,
+_MOST_PASSES, _GAIN_PER_RUN = 4, 0.05  # and further passes while each gains so much log-evidence.
 _MOST_TERMS = 1500  # Each costs time in every evaluation of the evidence.
 _MOST_COEFFICIENTS = 2**22  # Of all outputs: 32 MB, of which a fit makes several copies.
 _DEDUCTIONS = 3  # In one round. Each term needs a new posterior.
@@ -251,13 +254,18 @@ def _first_fit(
 
 def _improved(fit: Regression, training: Training, floor: float, noisy: bool = False) -> Regression:
     affordable = max(_MOST_COEFFICIENTS // training.stands_for, _FIRST_TERMS)
-    count = min(_FIRST_TERMS + _TERMS_PER_RUN * len(fit.points), _MOST_TERMS, affordable)
-    fit = selection.predicted(fit, count)
-    for _ in range(_DEDUCTIONS):
-        if (richer := selection.deduced(fit, noisy)) is fit:
+    runs = len(fit.points)
+    count = _FIRST_TERMS + _TERMS_PER_RUN * runs + _FURTHER_TERMS * max(runs - _MANY_RUNS, 0)
+    for passes in range(_MOST_PASSES if runs > _MANY_RUNS else 1, 0, -1):
+        before, fit = fit, selection.predicted(fit, min(count, _MOST_TERMS, affordable))
+        for _ in range(_DEDUCTIONS):
+            if (richer := selection.deduced(fit, noisy)) is fit:
+                break
+            fit = richer
+        fit = fit.tuned(floor)
+        if passes > 1 and before.cost - fit.cost < _GAIN_PER_RUN * runs:
             break
-        fit = richer
-    return fit.tuned(floor)
+    return fit
 
 
 def _best_noise_slope(fit: Regression, floor: float) -> float:

@@ -73,7 +73,7 @@ def test_a_converged_result_says_how_large_a_region_could_have_escaped(method, p
         "table": lambda: hp.fit_hdmr(x, x @ SLOPES, CUBE),
         "compressed": lambda: hp.compressed_hdmr(lambda x: x @ SLOPES, CUBE),
     }[method]()
-    share, checks = re.search(r"up to ([\d.]+)% .* all (\d+) checks", result.message).groups()
+    share, checks = re.search(r"up to ([\d.]+)% .*\((\d+) in all", result.message).groups()
     assert int(checks) <= len(result.points)
     assert (1 - float(share) / 100) ** int(checks) == pytest.approx(0.05, abs=0.01)
 
