@@ -20,6 +20,7 @@ _STRANGERS = 2.0  # So many inputs with no effect so far are expected to have on
 _STRENGTH_POWER = 0.5  # A weak input's terms are smaller, but are hardly less likely to exist.
 _PER_DEGREE = 0.6  # The chance falls so with each degree beyond the second.
 _PARENTS = 40
+_PAIRED = 20  # Every pair of so many leaders is tried with every third input.
 _LIKELY_TERMS, _LIKELY_PER_RUN = 40, 1.0  # Carried for their chance alone.
 _FOUND_TERMS, _FOUND_PER_RUN = 10, 0.08  # And for what the runs say of them.
 _PAIRS_AT_A_TIME = 2**18
@@ -109,6 +110,13 @@ class Heredity:
         wanted = int(_LIKELY_TERMS + _LIKELY_PER_RUN * runs)
         yield from self._products(parents, factors, table, wanted)
         linear = first_terms(dictionary)[1:]
+        # Three inputs may act together though no two of them do.
+        owners = dictionary.inputs[linear[:, 0]]
+        first = linear[np.argsort(-self.strengths[owners], kind="stable")[:_PAIRED], 0]
+        pairs = np.column_stack([first[side] for side in np.triu_indices(len(first), 1)])
+        pairs = pairs[np.diff(dictionary.inputs[pairs])[:, 0] != 0]
+        if len(pairs):
+            yield from self._products(np.pad(pairs, ((0, 0), (0, 2))), linear[:, 0], table, 0)
         step = _PAIRS_AT_A_TIME // len(linear) + 1
         for start in range(0, len(linear), step):
             yield from self._products(linear[start : start + step], linear[start:, 0], table, 0)
