@@ -282,7 +282,8 @@ class Axes:
                 line.runaway = True
             elif cut is line.in_features:
                 continue
-            useful = self._imposed or cut.breaks or line.runaway or not cut.smooth
+            # A shape stays once it is in, as every interaction of the input is built on it.
+            useful = self._imposed or cut.breaks or line.runaway or line.shaped or not cut.smooth
             # An interpolant of noise is no use.
             line.in_features, line.shaped = cut, bool(useful) and not learner.noise
             self.options[i] = self._plain[i]

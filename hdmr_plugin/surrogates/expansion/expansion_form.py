@@ -17,9 +17,9 @@ from hdmr_plugin.surrogates.form import Options, Training
 from hdmr_plugin.surrogates.predictive import Predictive
 
 _FIRST_TERMS, _TERMS_PER_RUN = 150, 2  # The prior needs more terms than the runs can determine.
-# A model that is still open after so many runs has many terms, and its rounds are long. So it gets
-_MANY_RUNS, _FURTHER_TERMS = 200, 3  # so many more terms for each further run,
-_MOST_PASSES, _GAIN_PER_RUN = 4, 0.05  # and further passes while each gains so much log-evidence.
+_MANY_RUNS, _FURTHER_TERMS = 200, 3  # So many more for each run beyond: such a model has many.
+# In log-evidence, and for each run. A pass that gains more has found terms, and others may follow.
+_GAIN, _GAIN_PER_RUN, _FURTHER_PASSES = 5.0, 0.05, 3
 _MOST_TERMS = 1500  # Each costs time in every evaluation of the evidence.
 _MOST_COEFFICIENTS = 2**22  # Of all outputs: 32 MB, of which a fit makes several copies.
 _DEDUCTIONS = 3  # In one round. Each term needs a new posterior.
@@ -188,8 +188,13 @@ class ExpansionFit:
             multiplied = _improved(start, training, floor, noisy)
 
         best = polished = min(filter(None, (added, multiplied, guided)), key=_cost)
+        before = self.best
+        for _ in range(_FURTHER_PASSES):
+            if before.cost - polished.cost < _GAIN + _GAIN_PER_RUN * len(training.points):
+                break
+            before, polished = polished, _improved(polished, training, floor, noisy)
         if tunings % _ROUNDS_PER_SEARCH == 1 and best is not guided:
-            polished = _best_coordinates(best, training.options)
+            polished = _best_coordinates(polished, training.options)
         if len(training.points) == self.form.possible_points:
             polished = _interpolating(polished)
         leader = [added, multiplied, guided].index(best)
@@ -256,16 +261,12 @@ def _improved(fit: Regression, training: Training, floor: float, noisy: bool = F
     affordable = max(_MOST_COEFFICIENTS // training.stands_for, _FIRST_TERMS)
     runs = len(fit.points)
     count = _FIRST_TERMS + _TERMS_PER_RUN * runs + _FURTHER_TERMS * max(runs - _MANY_RUNS, 0)
-    for passes in range(_MOST_PASSES if runs > _MANY_RUNS else 1, 0, -1):
-        before, fit = fit, selection.predicted(fit, min(count, _MOST_TERMS, affordable))
-        for _ in range(_DEDUCTIONS):
-            if (richer := selection.deduced(fit, noisy)) is fit:
-                break
-            fit = richer
-        fit = fit.tuned(floor)
-        if passes > 1 and before.cost - fit.cost < _GAIN_PER_RUN * runs:
+    fit = selection.predicted(fit, min(count, _MOST_TERMS, affordable))
+    for _ in range(_DEDUCTIONS):
+        if (richer := selection.deduced(fit, noisy)) is fit:
             break
-    return fit
+        fit = richer
+    return fit.tuned(floor)
 
 
 def _best_noise_slope(fit: Regression, floor: float) -> float:
