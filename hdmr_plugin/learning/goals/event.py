@@ -23,6 +23,7 @@ SMALLEST_PROBABILITY = 1e-9
 _TELLING_SHARE = 0.3  # Of the probability. Scouts look for mechanisms down to this size.
 _NEAREST_SCOUTS = 2.0  # In normal scores.
 _EACH_SIDE = 2  # Runs that must lie in the event, and outside it.
+_FLAT_SHARE = 0.25  # Of the runs. With more on a floor, the output gives no warning of the limit.
 _FEWEST_OWN = 3  # Known runs were not placed to test this limit.
 _NEAR_TOL = 2.0  # The latest fit is unchecked, so the one before must have been this close.
 _SAMPLING_SHARE, _FINEST_SAMPLING = 0.12, 0.003  # Of tol, for the standard error of sampling.
@@ -114,15 +115,19 @@ class Event:
         self.outlook = outlook = self._look(emulator, np.random.default_rng([self._seed, runs]))
         if outlook and self.target:
             self.region = self.region.moved_to(outlook.margin.limits(np.zeros(1)))
-        self.inside = int(np.count_nonzero(self.region.depth(values) > 0))
+        depths = self.region.depth(values)
+        self.inside = int(np.count_nonzero(depths > 0))
         self.outside = len(values) - self.inside
         found = outlook.probability if outlook and outlook.reached else 0.0
         distance = max(-ndtri(_TELLING_SHARE * max(found, SMALLEST_PROBABILITY)), _NEAREST_SCOUTS)
-        self.scouts = Scouts(self._tabulated, self._directions, points, self._margin, distance)
+        flat = np.mean(depths == depths.min()) > _FLAT_SHARE
+        self.scouts = Scouts(
+            self._tabulated, self._directions, points, self._margin, distance, warns=not flat
+        )
         self._leads = None
         if outlook and found:
             self._leads = Leads(self._tabulated, points, self._surprises, outlook.margin)
-        doubt = self._fit_doubt(outlook, before) if outlook and found else Doubt()
+        doubt = self._fit_doubt(outlook, before, values) if outlook and found else Doubt()
         earlier = tuple(step for step in self.history if step.runs < runs)
         limit = float(self.region.limits[0]) if self.target else np.nan
         self.history = (*earlier, Step(runs, found, limit, doubt))
@@ -260,21 +265,25 @@ class Event:
             record.forecast(learners[k], limits[k, np.isfinite(limits[k])])
             for k, record in self._records.items()
         ]
-        region = Region(region.above[varies], region.below[varies], region.every)
-        margin = Margin.of(tuple(fit.response for fit in fits), region)
+        margin = Margin.of(tuple(fit.response for fit in fits), region.of_outputs(list(learners)))
         earlier = self.outlook.proposal if self.outlook else None
         return Outlook(self.space, margin, fits, self.target, earlier, rng)
 
-    def _fit_doubt(self, outlook: Outlook, before: Outlook | None) -> Doubt:
-        """What the fit owns up to, and at least what the latest runs have changed."""
+    def _fit_doubt(self, outlook: Outlook, before: Outlook | None, values: Array) -> Doubt:
+        """What the fit owns up to, and at least what the latest runs have changed.
+
+        A limit that was lifted off a floor loses about as much as lifting it twice as far would.
+        """
         if before is None:
             return Doubt()
         low, high = np.quantile(outlook.ratios, [0.025, 0.975]).tolist()
-        margin = before.margin
         if self.target:  # The fit before, at today's limit.
-            margin = Margin.of(margin.responses, self.region)
+            others = [Margin.of(before.margin.responses, self.region)]
+        else:
+            lifted = self.region.between_steps(values, 1.0).of_outputs(list(self._records))
+            others = [before.margin, Margin.of(outlook.margin.responses, lifted)]
         with np.errstate(divide="ignore"):
-            change = min(abs(np.log(outlook.ratio(margin))), 3.0)
+            change = min(np.abs(np.log([outlook.ratio(other) for other in others])).max(), 3.0)
             own = _OWN_DOUBT * np.log([low, high])
             return Doubt(max(-own[0], change), max(own[1], change))
 

@@ -46,15 +46,19 @@ class Region:
         """Of outputs that have one each, `(m,)`."""
         return np.where(np.isfinite(self.above), self.above, self.below)
 
+    def of_outputs(self, outputs: list[int]) -> "Region":
+        return Region(self.above[outputs], self.below[outputs], self.every)
+
     def moved_to(self, limits: Array) -> "Region":
         """With these in place of its `limits`."""
         sides = (np.where(np.isfinite(side), limits, side) for side in (self.above, self.below))
         return Region(next(sides), next(sides), self.every)
 
-    def between_steps(self, values: Array) -> "Region":
-        """For outputs such as counts, the same event with limits halfway between their values.
+    def between_steps(self, values: Array, off_a_floor: float = 0.5) -> "Region":
+        """For a count, or an output with a floor: with limits that lie between its values.
 
         A smooth fit to the `(n, m)` values scatters about a limit that the output can equal.
+        One on a floor moves by this share of the way to the nearest value, and so cuts some off.
         """
         limits = np.array([self.above, -self.below])
         for sign, row in zip((1, -1), limits, strict=True):
@@ -64,8 +68,10 @@ class Region:
                     continue
                 last, first = out.max(), within.min()
                 on_it = np.nextafter(row[k], np.inf) == first or row[k] == last
-                if on_it and np.sum(column == (last if row[k] > last else first)) > 1:
-                    row[k] = (last + first) / 2
+                steps = np.sum(column == first) > 1, np.sum(column == last) > 1
+                if on_it and any(steps):
+                    own = 0.5 if all(steps) else off_a_floor if steps[1] else 1 - off_a_floor
+                    row[k] = last + own * (first - last)
         return Region(limits[0], -limits[1], self.every)
 
 

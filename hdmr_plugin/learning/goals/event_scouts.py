@@ -43,13 +43,16 @@ class Scouts:
         None while the outputs give no sign of where it is.
     distance : float
         That of the furthest mechanism that would matter.
+    warns : bool
+        Whether the output changes before it reaches the limit.
 
     Attributes
     ----------
     cleared : float
         The distance within which the runs would have shown nearly any mechanism.
     safe : float
-        With a margin: how far the median inputs are from the limit, or at least a usual spread.
+        How far the median inputs are from the limit, or at least a usual spread. Infinite if the
+        outputs do not tell.
     """
 
     def __init__(
@@ -59,13 +62,14 @@ class Scouts:
         points: Array,
         margin: Margin | None,
         distance: float,
+        warns: bool,
     ) -> None:
         self._space, self._margin, self.distance = space, margin, distance
-        unknown = directions.any(axis=1)
+        unknown, self.safe = directions.any(axis=1), np.inf
         if margin:
             bulk = np.random.default_rng(0).standard_normal((_BULK_POINTS, len(space)))
             low, middle, high = np.quantile(margin(space.points(bulk)), [0.16, 0.5, 0.84])
-            self.safe = max(-middle, high - low, 1e-12)
+            self.safe = max(-middle, high - low, 1e-12) if warns else np.inf
             unknown &= margin(space.points(distance * directions)) <= 0
         self._directions = directions[unknown]
         self._seen = self._reach(points).max(axis=1, initial=0)
@@ -81,7 +85,7 @@ class Scouts:
         distance = min(self.distance, self.cleared + _LONGEST_STEP)
         shape = _CANDIDATES, len(self._space)
         corners = rng.choice([-1.0, 1.0], shape) * rng.uniform(0.95, 1.05, shape)
-        corners *= 1 - _WARNING * bool(self._margin)
+        corners *= 1 - _WARNING * (self.safe < np.inf)
         # Among few inputs the corners leave gaps, and are not even far.
         around = rng.standard_normal(shape)
         around /= np.linalg.norm(around, axis=1, keepdims=True)

@@ -103,6 +103,11 @@ def _bound(loop: Loop[Event]) -> float:
     return min(max(room + missed, SMALLEST_PROBABILITY), 1.0)
 
 
+def _on_atom(loop: Loop[Event]) -> bool:
+    """Whether several runs gave the very value that is taken for the quantile."""
+    return bool(np.sum(loop.experiment.observations.values == loop.goal.region.limits) > 1)
+
+
 def _message(loop: Loop[Event], stop: str, probability: float, doubt: Doubt, runs: int) -> str:
     goal, crashes = loop.goal, loop.goal.crashes(loop.experiment)
     subject = "probability beyond the limit" if goal.target else "probability"
@@ -121,7 +126,7 @@ def _message(loop: Loop[Event], stop: str, probability: float, doubt: Doubt, run
     findings = [f"Not converged after {runs} runs: {error}."]
     if not goal.outside and not goal.target:
         findings.append("Every run lies in the event. Are above and below the right way round?")
-    elif goal.tail is None and goal.target:
+    elif goal.target and (goal.tail is None or _on_atom(loop)):
         findings.append("The output does not vary where the quantile lies, so it may be an atom.")
     elif goal.tail is None:
         findings = [
@@ -133,7 +138,7 @@ def _message(loop: Loop[Event], stop: str, probability: float, doubt: Doubt, run
             findings.append(f"{goal.inside} runs do lie in it, but too far out to give it weight.")
     elif not goal.bracketed:
         findings.append(
-            f"Only {min(goal.inside, goal.outside)} of the runs lie "
+            f"{'Only one' if min(goal.inside, goal.outside) else 'None'} of the runs lies "
             f"{'in' if goal.inside < goal.outside else 'outside'} the event, so the estimate "
             "extrapolates."
         )

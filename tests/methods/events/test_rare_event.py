@@ -81,6 +81,12 @@ def test_a_steep_mechanism_among_a_dozen_inputs_is_followed_up():
     assert_found(hp.rare_event(worst, [stats.norm()] * 12, above=0), 2 * tail(4.5))
 
 
+@pytest.mark.slow
+def test_an_output_that_is_zero_outside_the_event():
+    found = hp.rare_event(lambda X: np.maximum(plane(X) - 3.5, 0), NORMALS, above=0)
+    assert_found(found, tail(3.5))
+
+
 def test_an_output_that_levels_off_towards_the_limit():
     found = hp.rare_event(lambda X: -np.exp(-plane(X)), NORMALS, above=-np.exp(-4))
     assert_found(found, tail(4))
