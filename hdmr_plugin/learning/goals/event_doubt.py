@@ -67,7 +67,7 @@ class Outlook:
         particles = climb(self.height, len(space), rng, np.inf if target else 0.0, target or RAREST)
         wide = climb(self._utmost, len(space), rng, particles.level if target else 0.0)
         parts = [
-            Proposal.around(particles.scores, self.height, rng),
+            Proposal.fitted(particles.scores, self.height, particles.level, rng),
             Proposal.around(wide.scores, self._utmost, rng),
         ]
         self._sampled = Proposal.joined([*parts, earlier] if earlier else parts)

@@ -16,7 +16,9 @@ from hdmr_plugin.learning.goals.event_space import FURTHEST, NormalSpace
 _SURPRISE, _SURPRISE_SHARE = 0.25, 0.35
 _TRUE_FORECAST, _CONFIRMATIONS = 0.08, 2  # One may come true by luck.
 _BESIDE = 0.2  # Of a place's distance: runs at a like distance in its direction test it.
-_MOST_LEADS = 8  # The latest ones. A mechanism that is still unknown goes on giving new ones.
+# The latest leads count, for so many runs and two more an input. A mechanism that is still unknown
+# goes on giving new ones.
+_MOST_LEADS, _LIFE = 8, 100
 _STEPS, _SLOPE_STEP = 8, 0.05
 
 
@@ -42,7 +44,8 @@ class Leads:
         forecast, found = surprises.T
         excess = np.minimum(found, 0) - np.minimum(forecast, 0)
         nearer = found > np.maximum((1 - _SURPRISE_SHARE) * forecast, -1)
-        rows = np.flatnonzero(nearer & (excess > _SURPRISE))[-_MOST_LEADS:]
+        recent = np.arange(len(points)) >= len(points) - _LIFE - 2 * len(space)
+        rows = np.flatnonzero(nearer & recent & (excess > _SURPRISE))[-_MOST_LEADS:]
         self.open = np.empty((0, len(space)))
         if not (len(rows) and space.continuous):
             return

@@ -23,6 +23,19 @@ def test_a_sphere_in_a_hundred_dimensions_is_sampled(side):
     assert tail.probability == pytest.approx(stats.norm.sf(4), rel=0.1)
 
 
+def test_a_flat_pocket_at_the_centre_is_sampled():
+    rng, axes = np.random.default_rng(0), np.array([0.3, 0.1, 0.03, 0.01])
+
+    def height(scores):
+        return 1 - np.linalg.norm(scores / axes, axis=1)
+
+    proposal = Proposal.fitted(climb(height, 4, rng, 0.0).scores, height, 0.0, rng)
+    volume, density = np.pi**2 / 2 * axes.prod(), (1 - axes @ axes / 12) / (2 * np.pi) ** 2
+    assert measure(height, proposal, 0.0, 0.01, rng).probability == pytest.approx(
+        volume * density, rel=0.04
+    )
+
+
 def test_a_surprise_is_followed_up_until_forecasts_there_come_true():
     def leads(points, surprises):
         return Leads(space, np.array(points), np.array(surprises), lambda X: X[:, 0] / 4 - 1)
