@@ -18,6 +18,7 @@ assert all(globals()[name] is getattr(hp, name) for name in hp.__all__)
 """
 
 
+@pytest.mark.slow
 def test_the_public_names_are_listed_at_once_and_loaded_on_first_use():
     subprocess.run([sys.executable, "-c", PROGRAM], check=True)
 

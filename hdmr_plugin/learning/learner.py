@@ -76,6 +76,8 @@ class Learner:
         self._sample, self._possible_points = sample, possible_points
         self._tuned_at = np.zeros(len(self._forms))
         self._checked: IntArray = np.empty(0, dtype=int)
+        self._forecast_from, self._alike = self._checked, 0
+        """The runs behind each check's forecast, and how many had at least half of today's."""
 
     @classmethod
     def blank(cls, inputs: Inputs) -> Self:
@@ -166,7 +168,7 @@ class Learner:
 
     @property
     def _recent(self) -> slice:
-        return slice(-max(_RECENT_CHECKS, int(_RECENT_SHARE * self.checks)), None)
+        return slice(-max(_RECENT_CHECKS, min(int(_RECENT_SHARE * self.checks), self._alike)), None)
 
     @property
     def _harder(self) -> Array:
@@ -199,6 +201,8 @@ class Learner:
             telling = np.where(missed == 0, np.nan, missed)
             scores[self.checks :, k, known] = telling / (np.sqrt(variances) * self._harder + 1e-300)
         self._checked = np.append(self._checked, fresh)
+        self._forecast_from = np.append(self._forecast_from, np.full(len(fresh), fitted))
+        self._alike = int(np.count_nonzero(2 * self._forecast_from >= len(training.points)))
         self._forecast_errors, self._scores = errors[self._recent], scores
 
     def _refit(self, training: Training, may_tune: bool) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from hdmr_plugin.surrogates.blend import Blend, Surrogate, expansion_of
 
+UNASKED_EFFORT = 0.2  # For the statistics that every result has. Those on demand get more.
 PATIENCE = 4  # Times the usual work, for an accuracy that is needed: runs cost far more.
 
 _NANOSECONDS_PER_INPUT = 50  # To place a point, measured on one core.

@@ -9,6 +9,7 @@ from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.effort import (
+    UNASKED_EFFORT,
     integration_accuracy,
     patient_aims,
 )
@@ -24,7 +25,6 @@ from hdmr_plugin.results.surrogate_result import Progress, SurrogateResult
 from hdmr_plugin.surrogates.blend import Surrogate
 from hdmr_plugin.surrogates.spread import Spread
 
-_EFFORT = 0.2  # No one has asked for these statistics yet, so they get less than those on demand.
 _PROVISIONAL_EFFORT = 0.05  # Enough for the spread to within a few percent.
 
 
@@ -96,7 +96,7 @@ def surrogate_result(
         inputs,
         accuracy,
         further=[] if provisional else patient_aims(tol, error_estimate, len(log) + known_runs),
-        effort=_PROVISIONAL_EFFORT if provisional else _EFFORT,
+        effort=_PROVISIONAL_EFFORT if provisional else UNASKED_EFFORT,
         aggregate=aggregate,
     )
     if unresolved is not None and unresolved.any():

@@ -82,6 +82,7 @@ def test_cancelling_monomials_are_refused_and_the_runs_kept():
     assert refusal.value.result.std == pytest.approx(np.sqrt(1 / 9 - 1 / 25), rel=TOL)
 
 
+@pytest.mark.slow
 def test_a_jump_is_refused():
     with pytest.raises(PolynomialError, match="jump"):
         fit_cut_hdmr(lambda x: np.sign(x[0] - 0.3), cp.Uniform(-1, 1), tol=0.03)

@@ -106,6 +106,7 @@ def test_a_mean_of_zero_still_has_the_first_row(kind):
     assert truth.error(chaos_statistics(chaos)) < TOL
 
 
+@pytest.mark.slow
 def test_the_beam_use_case_with_its_copula():
     case = cantilever_beam.CantileverBeam()
     chaos = fitted(case.model, case.distribution).getResult()

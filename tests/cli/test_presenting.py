@@ -72,6 +72,7 @@ def test_correlations_limits_and_units_reach_the_result_and_the_report(capsys):
         assert re.search(part, text)
 
 
+@pytest.mark.slow
 def test_a_correlated_input_is_not_said_to_turn_at_its_very_bounds():
     # E[y | a] = a - 0.015 ppf(a) falls only within 0.006 of a's bounds, but there without limit.
     Path("glue.py").write_text("def f(X):\n    return X[:, 0] - 0.03 * X[:, 1]")

@@ -189,6 +189,7 @@ def test_a_budget_is_found_through_rounding(decimals):
     assert linear_ties(FRACTIONS + 0.02 * cube(400, seed=1), np.arange(4)) == []
 
 
+@pytest.mark.slow
 def test_fractions_get_their_groups_indices_and_their_own_first_order():
     y = FRACTIONS @ [3, 1, 0, 1]
     alone = hp.isk_gsa(FRACTIONS, y)

@@ -49,6 +49,7 @@ def test_increments_are_saved_under_their_own_name(tmp_path):
     assert {term["type"] for term in document["result"]["fields"]["increments"]} == {"increment"}
 
 
+@pytest.mark.slow
 def test_increments_do_not_change_as_their_study_goes_on():
     study, results, runs = hp.CutHDMR(INDEPENDENT, max_runs=30), [], 0
     while not study.done:

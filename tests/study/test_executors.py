@@ -75,6 +75,7 @@ def test_after_a_failure_runs_under_way_are_kept_and_no_more_start(tmp_path):
     assert len(caught.value.runs.points) == read_runs(tmp_path / "s").y.count() == 2
 
 
+@pytest.mark.slow
 def test_a_process_pool_runs_models_and_its_own_faults_are_not_failed_runs(tmp_path):
     skipping = functools.partial(Sampling, on_failure="skip")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

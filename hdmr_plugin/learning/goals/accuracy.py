@@ -41,7 +41,7 @@ DEGREES_OF_FREEDOM = 5.0
 _UNCHECKED_SHARE = 0.25  # Of the variance, unexplained before any check. Each cuts that as much.
 _LONE_MISSES = 2  # The largest left-out ones may come from a term that only that run supports.
 # The more of the variance lies beyond the runs, the further out it lies. So the doubt is this
-_TAIL_DOUBT = 0.12  # times that share squared, as on the long-tailed tuning models,
+_TAIL_DOUBT = 0.2  # times that share squared, as on the long-tailed tuning models,
 _EXACT_MISS = 1e-3  # unless the fit misses by so little that it has found the model's formula.
 _STEADYING_FITS = 5  # Their median outlasts a swing of two rounds.
 _FITTED_NOISE = 0.05  # The least share of its misses that a fit to noisy runs has in itself.
@@ -147,14 +147,15 @@ class Assessment:
             own = _by_sampling(learner) if sampled else _accuracy_of(learner, emulator)
             for name, found in vars(own).items():
                 getattr(self.accuracy, name)[..., learner.outputs] = found
-        # At the border between pass and fail, one run can swing a jackknife tenfold.
-        jackknife = self.accuracy.jackknife
-        self._latest: list[Array] = [jackknife.copy(), *(earlier._latest if earlier else ())]
-        del self._latest[_STEADYING_FITS:]
+        # At the border between pass and fail, one run can swing these tenfold.
+        now = np.vstack([self.accuracy.jackknife, self.accuracy.forecast])
+        self._latest: list[Array] = [now, *(earlier._latest if earlier else ())][:_STEADYING_FITS]
         for learner in emulator.learners:
             if len(flags := np.compress(learner.training.two_valued, learner.outputs)):
-                before = [one[:, flags] for one in self._latest[1:] if one[:, flags].all()]
-                jackknife[:, flags] = np.median([jackknife[:, flags], *before], axis=0)
+                before = [one[:, flags] for one in self._latest[1:] if one[:2, flags].all()]
+                usual = np.median([now[:, flags], *before], axis=0)
+                self.accuracy.jackknife[:, flags] = usual[:2]
+                self.accuracy.forecast[flags] = np.maximum(usual[2], now[2, flags])
 
     @property
     def error(self) -> float:

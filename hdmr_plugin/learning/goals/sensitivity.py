@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from hdmr_plugin.learning.goals.progress import USUAL_POWER, runs_to_reach
 from hdmr_plugin.learning.hunting import WIDE_HUNT_BELOW
 from hdmr_plugin.learning.vouching import (
     CHECKS_OF_A_CONSTANT,
+    CHECKS_PER_DIGIT,
     FINEST_CHECKED,
     checks_for,
     finest_tol,
 )
-from hdmr_plugin.measures.effort import patient_aims
+from hdmr_plugin.measures.effort import UNASKED_EFFORT, integration_accuracy, patient_aims
 from hdmr_plugin.measures.statistics import error_bound, statistics_of
 
 _PRECISION = 1e-5  # Below this, round-off in the regression is what is left of the error.
@@ -28,7 +30,7 @@ _SPREAD_POINTS = 512  # They measure the spread under a dependent law.
 _SPREAD_MARGIN = 1.05  # For the error of that measurement.
 _NEAR_TOL = 1.5  # The estimate wavers from round to round, so this many times tol counts as near.
 _ROUGH_TOL = 0.1  # A study with a looser one does not wait for the hunt.
-_HUNTS_PER_CHECK = 2  # One in so many is not counted: they vouch less for the bulk of the law.
+_HUNTS_PER_CHECK = 2  # One in so many is not among the first checks, which test the bulk.
 _BETWEEN_TRIALS = 1.4  # The runs grow so much between two failed integrations, which take seconds.
 _PROGRESS = 1.1  # An error that falls by less in a round has stalled.
 _SURE_SHARE = 0.85  # Of tol. A forecast that fails has left the workers idle, so it needs a margin.
@@ -79,9 +81,9 @@ class Sensitivity:
         if not self._emulator.learners:
             proven = experiment.worth(len(experiment.own_checks)) >= CHECKS_OF_A_CONSTANT
             return "constant" if proven else None
-        passed = (
-            experiment.passed(self._emulator, under_way=True) - experiment.hunts // _HUNTS_PER_CHECK
-        )
+        passed = experiment.passed(self._emulator, under_way=True)
+        if (in_the_bulk := passed - experiment.hunts // _HUNTS_PER_CHECK) < CHECKS_PER_DIGIT:
+            passed = in_the_bulk
         if max(self.tol, FINEST_CHECKED) < finest_tol(passed) or len(self.history) < 2:
             return None
         tol = self.tol / self._amplification() / _LEFT_FOR_INTEGRATION
@@ -111,20 +113,18 @@ class Sensitivity:
         return bool(under_way) and error <= _NEAR_TOL * tol and expected <= _SURE_SHARE * tol
 
     def _integrable(self) -> bool:
-        """Whether sampling a long tail leaves room within `tol`. More runs may close its form."""
+        """Whether sampling a blend leaves room within `tol`. If not, more runs may tame it."""
         emulator, (runs, error) = self._emulator, self.history[-1]
-        if emulator.inputs.dependent or not any(
-            one.training.long_tailed and one.surrogate.members for one in emulator.learners
-        ):
+        if emulator.inputs.dependent or not any(one.surrogate.members for one in emulator.learners):
             return True
         if runs >= self._next_trial:
             surrogates = emulator.surrogates(
                 negligible_terms(self.assessment.accuracy.std, error, self.tol)
             )
-            aim = patient_aims(self.tol, error, runs)[-1]
-            room = min(aim.bound, self.tol)
-            found = statistics_of(surrogates, emulator.inputs, room, further=[aim])
-            if error_bound(*found, emulator.aggregate) <= room:
+            aims, whole = patient_aims(self.tol, error, runs), emulator.aggregate
+            accuracy = integration_accuracy(self.tol, error)
+            work = partial(statistics_of, further=aims, effort=UNASKED_EFFORT, aggregate=whole)
+            if error_bound(*work(surrogates, emulator.inputs, accuracy), whole) <= aims[-1].bound:
                 return True
             self._next_trial = _BETWEEN_TRIALS * runs
         return False

@@ -181,10 +181,11 @@ class Axes:
     @property
     def unseen_error(self) -> float:
         """A standard error that the regression cannot see, because it takes the cuts as given."""
-        shapes = [cut.moment_variance for i, cut in self.cuts.items() if self.lines[i].shaped]
+        shaped = [cut for i, cut in self.cuts.items() if self.lines[i].shaped]
         misplaced = sum(cut.misplaced for cut in self.cuts.values())
-        guessed = sum(cut.beyond_nodes for i, cut in self.cuts.items() if self.lines[i].runaway)
-        variance = misplaced**2 / _JUMP_DIVISOR + sum(shapes) / _SHAPE_DIVISOR
+        guessed = sum(cut.beyond_nodes for cut in shaped)
+        between = sum(cut.moment_variance for cut in shaped)
+        variance = misplaced**2 / _JUMP_DIVISOR + between / _SHAPE_DIVISOR
         return float(np.sqrt(variance + guessed**2 / _TAIL_DIVISOR))
 
     def rough_inputs(self, learner: Learner, negligible: float) -> list[int]:

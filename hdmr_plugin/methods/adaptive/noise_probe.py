@@ -10,7 +10,7 @@ from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.loop import Loop
 from hdmr_plugin.learning.vouching import FEWEST_CHECKS, finest_tol, negligible_error
 
-_CHECKS_BEFORE_REPLICATES = 24
+_CHECKS_BEFORE_REPLICATES = 20
 _CHECKS_BEFORE_SECOND_REPLICATE = 36  # By then a smooth model's error has usually fallen.
 _NOISY_SHARE = 0.2  # A model without noise leaves the nugget near its floor, far below this.
 _PLAIN_MISMATCH = 0.01  # In standard deviations. It ends even a study that has no tol.

@@ -72,6 +72,7 @@ def test_increment_means_add_up_to_the_mean():
     assert [term.runs for term in result.increments[:8]] == [2] * 8
 
 
+@pytest.mark.slow
 def test_a_jump_is_located():
     problem = PROBLEMS["shock"]
     result = hp.cut_hdmr(problem.model, problem.inputs, tol=1e-3)
@@ -83,6 +84,7 @@ def test_a_jump_is_located():
     assert result.surrogate(beside) == pytest.approx(problem.model(beside), abs=1e-2)
 
 
+@pytest.mark.slow
 def test_kinks_that_the_anchor_hides_are_found():
     problem = PROBLEMS["sobol_g"]
     result = hp.cut_hdmr(problem.model, problem.inputs)
@@ -159,6 +161,7 @@ def test_every_library_gives_the_closed_form(inputs):
     assert truth(1.5, [9, 0.75], [12, 3.75], 12.75).error(result) < 1e-2
 
 
+@pytest.mark.slow
 def test_groups_get_closed_indices():
     problem = PROBLEMS["ishigami"]
     result = hp.cut_hdmr(problem.model, problem.inputs, groups={"odd": ["x1", "x3"], "even": [1]})

@@ -74,6 +74,7 @@ def test_a_clayton_copula_keeps_its_lower_tail_and_its_marginals():
     assert not inputs.independent().dependent
 
 
+@pytest.mark.slow
 def test_a_conditional_law_of_chaospy():
     width = chaospy.Uniform(0, 1)
     inputs = read(chaospy.J(width, chaospy.Uniform(0, width)))
@@ -119,6 +120,7 @@ def test_joint_laws_that_cannot_be_held_say_why(joint, cause):
         read(joint)
 
 
+@pytest.mark.slow
 def test_a_law_whose_library_draws_it_wrongly_is_never_passed_on():
     law = ot.Dirichlet([2, 3, 1])
     try:

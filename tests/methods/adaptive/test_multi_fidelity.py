@@ -21,6 +21,7 @@ def test_a_cheap_borehole_saves_main_runs(tol, most_runs):
     assert result.fidelities[0].scale == pytest.approx(2 * np.pi / 5, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_the_model_that_does_not_pay_is_dropped(tmp_path):
     hp.cut_hdmr(borehole, BOREHOLE.inputs, low_fidelity=[USELESS, CHEAP]).save(tmp_path / "saved")
     result = hp.load(tmp_path / "saved")

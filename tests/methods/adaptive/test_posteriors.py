@@ -19,6 +19,7 @@ def are_draws(points, draws):
     return (points[:, None] == np.asarray(draws)).all(axis=2).any(axis=1).all()
 
 
+@pytest.mark.slow
 def test_runs_are_draws_and_moments_are_those_over_the_draws(tmp_path):
     result = hp.cut_hdmr(model, hp.Empirical(CURVED), tol=0.03, max_runs=60)
     true = model(CURVED.to_numpy())

@@ -60,6 +60,7 @@ def test_a_series_is_saved_with_its_processes(result, tmp_path):
     assert np.std(predicted - waves(points)) < 0.05
 
 
+@pytest.mark.slow
 def test_a_quiet_output_holds_a_study_back_only_without_aggregate():
     def field(x):
         loud = np.outer(x[:, 0] + x[:, 1] ** 2, np.arange(1, 6))

@@ -69,12 +69,14 @@ def test_a_plane_is_found_in_fewer_runs_than_inputs():
     assert found.total == pytest.approx(slopes**2 / (slopes @ slopes), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_exact_fit_looks_into_the_tails_of_idle_inputs():
     found = hp.cut_hdmr(lambda x: x[:, 0] + 3 * (x[:, 33] > 0.96), LAWS, max_runs=44)
     assert not found.converged
     assert np.any(found.points[:, 33] > 0.96)
 
 
+@pytest.mark.slow
 def test_many_small_inputs_count_together():
     slopes = np.append([1.0, 0.8], np.full(118, 0.04))
     found = hp.cut_hdmr(lambda x: x @ slopes, [stats.norm()] * 120, tol=0, max_runs=60)
@@ -83,6 +85,7 @@ def test_many_small_inputs_count_together():
     assert sum(shares[found.names.index(name)] for name in found.negligible(0.05)) < 0.05
 
 
+@pytest.mark.slow
 def test_a_product_of_very_many_factors():
     sigma = 0.6 / np.arange(1, SIZE + 1)
     found = hp.cut_hdmr(lambda x: x.prod(axis=1), list(map(stats.lognorm, sigma)))
@@ -131,6 +134,7 @@ def test_known_runs_save_new_ones(result):
     assert truth_of_few().error(found) < 0.01
 
 
+@pytest.mark.slow
 def test_a_cheap_model_saves_runs():
     slopes = np.random.default_rng(0).lognormal(0, 0.5, SIZE)
     found = hp.cut_hdmr(

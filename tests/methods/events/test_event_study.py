@@ -90,6 +90,7 @@ def test_a_store_resumes_and_serves_a_second_limit(tmp_path):
     assert model.runs - first.runs == second.runs < first.runs / 2
 
 
+@pytest.mark.slow
 def test_a_sensitivity_study_and_a_saved_result_give_a_head_start(tmp_path):
     earlier = hp.cut_hdmr(Counted(2), INPUTS)
     first = hp.rare_event(Counted(2), INPUTS, above=[None, 8], known_runs=earlier)

@@ -39,6 +39,7 @@ def test_no_plane_is_found_in_noise(rows):
     assert plane_through(draws(rows, 40).T, noise) is None
 
 
+@pytest.mark.slow
 def test_the_leaders_and_their_interaction_are_found():
     result = hp.fit_hdmr(X, model(X), LAW, tol=0.05)
     assert result.total == pytest.approx(totals(SIZE), abs=0.03)
@@ -113,6 +114,7 @@ def test_groups_outputs_failures_and_a_cheap_table():
     assert len(result.failures) == 1
 
 
+@pytest.mark.slow
 def test_isk_gsa_hands_over_and_says_so(tmp_path):
     hp.isk_gsa(X, model(X), inputs=LAW).save(tmp_path / "r.hdmr")
     result = hp.load(tmp_path / "r.hdmr")

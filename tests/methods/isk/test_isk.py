@@ -52,6 +52,7 @@ def test_without_inputs_the_columns_stand_for_their_laws():
     assert np.array_equal(result.interval("total_full"), result.interval("total"))
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_are_not_idle():
     tables = (box(150, seed=seed) for seed in range(20))
     results = [isk_gsa(X, twisted(X)) for X in tables]
@@ -73,6 +74,7 @@ def test_a_jump_is_located():
     assert result.unexplained < 0.005  # Smooth functions alone leave over 0.01.
 
 
+@pytest.mark.slow
 def test_noise_is_reported_and_not_shared_out():
     X = box(2000)
     noise = np.random.default_rng(1).normal(0, np.sqrt(31 / 36 / 3), 2000)
@@ -82,6 +84,7 @@ def test_noise_is_reported_and_not_shared_out():
     assert result.total == pytest.approx(0.75 * TOTAL, abs=0.03)
 
 
+@pytest.mark.slow
 def test_effects_too_intricate_for_the_runs_are_flagged_and_covered():
     X = box(300)
     y = np.sin(20 * np.pi * X[:, 0]) * np.sin(20 * np.pi * X[:, 1])

@@ -52,6 +52,7 @@ def test_the_portfolio_falls_into_two_pairs():
     assert result.dependent == (("x1", "x2"), ("x3", "x4"))
 
 
+@pytest.mark.slow
 def test_a_curved_posterior_without_correlation():
     x1, e = np.random.default_rng(0).standard_normal((2, 2000))
     X = np.column_stack([x1, x1**2 + 0.5 * e])
@@ -60,6 +61,7 @@ def test_a_curved_posterior_without_correlation():
     assert worst(isk_gsa(X, total(X)), truth) < 0.04
 
 
+@pytest.mark.slow
 def test_a_category_that_shifts_another_input():
     rng = np.random.default_rng(0)
     code = rng.integers(3, size=1500)
@@ -69,6 +71,7 @@ def test_a_category_that_shifts_another_input():
     assert worst(result, {"first_order": [8 / 11, 1], "total": [0, 3 / 11]}) < 0.04
 
 
+@pytest.mark.slow
 def test_a_slow_chain_gets_wider_intervals_than_its_rows_in_any_order():
     rng = np.random.default_rng(0)
     steps = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], rng.normal(size=(3000, 3)), axis=0)
@@ -113,6 +116,7 @@ def test_a_sequence_under_a_joint_law():
     assert worst(result, TRUTH) < 0.01
 
 
+@pytest.mark.slow
 def test_an_output_that_changes_across_a_thin_curved_cloud():
     x1, x2, across = np.random.default_rng(0).standard_normal((3, 1500))
     X = np.column_stack([x1, x2, x1 * x2 + across / 100])
