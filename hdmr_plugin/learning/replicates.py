@@ -123,7 +123,8 @@ class Repeats:
 
     @property
     def _spread(self) -> Array:
-        return self._log.values[~self._log.failed].std(axis=0)
+        values = self._log.values[~self._log.failed]
+        return values.std(axis=0) if len(values) else np.zeros(values.shape[1])
 
     def _scatter(self, pairs: Replicates) -> Array:
         return pairs.noise(self._log, self._spread)

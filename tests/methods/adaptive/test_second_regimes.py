@@ -47,7 +47,7 @@ def test_a_second_regime_is_not_converged_past(regime):
         return x @ SLOPES + 2 * regime(x)
 
     result = hp.cut_hdmr(model, CUBE, max_runs=45)
-    true = model(np.random.default_rng(0).random((10**6, 5))).std()
+    true = model(stats.qmc.Sobol(5, seed=0).random_base2(20)).std()
     assert regime(result.points).any()
     assert abs(result.std / true - 1) < 2 * result.error_estimate
 
