@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from hdmr_plugin._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from hdmr_plugin import problems
     from hdmr_plugin.data.empirical import Empirical

@@ -7,10 +7,10 @@ from argparse import (
     BooleanOptionalAction,
     RawDescriptionHelpFormatter,
 )
-from importlib.metadata import version
 from keyword import iskeyword
 from pathlib import Path
 
+from hdmr_plugin._version import __version__
 from hdmr_plugin.report.questions import FURTHER_INDICES, ONLY_AS_JSON
 
 _EXIT_CODES = """\
@@ -60,7 +60,7 @@ def parser() -> ArgumentParser:
         epilog=_EXIT_CODES,
         formatter_class=RawDescriptionHelpFormatter,
     )
-    top.add_argument("--version", action="version", version=f"hdmr {version('hdmr-plugin')}")
+    top.add_argument("--version", action="version", version=f"hdmr {__version__}")
     subparsers = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(module: str, name: str, summary: str, epilog: str | None = None) -> ArgumentParser:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hdmr_plugin._version import __version__
 from hdmr_plugin._wording import listed
 from hdmr_plugin.cli.study_file import StudyFile
 from hdmr_plugin.methods.events.event_result import EventResult
@@ -44,11 +45,11 @@ def with_limits(asked: Questions, file: StudyFile | None, result: Result) -> Que
 
 def stamp(line: str) -> dict[str, str]:
     """When, by which command and with which releases something is being made."""
-    releases = [f"{name} {version(name)}" for name in ("hdmr-plugin", "numpy", "scipy")]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
     return {
         "Date": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
         "Command": line,
-        "Versions": ", ".join([*releases, f"Python {platform.python_version()}"]),
+        "Versions": f"hdmr-plugin {__version__}, {libraries}, Python {platform.python_version()}",
     }
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from functools import partial
-from importlib.metadata import version
 
 import numpy as np
 
+from hdmr_plugin._version import __version__
 from hdmr_plugin._wording import estimate_and_range, listed
 from hdmr_plugin.data.size import MOST_NARROW
 from hdmr_plugin.methods.events.event_result import EventResult
@@ -51,7 +51,7 @@ def page(
             for name, parts in sections.items()
             if parts
         ),
-        tag("footer", f"hdmr-plugin {version('hdmr-plugin')}"),
+        tag("footer", f"hdmr-plugin {__version__}"),
     ]
     return f'<!doctype html>\n<html lang="en">{around("head", head)}{around("body", body)}</html>\n'
 

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hdmr_plugin._version import __version__
 from hdmr_plugin.results.deferred import resolved
 from hdmr_plugin.results.saved_types import SAVED_AS, tag_of, type_of
 
@@ -31,7 +32,12 @@ class _Refused(ValueError):
 def save(result: object, path: str | os.PathLike[str]) -> None:
     """Write `result`. An older file at `path` stays whole until the new one is."""
     arrays: dict[int, tuple[str, np.ndarray]] = {}
-    document = {"format": _FORMAT, "version": _FORMAT_VERSION, "result": _encode(result, arrays)}
+    document = {
+        "format": _FORMAT,
+        "version": _FORMAT_VERSION,
+        "release": __version__,
+        "result": _encode(result, arrays),
+    }
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: its folder does not exist.")

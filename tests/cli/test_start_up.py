@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import hdmr_plugin as hp
 from hdmr_plugin.cli import main
 
 STUDY = 'store = "runs.sqlite"\n[inputs]\nload = { distribution = "normal", mean = 3, std = 1 }\n'
@@ -21,6 +22,7 @@ finally:
     ("line", "expected"),
     [
         ("--help", "Run a study"),
+        ("--version", f"hdmr {hp.__version__}\n"),
         ("run --help", "--quantiles"),
         ("status s.toml", "Waiting"),
         ("status runs.sqlite --json", '"waiting"'),
