@@ -100,6 +100,7 @@ class Event:
         self._tail: Tail | None = None
         self._surprises: Array = np.empty((0, 2))
         self._leads: Leads | None = None
+        self._flat = False
         self.outlook: Outlook | None = None
         self.history: tuple[Step, ...] = ()
         self.inside = self.outside = 0
@@ -120,7 +121,7 @@ class Event:
         self.outside = len(values) - self.inside
         found = outlook.probability if outlook and outlook.reached else 0.0
         distance = max(-ndtri(_TELLING_SHARE * max(found, SMALLEST_PROBABILITY)), _NEAREST_SCOUTS)
-        flat = np.mean(depths == depths.min()) > _FLAT_SHARE
+        self._flat = flat = bool(np.mean(depths == depths.min()) > _FLAT_SHARE)
         self.scouts = Scouts(
             self._tabulated, self._directions, points, self._margin, distance, warns=not flat
         )
@@ -150,6 +151,10 @@ class Event:
             else:
                 found = self.outlook.witnesses(self.inside < self.outside, _EACH_SIDE)
             points = experiment.fresh(np.vstack([found, points]))[:count]
+        if self.outlook and self._flat and self.inside and count > len(points):
+            # Runs at the limit may all land on the floor, where they show no slope.
+            found = self.outlook.witnesses(True, max((count - len(points) + 1) // 3, 1))
+            points = experiment.fresh(np.vstack([points, found]))
         if self.outlook and count > len(points):
             found = self.outlook.next_points(experiment.unanswered, count - len(points))
             points = experiment.fresh(np.vstack([points, found]))

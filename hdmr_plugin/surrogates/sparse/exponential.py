@@ -66,7 +66,7 @@ class Exponentiator:
 
     def __call__(self, terms: IntArray, sizes: Array, miss: float, held: bool) -> Expansion:
         """Of `(m,)` `sizes` times the terms, the constant first, well within a relative `miss`."""
-        dictionary, least = self.dictionary, _NEGLIGIBLE * miss + 1e-12
+        dictionary, least = self.dictionary, _NEGLIGIBLE * min(miss, 1) + 1e-12
         alone, amplitude = terms[:, 1] == 0, np.exp(sizes[0])
         effects = np.bincount(terms[alone, 0], sizes[alone], len(dictionary.inputs))
         joint = ~alone & (np.abs(sizes) > least)

@@ -82,8 +82,9 @@ class LogarithmForm:
     exponentiator: Exponentiator
 
     def suits(self, training: Training) -> bool:
-        """Noise would be added before the logarithm is taken, and bias it."""
-        return training.values.shape[1] == 1 and not training.random
+        """Noise would bias the logarithm, and a floor would draw its origin to within a hair."""
+        single = training.values.shape[1] == 1
+        return single and not training.random and not np.isfinite(training.limits).any()
 
     def refit(self, training: Training, *, tune: bool) -> "LogarithmFit":
         dictionary = self.exponentiator.dictionary

@@ -85,6 +85,7 @@ def test_a_steep_mechanism_among_a_dozen_inputs_is_followed_up():
 def test_an_output_that_is_zero_outside_the_event():
     found = hp.rare_event(lambda X: np.maximum(plane(X) - 3.5, 0), NORMALS, above=0)
     assert_found(found, tail(3.5))
+    assert found.runs <= 60
 
 
 def test_an_output_that_levels_off_towards_the_limit():
