@@ -26,6 +26,7 @@ _GAIN, _GAIN_PER_RUN = 0.1, 0.002  # In log-evidence. Less takes under 0.2% off 
 # these, so it starts again at the last.
 _FADED_FRONT, _FADED_DIRECTION, _SEEDED = 0.1, 0.3, 0.5
 _BLUNT = 3.0  # Log-sharpness. A run on the wrong side of a sharper step would give no gradient.
+_SLACK = -4.0  # Log-nugget. With less, the runs on a blunted step's slope would pin it in place.
 _CHECKS_FOR_FRONTS = 24  # With fewer, a front fits almost anywhere, and round-off decides where.
 
 
@@ -239,6 +240,7 @@ class ProcessFit:
             return descent
         if np.any(embedding.log_sharpness[embedding.steps] > _BLUNT):
             np.minimum(seeded["log_sharpness"], _BLUNT, out=seeded["log_sharpness"])
+            np.maximum(seeded["log_nugget"], _SLACK, out=seeded["log_nugget"])
             descent = Descent(descent.point)
         lengths = np.linalg.norm(embedding.normals, axis=0)
         weak = np.abs(embedding.heights) * lengths < _FADED_FRONT * rate
