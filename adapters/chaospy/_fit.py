@@ -95,7 +95,7 @@ def fit_design(
     nodes : array_like, shape (d, n)
         Those of `cut_hdmr_quadrature`, or any others. For up to 32 inputs, `d + 1` to `2 * d` nodes
         give their least-squares plane. Fewer, or more inputs, give a sparse polynomial.
-    evals : array_like, shape (n, *s)
+    evals : array_like, shape `(n, *s)`
     dist, tol, retall, seed
         As for `fit_cut_hdmr`.
     **options

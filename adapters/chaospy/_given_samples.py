@@ -18,7 +18,7 @@ def Sens_m(samples: ArrayLike, evals: ArrayLike, dist: Any = None, **options: An
     ----------
     samples : array_like, shape (d, n)
         As from `dist.sample(n)`.
-    evals : array_like, shape (n, *s)
+    evals : array_like, shape `(n, *s)`
         An output of any shape `s` for each sample.
     dist : chaospy.Distribution, optional
         The law of the samples. Knowing it makes the indices more accurate.
@@ -27,14 +27,14 @@ def Sens_m(samples: ArrayLike, evals: ArrayLike, dist: Any = None, **options: An
 
     Returns
     -------
-    ndarray, shape (d, *s)
+    ndarray, shape `(d, *s)`
         NaN for a constant output.
     """
     return _indices("first_order", samples, evals, dist, options)
 
 
 def Sens_t(samples: ArrayLike, evals: ArrayLike, dist: Any = None, **options: Any) -> Array:
-    """Total indices, shape (d, *s). The parameters are those of `Sens_m`."""
+    """Total indices, shape `(d, *s)`. The parameters are those of `Sens_m`."""
     return _indices("total", samples, evals, dist, options)
 
 

@@ -32,7 +32,7 @@ def reference_sobol(
     Parameters
     ----------
     model : callable
-        From (n, d) to (n, *s), for outputs of any shape `s`; see `cut_hdmr` for the other kinds.
+        From (n, d) to `(n, *s)`, for outputs of any shape `s`; see `cut_hdmr` for the other kinds.
     inputs : distribution, SALib problem, list or dict
         Independent inputs; see `cut_hdmr`.
     n : int

@@ -40,7 +40,7 @@ class DependentResult(SurrogateResult):
 
     Attributes
     ----------
-    first_order_independent, total_full : ndarray, shape (*s, d)
+    first_order_independent, total_full : ndarray, shape `(*s, d)`
     """
 
     first_order_independent: Array

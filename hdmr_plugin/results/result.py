@@ -50,7 +50,7 @@ class Result:
     output_names : tuple of str
         One for each element of the output, in C order.
     mean, std : float or ndarray, shape s
-    first_order, total : ndarray, shape (*s, d)
+    first_order, total : ndarray, shape `(*s, d)`
         Sobol' indices. NaN for a constant output, which has no variance to share out.
     runs : int
         Calls to the main model, checks included.

@@ -62,7 +62,7 @@ class SurrogateResult(WithShapley, RunRecord):
         How the error estimate fell.
     points : ndarray, shape (n, d)
         Where the main model was run, without the runs that failed.
-    values : ndarray, shape (n, *s)
+    values : ndarray, shape `(n, *s)`
         What it returned there.
     """
 
@@ -101,7 +101,7 @@ class SurrogateResult(WithShapley, RunRecord):
 
         Returns
         -------
-        ndarray, shape (n, *s)
+        ndarray, shape `(n, *s)`
         """
         points = self._inputs.read_points(X)
         return self._predict_mean(points).reshape(len(points), *np.shape(self.mean))
@@ -122,7 +122,7 @@ class SurrogateResult(WithShapley, RunRecord):
 
         Returns
         -------
-        low, high : ndarray, shape (n, *s)
+        low, high : ndarray, shape `(n, *s)`
         """
         level, fitted = probability("level", level), self._fitted or self
         points = self._inputs.without_scatter(self._inputs.read_points(X))
@@ -225,7 +225,7 @@ class SurrogateResult(WithShapley, RunRecord):
 
         Returns
         -------
-        ndarray, shape (n, *s)
+        ndarray, shape `(n, *s)`
         """
         draws = random_sample(
             self._predict, self._inputs, len(self.output_names), whole_number("n", n, 0), seed

@@ -46,7 +46,7 @@ def cut_hdmr(
         Bound on the worst of: the errors of mean and standard deviation, in units of the standard
         deviation, and the absolute error of any first-order or total index. 0 spends `max_runs`.
     max_runs : int, optional
-        Cap on the model's runs, checks included: at least `2 * d + 1`, by default `1000 + 10 * d`.
+        Cap on the model's runs, checks included: by default `1000 + 10 * d`. Eight can start.
     low_fidelity : list of Fidelity
         Cheap models of the same outputs. They save runs of `model`; the answer stays about `model`.
     groups : dict or list, optional

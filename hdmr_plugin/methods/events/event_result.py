@@ -77,7 +77,7 @@ class EventResult(Result, RunRecord):
         the event was not found.
     error_estimate : float
         Estimated bound on the relative error of `probability`.
-    points, values : ndarray, shape (n, d) and (n, *s)
+    points, values : ndarray, shape (n, d) and `(n, *s)`
         The runs that gave outputs, known ones included.
     history : tuple
         The `runs`, `error_estimate`, `probability` and `limit` after each fit.

@@ -57,9 +57,9 @@ class IskResult(WithShapley):
 
     Attributes
     ----------
-    first_order_independent : ndarray, shape (*s, d)
+    first_order_independent : ndarray, shape `(*s, d)`
         First-order index of the part of an input that the others do not explain.
-    total_full : ndarray, shape (*s, d)
+    total_full : ndarray, shape `(*s, d)`
         Total index of an input together with all that it explains in the others.
     unexplained : float or ndarray, shape s
         Share of the variance that the fit cannot predict: noise, or effects too intricate for
