@@ -1,6 +1,6 @@
 """Drive a solver that is another program: in parallel, with every run kept in a store.
 
-The solver is written in awk, which any Unix has. `filter/study.toml` drives ngspice instead.
+The solver is written in awk, which any Unix has. `shot/study.toml` does this without Python.
 """
 
 import tempfile
@@ -10,7 +10,6 @@ from pathlib import Path
 from scipy import stats
 
 import hdmr_plugin as hp
-from hdmr_plugin import read_runs
 
 SHOT = Path(__file__).parent / "shot"
 
@@ -37,4 +36,6 @@ with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(4) as pool:
 
     print(result)
     print(f"\nThe first call made {rough.runs} runs, and the second reused them.")
-    print(read_runs(store).tail())
+    print(hp.read_runs(store).tail())
+
+result.plot("effects", output="distance").savefig("external_program.png")

@@ -37,6 +37,7 @@ def lost_by_freezing(names, variance):
 def main():
     result = hp.cut_hdmr(log_delay, PROBLEM, tol=0.02, max_runs=len(NAMES) + 1, batch_size=8)
     print(result)
+    result.plot().savefig("methane.png")
     shares = {f"total, {result.runs} runs": result.total, "Morris, 326 runs": morris_shares(1)}
     table = pd.DataFrame(shares, NAMES)
     print("", table.nlargest(10, table.columns[0]).round(3), sep="\n")

@@ -4,7 +4,6 @@ A body cools towards the room's temperature. Three parameters are calibrated on 
 and the forecasts that the sampler made along the way are all that the analysis needs.
 """
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -46,5 +45,4 @@ result = hp.isk_gsa(posterior, forecasts)
 print(result.message)
 kinds = ["first_order", "total"]
 print(pd.DataFrame({kind: result.aggregated(kind) for kind in kinds}, result.names).round(3))
-result.plot("time")
-plt.show()
+result.plot("time").savefig("posterior_through_time.png")

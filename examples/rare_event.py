@@ -6,6 +6,7 @@ column = hp.problems.PROBLEMS["steel_column"]
 
 failure = hp.rare_event(column.model, column.inputs, below=0)
 print(failure)
+failure.plot().savefig("rare_event.png")
 
 margin = hp.rare_event(column.model, column.inputs, quantile=1e-4, known_runs=failure)
 low, high = margin.interval("limit")

@@ -49,6 +49,7 @@ def main():
     result = hp.cut_hdmr(model, INPUTS, tol=0.02, aggregate=True)
     brute = hp.reference_sobol(model, INPUTS, n=2048)
     print(result.message)
+    result.plot().savefig("solar_array.png")
     totals = {"surrogate": result.aggregated("total"), "brute force": brute.aggregated("total")}
     print("\nTotal indices over the day\n", pd.DataFrame(totals, result.names).round(3))
     gap = Truth.of(brute).series_error(result)
