@@ -11,7 +11,12 @@ import pytest
 import hdmr_plugin as hp
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = sorted({*ROOT.glob("*.md"), *DOCS.rglob("*.md")} - {*DOCS.glob("generated/**/*.md")})
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def code_of(page):
@@ -19,7 +24,7 @@ def code_of(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=name_of)
 def test_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     script = tmp_path / "page.py"
@@ -28,15 +33,30 @@ def test_code_runs(page, tmp_path, monkeypatch):
     assert done.returncode == 0, done.stderr
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
+    broken = []
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([\w./-]+)[)#]", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{name_of(page)}: {path}#{anchor}")
+    assert broken == []
 
 
-def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    assert [name for name in hp.__all__ if not re.search(rf"`{name}\b", reference)] == []
+@pytest.mark.parametrize("page", ["reference.md", "api/core.rst"])
+def test_the_reference_lists_every_public_name(page):
+    assert set(hp.__all__) <= set(re.findall(r"\w+", (DOCS / page).read_text("utf-8")))
+
+
+def test_the_gallery_has_every_example():
+    gallery = (DOCS / "examples.md").read_text("utf-8")
+    scripts = {script.name for script in ROOT.glob("examples/*.py")}
+    assert set(re.findall(r"examples/(\w+\.py)\)", gallery)) == scripts
 
 
 def test_every_package_is_installed():
