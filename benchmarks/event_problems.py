@@ -6,9 +6,9 @@ Their probabilities are by importance sampling with 300,000 runs, to a standard 
 import numpy as np
 from random_events import Case
 from scipy import stats
-from wide_problems import gumbel, lognormal, wide_problem
 
-from hdmr_plugin.problems import PROBLEMS, SIMULATORS
+from hdmr_plugin.problems import PROBLEMS, SIMULATORS, WIDE_MODELS
+from hdmr_plugin.problems.laws import gumbel, lognormal
 
 
 def overtaken(x):
@@ -28,9 +28,8 @@ def model_and_laws(name):
         return overtaken, [gumbel(1, 0.15), *(lognormal(1, std) for std in (0.25, 0.15, 0.08))]
     if name == "misalignment":
         return misalignment, [stats.norm()] * 8
-    problem = (PROBLEMS | SIMULATORS).get(name) or wide_problem(name)
-    laws = problem.inputs
-    return problem.model, list(laws.values() if isinstance(laws, dict) else laws)
+    problem = (PROBLEMS | SIMULATORS).get(name) or WIDE_MODELS[name]
+    return problem.model, list(problem.inputs.values())
 
 
 EVENTS = {

@@ -10,7 +10,7 @@ BENCHMARKS = [
     "simulators.py stop",
     "simulators.py held-out",
     "simulators.py budgets",
-    "simulators.py peers --seeds 1",
+    "simulators.py peers",
     "calibration.py",
     *(f"regimes.py {shapes}" for shapes in ("usual", "other")),
     "long_tails.py",

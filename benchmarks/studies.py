@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from hdmr_adapters.comparison import summary
 
 import hdmr_plugin as hp
 
@@ -42,6 +44,28 @@ def results_at(problem, budgets, seed):
             study.tell(batch, problem.model(batch.points))
         runs = budget
         yield study.result()
+
+
+def our_rows(name, problem, budgets, seed):
+    """What `compare` gives for cut_hdmr, at the cost of the largest budget alone."""
+    for budget, result in zip(budgets, results_at(problem, budgets, seed), strict=True):
+        row = {"problem": name, "method": "cut_hdmr", "budget": budget, "seed": seed}
+        yield pd.DataFrame([row | {"runs": result.runs, "error": problem.truth.error(result)}])
+
+
+def our_table(job):
+    return pd.concat(our_rows(*job))
+
+
+def print_medians(table, floor, metric="error"):
+    """A line for each problem, and a column for each method and budget."""
+    found = summary(table, metric)
+    medians = found["median"].unstack(["method", "budget"]).sort_index(axis=1)
+    medians = medians.loc[table.problem.unique()].dropna(axis=1, how="all")
+    medians.loc["geometric mean"] = np.exp(np.log(medians.clip(floor)).mean(skipna=False))
+    print(
+        f"\nMedian {metric}\n{medians.round(4).to_string()}\n{found.attrs['versions']}", flush=True
+    )
 
 
 def geometric_mean(values):

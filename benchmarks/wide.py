@@ -11,81 +11,55 @@ import argparse
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 
 import numpy as np
+import pandas as pd
+from hdmr_adapters.comparison import compare
 from scipy import stats
-from studies import geometric_mean, outcome, print_trust, results_at
+from studies import our_table, outcome, print_medians, print_trust
 from wide_models import KINDS, joint_total, sample, true_statistics, wide_model
-from wide_problems import MODELS, wide_problem
 
 import hdmr_plugin as hp
-from hdmr_plugin.problems import Problem, Truth
+from hdmr_plugin.problems import WIDE_MODELS, Problem, Truth
 
-FLOOR, BUDGETS = 0.002, (100, 200)
+FLOOR, BUDGETS, TRAJECTORIES = 0.002, (100, 200), (2, 10)
 TOL, MAX_RUNS, MAX_GENERATED_RUNS = 0.03, 400, 300
 SHARE, LEADERS = 0.05, 10
 
 
-def ours(problem, seed):
-    return [problem.truth.error(result) for result in results_at(problem, BUDGETS, seed)]
-
-
-def chaos(problem, seed):
-    """LARS with the corrected leave-one-out error, on every input's terms up to degree two."""
-    import openturns as ot
-
-    ot.Log.Show(ot.Log.NONE)
-    size, errors = len(problem.inputs), []
-    law = ot.JointDistribution([ot.Normal()] * size)
-    order = ot.HyperbolicAnisotropicEnumerateFunction(size, 0.4)
-    basis = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * size, order)
-    for budget in BUDGETS:
-        unit = stats.qmc.LatinHypercube(size, seed=seed).random(budget)
-        x = np.column_stack([w.ppf(p) for w, p in zip(problem.inputs, unit.T, strict=True)])
-        lars = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
-        strategies = ot.FixedStrategy(basis, 2 * size + 1), ot.LeastSquaresStrategy(lars)
-        runs = stats.norm.ppf(unit), problem.model(x)[:, None]
-        (algorithm := ot.FunctionalChaosAlgorithm(*runs, law, *strategies)).run()
-        result = algorithm.getResult()
-        terms = np.array([order(k) for k in result.getIndices()]) > 0
-        sizes = np.ravel(result.getCoefficients())
-        parts = sizes**2 @ terms
-        shares = parts / (parts.sum() or 1)
-        found = Truth(sizes[~terms.any(axis=1)].sum(), np.sqrt(parts.sum()), shares, shares)
-        errors.append(problem.truth.error(found))
-    return errors
-
-
-def morris(problem, seed):
-    """With 2 and 10 trajectories of d + 1 runs. Its squared effects stand in for total indices."""
+def morris(model, inputs, budget, seed):
+    """Whole trajectories of d + 1 runs. Its squared effects stand in for total indices."""
     from SALib.analyze.morris import analyze
     from SALib.sample.morris import sample as trajectories
 
-    size, errors = len(problem.inputs), []
-    box = {"num_vars": size, "names": list(map(str, range(size))), "bounds": [[0.05, 0.95]] * size}
-    for count in 2, 10:
-        unit = trajectories(box, count, seed=seed + 1)
-        x = np.column_stack([w.ppf(p) for w, p in zip(problem.inputs, unit.T, strict=True)])
-        effects = np.array(analyze(box, unit, problem.model(x), num_resamples=2)["mu_star"]) ** 2
-        errors.append(np.abs(effects / effects.sum() - problem.truth.total).max())
-    return errors
+    size = len(inputs)
+    box = {"num_vars": size, "names": list(inputs), "bounds": [[0.05, 0.95]] * size}
+    unit = trajectories(box, budget // (size + 1), seed=seed + 1)
+    x = np.column_stack([law.ppf(p) for law, p in zip(inputs.values(), unit.T, strict=True)])
+    effects = np.array(analyze(box, unit, model(x), num_resamples=2)["mu_star"]) ** 2
+    return Truth(None, None, None, effects / effects.sum())
 
 
-def monte_carlo(problem, seed):
-    """The mean and the standard deviation alone."""
-    truth, rng = problem.truth, np.random.default_rng(seed)
-    runs = (problem.model(sample(problem.inputs, budget, rng)) for budget in BUDGETS)
-    return [max(abs(y.mean() - truth.mean), abs(y.std() - truth.std)) / truth.std for y in runs]
+def monte_carlo(model, inputs, budget, seed):
+    y = model(sample(inputs.values(), budget, np.random.default_rng(seed)))
+    return Truth(y.mean(), y.std(ddof=1), None, None)
 
 
-def errors_by_budget(method, names, seeds):
-    print(f"\n{method.__name__}: {method.__doc__ or ''}")
-    medians = []
-    for name in names:
-        errors = [method(wide_problem(name), seed) for seed in seeds]
-        medians.append(np.maximum(np.median(errors, axis=0), FLOOR))
-        print(f"{name:18}", medians[-1].round(4), " last:", np.round(errors, 4)[:, -1], flush=True)
-    print(f"{'geometric mean':18}", np.round([geometric_mean(m) for m in np.transpose(medians)], 4))
+def peers(names, seeds):
+    table = compare(names, BUDGETS, methods=["openturns", monte_carlo], seeds=seeds, test_runs=0)
+    print_medians(table, FLOOR)
+    print_medians(table, FLOOR, "total_error")
+    print("\nThe worse of the mean and the standard deviation alone:", end="")
+    print_medians(table.assign(error=table[["mean_error", "std_error"]].max(axis=1)), FLOOR)
+
+    print("\nMorris's method, by trajectories of d + 1 runs:", end="")
+    tables = []
+    for name, count in product(names, TRAJECTORIES):
+        runs = count * (len(WIDE_MODELS[name].inputs) + 1)
+        table = compare(name, [runs], methods=morris, seeds=seeds, test_runs=0)
+        tables.append(table.assign(budget=count, runs=count))
+    print_medians(pd.concat(tables), FLOOR, "total_error")
 
 
 def ten_among(size):
@@ -104,7 +78,7 @@ def ten_among(size):
 
 
 def stopping(names, seeds):
-    studies = [(name, wide_problem(name), TOL) for name in names]
+    studies = [(name, WIDE_MODELS[name], TOL) for name in names]
     for name, problem, tol in [*studies, ("ten among 1,000", ten_among(1000), 0.01)]:
         for seed in seeds:
             options = {"tol": tol, "max_runs": MAX_RUNS, "seed": seed}
@@ -158,7 +132,7 @@ def main():
     parser.add_argument("--first", type=int, default=1000)
     parser.add_argument("--count", type=int, default=40)
     options = parser.parse_args()
-    names = list(MODELS)[: 2 if options.quick else None]
+    names = list(WIDE_MODELS)[: 2 if options.quick else None]
     seeds = range(1 if options.quick else options.seeds)
     if options.table == "stop":
         stopping(names, seeds)
@@ -168,9 +142,11 @@ def main():
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
             few, many = pool.map(cost, (40, 100) if options.quick else (100, 1000))
         print(f"seconds {few[0]:.0f} and {many[0]:.0f}, megabytes {few[1]:.0f} and {many[1]:.0f}")
+    elif options.table == "budgets":
+        jobs = [(name, WIDE_MODELS[name], BUDGETS, seed) for name, seed in product(names, seeds)]
+        print_medians(pd.concat(map(our_table, jobs)), FLOOR)
     else:
-        for method in [ours] if options.table == "budgets" else [chaos, morris, monte_carlo]:
-            errors_by_budget(method, names, seeds)
+        peers(names, seeds)
 
 
 if __name__ == "__main__":

@@ -8,14 +8,14 @@ python benchmarks/yardstick.py noise   # the same with a noisy model
 import argparse
 import json
 from concurrent.futures import ProcessPoolExecutor
-from itertools import count, product
+from itertools import chain, count, product
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import more_problems
 import numpy as np
-from hdmr_adapters.comparison import compare
-from studies import geometric_mean, outcome, results_at
+import pandas as pd
+from hdmr_adapters.comparison import compare, plot, summary
+from studies import geometric_mean, our_rows, outcome
 
 import hdmr_plugin as hp
 
@@ -23,6 +23,7 @@ PROBLEMS = hp.problems.PROBLEMS | more_problems.load()
 RECORDED = json.loads(Path(__file__).with_name("recorded_peers.json").read_text())
 TOLS = (1e-2, 1e-3)
 MOST_RUNS = 2000
+SEEDS = {"cut_hdmr": 5, "openturns": 3, "salib": 3}
 
 
 def ladder(first, last):
@@ -35,88 +36,50 @@ def ladder(first, last):
                 yield rung
 
 
-def our_errors(problem, seed, last):
-    size = len(problem.inputs)  # A study of few inputs opens with its cuts.
-    rungs = list(ladder(2 * size + 3, last) if size <= 32 else ladder(48, min(last, 512)))
-    for result in results_at(problem, rungs, seed) if rungs else ():
-        yield result.runs, problem.truth.error(result)
+def rungs(method, size, last):
+    if method == "salib":
+        return [2**power * (size + 2) for power in range(4, 15) if 2**power * size < 200 * last]
+    if size > 32:
+        return list(ladder(48, min(last, 512)))
+    if method == "cut_hdmr":  # A study of few inputs opens with its cuts.
+        return list(ladder(2 * size + 3, last))
+    return list(ladder(24, min(last, 512)))
 
 
-def chaos_errors(problem, seed, last):
-    if len(problem.inputs) <= 20:  # Beyond that a fit takes many minutes.
-        for rung in ladder(24, min(last, 256)):
-            yield rung, compare(problem, [rung], methods=["openturns"], seeds=[seed]).error.item()
-
-
-def sampling_errors(problem, seed, last):
-    for power in range(4, 15):
-        if 2**power * len(problem.inputs) < 200 * last:
-            result = hp.reference_sobol(problem.model, problem.inputs, n=2**power, seed=seed)
-            yield result.runs, problem.truth.error(result)
-
-
-METHODS = {"cut_hdmr": our_errors, "OpenTURNS": chaos_errors, "SALib": sampling_errors}
-SEEDS = {"cut_hdmr": 5, "OpenTURNS": 1, "SALib": 3}  # OpenTURNS takes minutes for each.
-
-
-def median_curve(job):
-    """Median error by runs, until it has stayed within the finest tol for two rungs."""
+def climb(job):
+    """A method's rows, until its median error has stayed within the finest tol for two rungs."""
     name, method, seeds, last = job
-    curve = []
-    for rung in zip(*(METHODS[method](PROBLEMS[name], s, last) for s in seeds), strict=True):
-        curve.append((rung[0][0], float(np.median([error for _, error in rung]))))
-        if len(curve) > 1 and max(error for _, error in curve[-2:]) <= min(TOLS):
+    problem, tables = PROBLEMS[name], []
+    budgets = rungs(method, len(problem.inputs), last)
+    if method == "cut_hdmr":
+        studies = (our_rows(name, problem, budgets, seed) for seed in range(seeds))
+        steps = map(pd.concat, zip(*studies, strict=True))
+    else:
+        options = {"methods": method, "seeds": seeds, "test_runs": 0}
+        steps = (compare({name: problem}, [budget], **options) for budget in budgets)
+    for table in steps if budgets else ():
+        tables.append(table)
+        if len(tables) > 1 and all(t.error.median() <= min(TOLS) for t in tables[-2:]):
             break
-    return curve
+    return tables
 
 
-def runs_needed(curve, tol):
-    """The first rung within `tol` where the next is within twice it."""
-    following = [error for _, error in curve[1:]] + [0]
-    pairs = zip(curve, following, strict=False)
-    return next((runs for (runs, error), later in pairs if error <= tol and later <= 2 * tol), None)
-
-
-def runs(names, pool, quick, alone):
-    methods = list(METHODS)[: 1 if alone else None]
-    seeds = {method: range(1 if quick else SEEDS[method]) for method in methods}
-    keys = list(product(names, methods))
-    jobs = [(name, method, seeds[method], 96 if quick else MOST_RUNS) for name, method in keys]
-    curves = dict(zip(keys, pool.map(median_curve, jobs), strict=True))
-
-    print("Runs for an error of 1e-2 / 1e-3\n")
-    print(f"{'':18}" + "".join(f"{label:>20}" for label in [*methods, "best recorded peer"]))
-    ratios = {tol: [] for tol in TOLS}
-    for name in names:
-        cells = [[runs_needed(curves[name, method], tol) for tol in TOLS] for method in methods]
-        cells.append(RECORDED.get(name, [None, None]))
-        print(f"{name:18}" + "".join(" / ".join(str(n or "-") for n in c).rjust(20) for c in cells))
-        for tol, ours, theirs in zip(TOLS, cells[0], cells[-1], strict=True):
-            ratios[tol] += [(ours or np.inf) / theirs] if theirs else []
-    for tol, found in ratios.items():
-        wins = sum(ratio <= 1 for ratio in found)
+def runs(names, pool, methods, seeds, last):
+    jobs = [(name, m, seeds or SEEDS[m], last) for name, m in product(names, methods)]
+    table = pd.concat(chain.from_iterable(pool.map(climb, jobs)))
+    for k, tol in enumerate(TOLS):
+        found = summary(table, tol=tol)
+        needed = found["median"].unstack().reindex(index=names, columns=methods)
+        needed["recorded"] = pd.Series({name: best[k] for name, best in RECORDED.items()})
+        print(f"\nRuns for an error of {tol:g}")
+        print(needed.to_string(na_rep="-", float_format="{:,.0f}".format))
+        ratios = (needed[methods[0]].fillna(np.inf) / needed["recorded"]).dropna()
         print(
-            f"{tol:g}: no later on {wins} of {len(found)}, mean ratio {geometric_mean(found):.2f}"
+            f"{methods[0]} is no later than the best recorded peer on {sum(ratios <= 1)} of "
+            f"{len(ratios)}, mean ratio {geometric_mean(ratios):.2f}"
         )
-    draw(names, methods, curves)
-
-
-def draw(names, methods, curves):
-    columns = min(len(names), 5)
-    rows = -(-len(names) // columns)
-    figure, grid = plt.subplots(
-        rows, columns, figsize=(2.6 * columns, 0.6 + 2.3 * rows), sharey=True, layout="constrained"
-    )
-    for axes, name in zip(np.ravel(grid), names, strict=False):
-        for method in methods:
-            axes.loglog(*np.reshape(curves[name, method], (-1, 2)).T, marker=".", label=method)
-        axes.set(title=name, ylim=(1e-4, 1))
-        axes.tick_params(which="minor", labelbottom=False)
-        axes.grid(alpha=0.3)
-    figure.supxlabel("model runs")
-    figure.supylabel("error")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    figure.savefig("error_against_runs.png", dpi=90)
+    print(found.attrs["versions"])
+    plot(table, "error").savefig("error_against_runs.png", dpi=120)
 
 
 def stop_by_itself(job):
@@ -167,9 +130,11 @@ def main():
     parser.add_argument("table", nargs="?", choices=["runs", "trust", "noise"], default="runs")
     parser.add_argument("--quick", action="store_true", help="two problems, one seed")
     parser.add_argument("--more", action="store_true", help="the models of more_problems.py")
-    parser.add_argument("--alone", action="store_true", help="without the live peers")
+    parser.add_argument("--methods", nargs="+", choices=list(SEEDS), default=list(SEEDS))
+    parser.add_argument("--last", type=int, default=MOST_RUNS, help="the highest rung, for runs")
+    parser.add_argument("--workers", type=int)
     parser.add_argument("--only", nargs="+", choices=list(PROBLEMS), metavar="PROBLEM")
-    parser.add_argument("--seeds", type=int, help="for trust and noise")
+    parser.add_argument("--seeds", type=int)
     parser.add_argument("--tol", type=float, choices=TOLS, help="for trust")
     options = parser.parse_args()
     names = options.only or list(more_problems.MODELS if options.more else hp.problems.PROBLEMS)
@@ -178,9 +143,10 @@ def main():
     names = names[: 2 if options.quick else None]
     usual = 10 if options.table == "trust" and not options.more else 3
     seeds = range(options.seeds or (1 if options.quick else usual))
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(options.workers) as pool:
         if options.table == "runs":
-            runs(names, pool, options.quick, options.alone)
+            size = (1, 96) if options.quick else (options.seeds, options.last)
+            runs(names, pool, options.methods, *size)
         elif options.table == "trust":
             trust(names, pool, seeds, [options.tol] if options.tol else TOLS)
         else:

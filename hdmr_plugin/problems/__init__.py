@@ -1,10 +1,11 @@
 """Test models with known answers, for comparing methods.
 
-`PROBLEMS` (formulas), `SIMULATORS` (small simulation codes) and `SERIES` (those that give a curve)
-map a name to a `Problem`. The formulas are also importable on their own.
+`PROBLEMS` (formulas), `SIMULATORS` (small simulation codes), `SERIES` (those that give a curve) and
+`WIDE_MODELS` (60 to 1,000 inputs) map a name to a `Problem`. The formulas are also importable on
+their own.
 """
 
-from hdmr_plugin.problems.catalogue import PROBLEMS, SERIES, SIMULATORS, Problem, Truth
+from hdmr_plugin.problems.catalogue import PROBLEMS, SERIES, SIMULATORS, WIDE_MODELS, Problem, Truth
 from hdmr_plugin.problems.formulas import (
     borehole,
     borehole_low_fidelity,
@@ -23,6 +24,7 @@ __all__ = [
     "PROBLEMS",
     "SERIES",
     "SIMULATORS",
+    "WIDE_MODELS",
     "Problem",
     "Truth",
     "borehole",

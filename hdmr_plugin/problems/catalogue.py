@@ -1,17 +1,19 @@
 """The test models with their inputs and true statistics."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from importlib.resources import files
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import stats
 
-from hdmr_plugin._types import Array
-from hdmr_plugin.problems import formulas, simulators
+from hdmr_plugin._types import Array, IntArray
+from hdmr_plugin.problems import formulas, simulators, wide_models
+from hdmr_plugin.problems.laws import gumbel, lognormal, uniform, weibull
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,13 @@ class Truth:
 
     @classmethod
     def of(cls, reference: Any) -> "Truth":
-        """Take a result, such as that of `reference_sobol`, for the truth."""
-        return cls(reference.mean, reference.std, reference.first_order, reference.total)
+        """Take a result, such as that of `reference_sobol`, for the truth.
+
+        Its `error_estimate`, a bound at 95%, gives the standard error.
+        """
+        bound = getattr(reference, "error_estimate", 0.0)
+        doubt = getattr(reference, "standard_error", float(bound / stats.norm.ppf(0.975)))
+        return cls(reference.mean, reference.std, reference.first_order, reference.total, doubt)
 
     def error(self, result: Any) -> float:
         """The error that `tol` bounds.
@@ -92,46 +99,25 @@ class Problem:
         From (n, d) to (n,), or to (n, q) for a series.
     inputs : dict
         Frozen scipy.stats laws by name.
-    truth : Truth
+    truth : Truth, optional
+        Left out, `hdmr_adapters.comparison.compare` computes it.
     """
 
     model: Callable[[Array], Array]
     inputs: dict[str, Any]
-    truth: Truth
-
-
-def _uniform(low: float, high: float) -> Any:
-    return stats.uniform(low, high - low)
-
-
-def _lognormal(mean: float, std: float) -> Any:
-    log_variance = np.log1p((std / mean) ** 2)
-    return stats.lognorm(np.sqrt(log_variance), scale=mean * np.exp(-log_variance / 2))
-
-
-def _gumbel(mean: float, std: float) -> Any:
-    scale = std * np.sqrt(6) / np.pi
-    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
-
-
-def _weibull(mean: float, std: float) -> Any:
-    def excess_spread(k: float) -> float:
-        return np.sqrt(special.gamma(1 + 2 / k) / special.gamma(1 + 1 / k) ** 2 - 1) - std / mean
-
-    shape = optimize.brentq(excess_spread, 0.5, 500)
-    return stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
+    truth: Truth | Any = None  # With `None` in its type, every use of a known truth needs a check.
 
 
 def _box(**ranges: tuple[float, float]) -> dict[str, Any]:
-    return {name: _uniform(*bounds) for name, bounds in ranges.items()}
+    return {name: uniform(*bounds) for name, bounds in ranges.items()}
 
 
 def _within_a_tenth(**means: float) -> dict[str, Any]:
-    return {name: _lognormal(mean, 0.1 * mean) for name, mean in means.items()}
+    return {name: lognormal(mean, 0.1 * mean) for name, mean in means.items()}
 
 
 def _cube(size: int, low: float, high: float) -> dict[str, Any]:
-    return dict.fromkeys((f"x{i + 1}" for i in range(size)), _uniform(low, high))
+    return dict.fromkeys((f"x{i + 1}" for i in range(size)), uniform(low, high))
 
 
 _INPUTS = {
@@ -142,15 +128,15 @@ _INPUTS = {
         **_box(L=(1120, 1680), Kw=(9855, 12045)),
     },
     "steel_column": {
-        "Fs": _lognormal(400, 35),
+        "Fs": lognormal(400, 35),
         "P1": stats.norm(5e5, 5e4),
-        "P2": _gumbel(6e5, 9e4),
-        "P3": _gumbel(6e5, 9e4),
-        "B": _lognormal(300, 3),
-        "D": _lognormal(20, 2),
-        "H": _lognormal(300, 5),
+        "P2": gumbel(6e5, 9e4),
+        "P3": gumbel(6e5, 9e4),
+        "B": lognormal(300, 3),
+        "D": lognormal(20, 2),
+        "H": lognormal(300, 5),
         "F0": stats.norm(30, 10),
-        "E": _weibull(210000, 4200),
+        "E": weibull(210000, 4200),
     },
     "wing_weight": {
         **_box(Sw=(150, 200), Wfw=(220, 300), A=(6, 10), sweep=(-10, 10), q=(16, 45)),
@@ -186,50 +172,78 @@ _SIMULATOR_INPUTS = {
         birth=0.55, eaten=0.028, death=0.8, fed=0.024, prey=34, predators=5.9
     ),
     "frame_utilisation": {
-        **dict.fromkeys(("m1", "m2", "m3", "m4", "m5"), _lognormal(135, 13.5)),
-        "wind": _lognormal(50, 15),
-        "weight": _lognormal(55, 12),
+        **dict.fromkeys(("m1", "m2", "m3", "m4", "m5"), lognormal(135, 13.5)),
+        "wind": lognormal(50, 15),
+        "weight": lognormal(55, 12),
     },
     "ignition_delay": {
-        "factor": _lognormal(1e-9, 3e-10),
+        "factor": lognormal(1e-9, 3e-10),
         **_box(activation=(14000, 16000), temperature=(950, 1300), pressure=(5, 40)),
         **_box(order=(0.6, 1.1), richness=(0.5, 1.5)),
     },
     "groundwater_head": dict.fromkeys((f"mode{k + 1}" for k in range(24)), stats.norm()),
     "resonance": {
-        "mass": _lognormal(1, 0.08),
-        "stiffness": _lognormal(100, 12),
-        "damping": _uniform(0.05, 0.12),
-        "force": _lognormal(10, 1.5),
-        "drive": _uniform(7, 11),
+        "mass": lognormal(1, 0.08),
+        "stiffness": lognormal(100, 12),
+        "damping": uniform(0.05, 0.12),
+        "force": lognormal(10, 1.5),
+        "drive": uniform(7, 11),
     },
     "project_value": {
-        "price": _lognormal(60, 10),
-        "growth": _uniform(0, 0.03),
-        "cost": _lognormal(40, 6),
-        "inflation": _uniform(0.01, 0.03),
+        "price": lognormal(60, 10),
+        "growth": uniform(0, 0.03),
+        "cost": lognormal(40, 6),
+        "inflation": uniform(0.01, 0.03),
         "volume": stats.triang(0.6, 0.7, 0.5),
-        "rate": _uniform(0.05, 0.1),
-        "capital": _lognormal(110, 20),
-        "tax": _uniform(0.2, 0.3),
+        "rate": uniform(0.05, 0.1),
+        "capital": lognormal(110, 20),
+        "tax": uniform(0.2, 0.3),
     },
     "morris": _cube(20, 0, 1),
 }
 
 
-def _truth(answer: dict[str, Any]) -> Truth:
-    figures: Any = {key: np.array(v) if np.ndim(v) else v for key, v in answer.items()}
-    return Truth(**figures)
+def _truths(file: str) -> dict[str, Truth]:
+    def truth(answer: dict[str, Any]) -> Truth:
+        figures: Any = {key: np.array(v) if np.ndim(v) else v for key, v in answer.items()}
+        return Truth(**figures)
+
+    answers = json.loads(files("hdmr_plugin.problems").joinpath(file).read_text())
+    return {name: truth(answer) for name, answer in answers.items()}
 
 
 def _problems(
     module: ModuleType, inputs: dict[str, dict[str, Any]], answers: str
 ) -> dict[str, Problem]:
-    known = json.loads(files("hdmr_plugin.problems").joinpath(answers).read_text())
-    return {
-        name: Problem(getattr(module, name), laws, _truth(known[name]))
-        for name, laws in inputs.items()
-    }
+    known = _truths(answers)
+    return {name: Problem(getattr(module, name), inputs[name], known[name]) for name in inputs}
+
+
+def _reordered(model: Callable[[Array], Array], columns: IntArray, x: Array) -> Array:
+    return model(x[:, columns])
+
+
+@cache
+def _wide_problem(name: str) -> Problem:
+    """With its inputs in a random order, so that their places give nothing away."""
+    model, laws = wide_models.BUILDERS[name]()
+    order = np.random.default_rng(0).permutation(len(laws))
+    inputs = {f"x{k + 1}": laws[i] for k, i in enumerate(order)}
+    truth = _truths("wide_answers.json")[name]
+    return Problem(partial(_reordered, model, np.argsort(order)), inputs, truth)
+
+
+class _WideProblems(Mapping[str, Problem]):
+    """Each is built on first use: SciPy takes a second to freeze a thousand laws."""
+
+    def __getitem__(self, name: str) -> Problem:
+        return _wide_problem(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(wide_models.BUILDERS)
+
+    def __len__(self) -> int:
+        return len(wide_models.BUILDERS)
 
 
 # Means of four scrambled Sobol' pick-freeze estimates of 2**19 base points (2**17 for `wide`).
@@ -242,3 +256,5 @@ _SERIES_INPUTS = {
     "prey_curve": _SIMULATOR_INPUTS["predator_prey"],
 }
 SERIES = _problems(simulators, _SERIES_INPUTS, "series_answers.json")
+# To a standard error of 0.0015 at worst.
+WIDE_MODELS: Mapping[str, Problem] = _WideProblems()

@@ -187,7 +187,7 @@ class Workers:
         """Submit a run at `point`, `(d,)`."""
         task = _Task(fidelity, point[None], time.perf_counter())
         job = self._executor.submit(call, self._models[fidelity], task.point)
-        self._running[job if isinstance(job, Future) else _as_future(job)] = task
+        self._running[job if isinstance(job, Future) else as_future(job)] = task
 
     def reports(self, *others: Future[Any]) -> Iterator[tuple[int, Report]]:
         """Wait until a task or one of `others` ends, and give the ended tasks by fidelity."""
@@ -205,7 +205,7 @@ class Workers:
         del self._running[future]
 
 
-def _as_future(job: Any) -> Future[Report]:
+def as_future(job: Any) -> Future[Any]:
     """For a job that only has `result` and perhaps `done`, as submitit's."""
     if not hasattr(job, "result"):
         raise TypeError(f"executor: submit must return a job with a result(), got {job!r:.200}")

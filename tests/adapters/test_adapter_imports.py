@@ -15,12 +15,14 @@ import importlib, sys
 import pytest
 
 # None in sys.modules is how Python itself marks a package as absent.
-sys.modules.update(openturns=None, chaospy=None, numpoly=None)
+sys.modules.update(openturns=None, chaospy=None, numpoly=None, sklearn=None)
 import hdmr_adapters.salib
 from hdmr_adapters.comparison import compare
 
-ours = ["cut_hdmr", "cut_hdmr_paper", "compressed_hdmr", "isk_gsa"]
+ours = ["cut_hdmr", "cut_hdmr_paper", "compressed_hdmr", "isk_gsa", "fit_hdmr"]
 assert list(compare("ishigami", [1]).method) == [*ours, "salib"]
+with pytest.raises(ImportError, match=r"hdmr-plugin\\[sklearn\\]"):
+    compare("ishigami", methods=["gaussian_process"])
 for library in ("openturns", "chaospy"):
     command = rf'pip install "hdmr-plugin\\[{library}\\]"'
     with pytest.raises(ImportError, match=command):
