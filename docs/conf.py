@@ -28,11 +28,15 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"  # The docstrings give types with their shapes.
 numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
+smartquotes = False  # Docstrings quote values as they are typed.
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"{project} {release}"
 html_theme_options = {"header_links_before_dropdown": 6, "secondary_sidebar_items": ["page-toc"]}
 html_sidebars = {"index": []}
+html_static_path = ["_static"]
+html_css_files = ["math.css"]
 html_copy_source = False
 html_math_renderer = "mathml"
 
@@ -70,8 +74,10 @@ def link_public_names(app, tree):
 
 def write_mathml(translator, node):
     """Browsers draw MathML by themselves, whereas MathJax would have to be fetched."""
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    translator.body.append(convert(node.astext(), display=display))
+    if isinstance(node, nodes.math_block):
+        translator.body.append(f"<p>{convert(node.astext(), display='block')}</p>")
+    else:
+        translator.body.append(convert(node.astext()))
     raise nodes.SkipNode
 
 
