@@ -12,6 +12,7 @@ from hdmr_plugin.data.ordering import distinct_rows, fitting_order, rows_on_cuts
 from hdmr_plugin.data.table import Table
 from hdmr_plugin.learning.emulator import Emulator, Observations
 from hdmr_plugin.learning.goals.accuracy import Assessment
+from hdmr_plugin.learning.goals.negligible import negligible_increment, negligible_terms
 from hdmr_plugin.learning.rounds import round_ends
 from hdmr_plugin.learning.vouching import FINEST_CHECKED, finest_tol
 
@@ -20,6 +21,9 @@ MOST_ROWS = 1000
 
 _CONFIRMED = 0.1  # Of tol. A fit that misses no further row by more has nothing left to learn.
 _QUIET_SECONDS = 3.0  # A longer fit shows its progress.
+_USUAL_MISS = 2.0  # Times the misfit, which weighs the rows by the law and is only an estimate.
+_TESTED_VALUES = 2**22  # Of the rows that were not fitted: more would sharpen nothing.
+_EARLY = 0.5  # Of the error that is enough. The spare rows may add to it.
 _FIRST_WIDE = 32
 _FIRST_GUIDED = 3  # One more than a cheap model's scale and offset take.
 
@@ -46,7 +50,7 @@ def blend(
     """Fit a table in growing rounds. The same rows in any order give the same fit.
 
     `give_up` is asked after each round, with the rows so far. A table that has rows to spare is
-    fitted only until the error estimate is below `enough`, and then all the others test the fit.
+    fitted only until the error estimate is below `enough`, and all the others bear that out.
     """
     points, values, noise = distinct_rows(table)
     on_cuts, size = rows_on_cuts(points, emulator.inputs), len(emulator.inputs.varying)
@@ -67,12 +71,36 @@ def blend(
             bar.update(end - bar.n)
             if give_up and give_up(emulator, end):
                 break
-            if len(spare) and assessment.error < enough and finest_tol(emulator.checks) <= tol:
-                spare = np.append(fitted[end:], spare)
-                break
+            checked = finest_tol(emulator.checks) <= tol
+            if len(spare) and checked and assessment.error < _EARLY * enough:
+                rest = np.append(fitted[end:], spare)
+                early = Blended(emulator, assessment, history, points[rest], values[rest])
+                if assessment.error * optimism_of(early).max() < enough:
+                    return early
             if ends and _confirms(runs, emulator, max(_CONFIRMED * min(tol, 1e-2), FINEST_CHECKED)):
                 ends, tune = ends[-1:], False
     return Blended(emulator, assessment, history, points[spare], values[spare])
+
+
+def optimism_of(fit: Blended) -> Array:
+    """By what factor, at least 1, the spare rows are missed by more than fitted ones, `(q,)`."""
+    emulator, accuracy = fit.emulator, fit.assessment.accuracy
+    factors = np.ones(len(emulator.constants))
+    count = _TESTED_VALUES // len(factors)
+    points, values = fit.spare_points[:count], fit.spare_values[:count]
+    if not len(points):
+        return factors
+    surrogates = emulator.surrogates(negligible_terms(accuracy.std, 0, 0))
+    squares = (values - np.hstack([surrogate(points) for surrogate in surrogates])) ** 2
+    surely = squares.mean(axis=0) - squares.std(axis=0) / np.sqrt(len(points))
+    known = emulator.validation
+    expected = np.mean((known.values - known.predicted) ** 2, axis=0)
+    # The estimate may be far below what the forecasts suggest, if the fit has just become exact.
+    expected = np.minimum(
+        expected, (_USUAL_MISS * accuracy.misfit) ** 2 + (accuracy.noise * accuracy.std) ** 2
+    )
+    surely -= negligible_increment(values.std(axis=0), 0 * accuracy.misfit, 0) ** 2
+    return np.sqrt(np.maximum(surely / (expected + 1e-300), 1))
 
 
 def _confirms(runs: Observations, emulator: Emulator, share: float) -> bool:

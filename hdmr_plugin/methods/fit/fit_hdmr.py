@@ -25,8 +25,6 @@ from hdmr_plugin.methods.fit.table_fit import TableFit
 from hdmr_plugin.models.log import SMALLEST
 from hdmr_plugin.results import SurrogateResult
 
-_ENOUGH = 0.5  # Of tol, or of an estimated law's standard error. The spare rows may add to it.
-
 
 def fit_hdmr(
     X: Any,
@@ -146,7 +144,7 @@ def fit_reading(
     law = replace(law, groups=survey.groups)
     cheap = [within(matched(own, law)[0], law) for own in cheap]
     floor = estimated.table.draws**-0.5 if estimated else 0.0
-    enough = _ENOUGH * max(tol, floor) * only_statistics
+    enough = max(tol, floor) * only_statistics
     fit = TableFit(survey, law, cheap, tol=tol, aggregate=aggregate, rng=rng, enough=enough)
     result = fit.result(estimated, tol, seed)
     if doubts:

@@ -25,7 +25,7 @@ from hdmr_plugin.measures.decomposition import Statistics
 from hdmr_plugin.measures.joint_indices import JointStatistics
 from hdmr_plugin.measures.validation import Validation
 from hdmr_plugin.methods.fit import fit_message
-from hdmr_plugin.methods.fit.blending import Blended, blend
+from hdmr_plugin.methods.fit.blending import Blended, blend, optimism_of
 from hdmr_plugin.methods.fit.cheap_tables import cheap_emulators, explained
 from hdmr_plugin.methods.fit.smoothing import REPLICATES, sampling_errors
 from hdmr_plugin.methods.fit.survey import Survey
@@ -37,9 +37,6 @@ from hdmr_plugin.results.caveats import caveats
 from hdmr_plugin.results.dependent_result import under_joint_law
 from hdmr_plugin.results.result import user_shaped
 from hdmr_plugin.surrogates.sparse.plane import plane_through
-
-_USUAL_MISS = 2.0  # Times the misfit, which weighs the rows by the law and is only an estimate.
-_TESTED_VALUES = 2**22  # Of the rows that were not fitted: more would sharpen nothing.
 
 
 class TableFit:
@@ -144,7 +141,7 @@ class TableFit:
         blocks = [
             (block.outputs, one) for block, one in zip(survey.blocks, self._blends, strict=True)
         ]
-        optimism = np.concatenate([_optimism(one) for one in self._blends])
+        optimism = np.concatenate([optimism_of(one) for one in self._blends])
         errors = np.array([one.assessment.error * optimism[own].max() for own, one in blocks])
         error = float(errors.max())
         if self._aggregate and std.any():
@@ -217,27 +214,6 @@ def _with_tied_totals(result: SurrogateResult, survey: Survey) -> SurrogateResul
     names = ("total", "first_order_independent")
     exact: dict[str, Any] = {n: getattr(result, n) * np.logical_not(bound) for n in names}
     return replace(result, **exact)
-
-
-def _optimism(fit: Blended) -> Array:
-    """By what factor, at least 1, the spare rows are missed by more than fitted ones, `(q,)`."""
-    emulator, accuracy = fit.emulator, fit.assessment.accuracy
-    factors = np.ones(len(emulator.constants))
-    count = _TESTED_VALUES // len(factors)
-    points, values = fit.spare_points[:count], fit.spare_values[:count]
-    if not len(points):
-        return factors
-    surrogates = emulator.surrogates(negligible_terms(accuracy.std, 0, 0))
-    squares = (values - np.hstack([surrogate(points) for surrogate in surrogates])) ** 2
-    surely = squares.mean(axis=0) - squares.std(axis=0) / np.sqrt(len(points))
-    known = emulator.validation
-    expected = np.mean((known.values - known.predicted) ** 2, axis=0)
-    # The estimate may be far below what the forecasts suggest, if the fit has just become exact.
-    expected = np.minimum(
-        expected, (_USUAL_MISS * accuracy.misfit) ** 2 + (accuracy.noise * accuracy.std) ** 2
-    )
-    surely -= negligible_increment(values.std(axis=0), 0 * accuracy.misfit, 0) ** 2
-    return np.sqrt(np.maximum(surely / (expected + 1e-300), 1))
 
 
 def _with_errors(
