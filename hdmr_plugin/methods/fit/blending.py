@@ -75,7 +75,8 @@ def blend(
             if len(spare) and checked and assessment.error < _EARLY * enough:
                 rest = np.append(fitted[end:], spare)
                 early = Blended(emulator, assessment, history, points[rest], values[rest])
-                if assessment.error * optimism_of(early).max() < enough:
+                # Where more than tol is enough, the result cannot converge in any case.
+                if enough > tol or assessment.error * optimism_of(early).max() < tol:
                     return early
             if ends and _confirms(runs, emulator, max(_CONFIRMED * min(tol, 1e-2), FINEST_CHECKED)):
                 ends, tune = ends[-1:], False
