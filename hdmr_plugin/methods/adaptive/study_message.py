@@ -46,8 +46,8 @@ def verdict(stop: str, emulator: Emulator, error: float, runs: int, known: int, 
     if stop == "converged":
         checks = emulator.validation.forecast.sum()  # The latest, which the estimate rests on.
         return (
-            f"Converged in {made}: {estimate} (tol={tol:g}). To test it, {checks} "
-            f"of the runs were predicted before they were {'fitted' if known else 'made'}."
+            f"Converged in {made}: {estimate} (tol={tol:g}). It rests on the latest checks: "
+            f"{checks} of the runs were predicted before they were {'fitted' if known else 'made'}."
         )
     if stop == "noise":
         return (

@@ -24,8 +24,8 @@ def verdict(result: SurrogateResult, survey: Survey, tol: float, checks: int) ->
     estimate = f"the error estimate is {error:.2g}"
     if result.converged:
         return [
-            f"Converged: from {rows} {estimate} (tol={tol:g}). To test it, {checks} of the rows "
-            "were predicted before they were fitted."
+            f"Converged: from {rows} {estimate} (tol={tol:g}). It rests on the latest checks: "
+            f"{checks} of the rows were predicted before they were fitted."
         ]
     if survey.faults:
         return [f"Not converged: these {rows} leave the answer open.", *survey.faults]
