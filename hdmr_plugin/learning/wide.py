@@ -49,10 +49,14 @@ class WideLearner(Learner):
         own = np.bincount(inputs, doubts[1 : fit.linear], len(fit.dictionary.bases))
         return own / (doubts.sum() + fit.sites.nugget)
 
-    def _informed(self, training: Training) -> Training:
+    @property
+    def strengths(self) -> Array:
+        """How much each input matters, `(d,)`, by the sparse fits that there are so far."""
         fits = (fit for fit in self.fits if isinstance(fit, SparseFit | LogarithmFit))
-        detected = [fit.regression.heredity.detected for fit in fits]
-        return replace(training, strengths=np.max(detected, axis=0)) if detected else training
+        return np.max([fit.regression.heredity.detected for fit in fits], axis=0)
+
+    def _informed(self, training: Training) -> Training:
+        return replace(training, strengths=self.strengths) if self.fits else training
 
     def _stacked(self) -> Array:
         if (forms := len(self.fits)) == 1 or not self.checks:

@@ -15,7 +15,7 @@ In units of the standard deviation, for a fit to `n` runs of which `c` are check
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -23,6 +23,7 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.learning.emulator import Emulator
+from hdmr_plugin.learning.extrapolation import Extrapolation
 from hdmr_plugin.learning.learner import Learner
 from hdmr_plugin.learning.wide import WideLearner, miss_of
 from hdmr_plugin.measures.aggregation import judged
@@ -43,6 +44,8 @@ _LONE_MISSES = 2  # The largest left-out ones may come from a term that only tha
 # The more of the variance lies beyond the runs, the further out it lies. So the doubt is this
 _TAIL_DOUBT = 0.2  # times that share squared, as on the long-tailed tuning models,
 _EXACT_MISS = 1e-3  # unless the fit misses by so little that it has found the model's formula.
+_ROUGH_MISS = 0.4  # In standard deviations. Such a fit has yet to find its leaders.
+_SOARING_DOUBT = 0.5 / SAFETY  # The bound then allows for all of a share of the variance.
 _STEADYING_FITS = 5  # Their median outlasts a swing of two rounds.
 _FITTED_NOISE = 0.05  # The least share of its misses that a fit to noisy runs has in itself.
 _POINTS_PER_RUN = 8  # So that the jackknife sees what each run stands for.
@@ -135,6 +138,8 @@ class Assessment:
     ----------
     accuracy : Accuracy
         Of all outputs. It is zero for one that has never varied.
+    extrapolations : list of Extrapolation
+        Of those wide learners that fit their runs well, but not exactly.
     """
 
     def __init__(self, emulator: Emulator, earlier: "Assessment | None" = None) -> None:
@@ -142,9 +147,13 @@ class Assessment:
         self.accuracy = Accuracy(
             np.zeros(outputs), *np.zeros((2, 2, outputs)), *np.zeros((5, outputs))
         )
+        self.extrapolations: list[Extrapolation] = []
         for learner in emulator.learners:
             sampled = emulator.wide or _is_underdetermined(learner, emulator)
             own = _by_sampling(learner) if sampled else _accuracy_of(learner, emulator)
+            if isinstance(learner, WideLearner) and _may_soar(own):
+                self.extrapolations.append(tails := Extrapolation.of(learner, emulator.inputs))
+                own = replace(own, extra=_SOARING_DOUBT * tails.shares.sum(axis=0))
             for name, found in vars(own).items():
                 getattr(self.accuracy, name)[..., learner.outputs] = found
         # At the border between pass and fail, one run can swing these tenfold.
@@ -293,14 +302,17 @@ def _usual_misses(learner: Learner) -> tuple[Array, Array]:
 def _by_sampling(learner: Learner) -> Accuracy:
     """For runs that follow the inputs' law: their misses are then a plain sample of the fit's."""
     training, (missed, outputs) = learner.training, _usual_misses(learner)
-    (rows, forecasts), std = learner.forecasts, training.scale
-    scores, squares = outputs**2, missed**2
+    # Runs that were sent to the tails would inflate the spread, and so shrink the misses.
+    usual = outputs.std(axis=0) if training.checks.mean() > 0.5 else 1.0
+    usual = np.where(usual > 0, usual, 1)
+    (rows, forecasts), std = learner.forecasts, training.scale * usual
+    scores, squares = (outputs / usual) ** 2, (missed / usual) ** 2
     size = squares.mean(axis=0) + _TINY
     if len(rows):
         fresh = (forecasts / std) ** 2
         size = miss_of(squares.mean(axis=0), fresh.mean(axis=0)) + _TINY
         scores, squares = (
-            np.vstack([scores, training.standardised[rows] ** 2]),
+            np.vstack([scores, (training.standardised[rows] / usual) ** 2]),
             np.vstack([squares, fresh]),
         )
     size = np.minimum(size, 1)
@@ -312,6 +324,12 @@ def _by_sampling(learner: Learner) -> Accuracy:
     return Accuracy(
         std, errors, 0 * errors, errors[1], runs * ones, learner.checks * ones, noise, 0 * ones
     )
+
+
+def _may_soar(accuracy: Accuracy) -> bool:
+    """A rough fit is in doubt anyway, and an exact one has found the model's formula."""
+    misses = np.sqrt(accuracy.unexplained)
+    return bool(np.any((misses > _EXACT_MISS) & (misses < _ROUGH_MISS)))
 
 
 def _std_of(learner: Learner, sampled: Array, inputs: Inputs) -> Array:

@@ -19,6 +19,7 @@ _CHECKS_PER_RANDOM_ONE = 8  # Some must look where the fit expects nothing.
 _CHECKS_PER_HUNT = {False: 5, True: 2}  # By whether the error estimate is below
 _NEARLY_FITTED = 0.05  # this. Until then the fit needs the runs, which visit many regions anyway.
 _HOPELESS = 0.3  # Of the variance. An output that leaves more counts no more than the next worst.
+_SOARING = 0.005  # Of the variance. A tail with as much at stake is worth a run.
 _MOMENTS = 40.0  # What the variance of a moment counts, beside the surrogate's mean square error.
 
 
@@ -29,6 +30,7 @@ def next_checks(
     if emulator.wide:  # A chosen point would be unlike the law's in most of its inputs.
         exact = bool(emulator.learners) and assessment.error < WIDE_HUNT_BELOW
         far = experiment.hunt(count * exact, experiment.seen[:0])
+        far = np.vstack([far, _in_soaring_tails(experiment, assessment, (count - len(far)) // 3)])
         return np.vstack([far, experiment.random(count - len(far))])
     inputs, rng, passed = experiment.inputs, experiment.rng, experiment.passed(emulator)
     drawn = experiment.random(_due(experiment.placed, count, _CHECKS_PER_RANDOM_ONE))
@@ -54,6 +56,22 @@ def next_checks(
             rest = pool[placement.most_informative(list(fits), len(taken), left)]
     experiment.venture(rest[placement.improbable(inputs, rest)])
     return np.vstack([drawn, experiment.mark(rest)])
+
+
+def _in_soaring_tails(experiment: Experiment, assessment: Assessment, count: int) -> Array:
+    """Up to `count` runs, each with one input far out. They follow no law, so are no checks."""
+    inputs, seen, wanted = experiment.inputs, experiment.seen, {}
+    tails = (tail for one in assessment.extrapolations for tail in zip(*one, strict=True))
+    for i, place, shares in sorted(tails, key=lambda tail: -tail[2].max()):
+        if shares.max() > _SOARING and not seen[:, i].min() <= place <= seen[:, i].max():
+            wanted.setdefault(i, place)
+    chosen = list(wanted.items())[: 0 if inputs.dependent else count]
+    if not chosen:
+        return seen[:0]
+    points = inputs.from_unit(experiment.rng.random((len(chosen), len(inputs))))
+    for point, (i, place) in zip(points, chosen, strict=True):
+        point[i] = place
+    return experiment.venture(points)
 
 
 def _variance_reductions(
