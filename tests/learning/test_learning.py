@@ -59,7 +59,9 @@ def test_the_standard_error_of_a_mean_of_noise_is_the_textbook_one():
     residuals = np.random.default_rng(0).normal(size=(10000, 1))
     jackknife = np.array([[np.linalg.norm(residuals) / len(residuals)], [0]])
     count, one = np.array([len(residuals)]), np.ones(1)
-    accuracy = Accuracy(one, jackknife, 0 * jackknife, jackknife[0], count, count, one, 0 * one)
+    accuracy = Accuracy(
+        one, jackknife, 0 * jackknife, jackknife[0], count, count, one, 0 * one, one
+    )
     statistics = Statistics(np.zeros(1), np.full(1, 3.0), np.ones((1, 1)), np.ones((1, 1)))
     assert accuracy.standard_errors(statistics).mean == pytest.approx(0.03, rel=0.03)
     flattered = replace(accuracy, forecast=4 * accuracy.forecast)

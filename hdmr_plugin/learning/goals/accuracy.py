@@ -11,6 +11,9 @@ In units of the standard deviation, for a fit to `n` runs of which `c` are check
 4. `u = n * s**2` of the variance is unexplained, and may belong to any input.
 5. The estimate is `hypot(SAFETY * s, u)`.
 
+A study's checks go where its fit errs most, and a table's rows do not. So for a table `F` is a root
+mean square and at least `J`, and `s` counts `TABLE_MARGIN` times in step 5.
+
 `benchmarks/calibration.py` derives the constants in capitals without an underscore.
 """
 
@@ -35,6 +38,7 @@ FORECAST_POWER = 0.6
 """The power `p`."""
 SAFETY = 2.7
 """Standard errors in the error estimate. It bounds the worst of many, with heavy tails."""
+TABLE_MARGIN = 1.5
 INTERVAL_SCALE = 0.7
 """The scale, in standard errors, of the Student law that the errors follow."""
 DEGREES_OF_FREEDOM = 5.0
@@ -70,6 +74,8 @@ class Accuracy:
         The model's own scatter, which is not left unexplained.
     extra : ndarray, shape (q,)
         A further standard error of every statistic.
+    margin : ndarray, shape (q,)
+        The factor for `s`.
     """
 
     std: Array
@@ -80,6 +86,7 @@ class Accuracy:
     checks: Array
     noise: Array
     extra: Array
+    margin: Array
 
     @classmethod
     def joined(cls, parts: Iterable["Accuracy"]) -> "Accuracy":
@@ -128,11 +135,14 @@ class Accuracy:
 
     def _with_bias(self, scatter: Array, exposure: float) -> Array:
         """For a statistic that may lack this share of the unexplained variance."""
-        return np.sqrt(scatter**2 + (exposure * self.unexplained / SAFETY) ** 2 + self.extra**2)
+        bias = exposure * self.unexplained / SAFETY
+        return np.sqrt((self.margin * scatter) ** 2 + bias**2 + self.extra**2)
 
 
 class Assessment:
     """The accuracy of an emulator as it is now, after an `earlier` assessment if there was one.
+
+    `table` says that its runs were not placed to test it.
 
     Attributes
     ----------
@@ -142,15 +152,17 @@ class Assessment:
         Of those wide learners that fit their runs well, but not exactly.
     """
 
-    def __init__(self, emulator: Emulator, earlier: "Assessment | None" = None) -> None:
+    def __init__(
+        self, emulator: Emulator, earlier: "Assessment | None" = None, *, table: bool = False
+    ) -> None:
         self._emulator, outputs = emulator, len(emulator.constants)
         self.accuracy = Accuracy(
-            np.zeros(outputs), *np.zeros((2, 2, outputs)), *np.zeros((5, outputs))
+            np.zeros(outputs), *np.zeros((2, 2, outputs)), *np.zeros((6, outputs))
         )
         self.extrapolations: list[Extrapolation] = []
         for learner in emulator.learners:
             sampled = emulator.wide or _is_underdetermined(learner, emulator)
-            own = _by_sampling(learner) if sampled else _accuracy_of(learner, emulator)
+            own = _by_sampling(learner) if sampled else _accuracy_of(learner, emulator, table)
             if isinstance(learner, WideLearner) and _may_soar(own):
                 self.extrapolations.append(tails := Extrapolation.of(learner, emulator.inputs))
                 own = replace(own, extra=_SOARING_DOUBT * tails.shares.sum(axis=0))
@@ -227,7 +239,7 @@ def moment_loads(values: Array, weights: Array) -> tuple[Array, Array]:
     return std, np.stack([np.ones_like(scores), scores], axis=1) * weights[:, None, None]
 
 
-def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
+def _accuracy_of(learner: Learner, emulator: Emulator, table: bool) -> Accuracy:
     training, shown, missed = learner.training, learner.representatives, learner.left_out
     sample, weights = reference_sample(emulator)
     fits = zip(learner.weights, learner.fits, strict=True)
@@ -246,12 +258,15 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     )
     inexact = np.minimum(np.sqrt(np.mean((missed / std) ** 2, axis=0)) / _EXACT_MISS, 1)
     play[1] = np.hypot(play[1], _TAIL_DOUBT * inexact * beyond[shown.nearest] ** 2)
-    forecast, checks = jackknife.max(axis=0), float(learner.checks)
+    forecast, checks, margin = jackknife.max(axis=0), float(learner.checks), 1.0
     if learner.exhaustive:  # Then the residuals are all the error that there is.
         forecast = (
             np.abs(training.values - learner.surrogate(training.points)).max(0) / std / SAFETY
         )
         jackknife, play, checks = np.array([forecast, forecast]), 0 * play, np.inf
+    elif checks and table:
+        fresh = np.sqrt(np.mean((learner.forecasts[1] / std) ** 2, axis=0) / checks)
+        forecast, margin = np.maximum(fresh, forecast), TABLE_MARGIN
     elif checks:
         forecast = np.abs(learner.forecasts[1] / std).mean(axis=0) / np.sqrt(checks)
 
@@ -261,7 +276,8 @@ def _accuracy_of(learner: Learner, emulator: Emulator) -> Accuracy:
     if emulator.inputs.confined:
         extra = np.hypot(extra, _beyond_runs(learner, emulator.inputs, std))
     noise, ones = np.sqrt(learner.noise) * training.scale / std, np.ones_like(std)
-    return Accuracy(std, jackknife, play, forecast, len(missed) * ones, checks * ones, noise, extra)
+    counts = len(missed) * ones, checks * ones
+    return Accuracy(std, jackknife, play, forecast, *counts, noise, extra, margin * ones)
 
 
 def _beyond_runs(learner: Learner, inputs: Inputs, std: Array) -> Array:
@@ -321,9 +337,8 @@ def _by_sampling(learner: Learner) -> Accuracy:
     ones, runs = np.ones_like(std), len(missed)
     errors = np.sqrt(size * [ones, np.maximum(leverage, 1)] / runs)
     noise = np.sqrt(learner.noise) * ones
-    return Accuracy(
-        std, errors, 0 * errors, errors[1], runs * ones, learner.checks * ones, noise, 0 * ones
-    )
+    counts = runs * ones, learner.checks * ones
+    return Accuracy(std, errors, 0 * errors, errors[1], *counts, noise, 0 * ones, ones)
 
 
 def _may_soar(accuracy: Accuracy) -> bool:

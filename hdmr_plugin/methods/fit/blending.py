@@ -67,7 +67,7 @@ def blend(
     with single_threaded(), bar:
         while ends:
             emulator.update(runs.first(end := ends.pop(0)), tune=tune)
-            history.append((end, (assessment := Assessment(emulator)).error))
+            history.append((end, (assessment := Assessment(emulator, table=True)).error))
             bar.update(end - bar.n)
             if give_up and give_up(emulator, end):
                 break
