@@ -2,7 +2,7 @@
 
 It follows a study of each model of `random_models.TUNING`, measures its errors as the runs grow,
 and prints the constants for `learning/goals/accuracy.py` and `surrogates/spread.py`. Each is
-derived with those before it in place.
+derived with those before it in place. The margin for tables comes first, from random rows.
 """
 
 import sys
@@ -16,9 +16,12 @@ from paired import Paired, worst
 from scipy import optimize, stats
 
 import hdmr_plugin as hp
+from hdmr_plugin.data.table import Table
+from hdmr_plugin.learning.emulator import Emulator
 from hdmr_plugin.learning.goals import accuracy
 from hdmr_plugin.learning.vouching import CHECKS_PER_DIGIT
 from hdmr_plugin.measures.decomposition import Statistics
+from hdmr_plugin.methods.fit.blending import blend
 from hdmr_plugin.surrogates import spread
 
 GROWTH = 1.4  # In runs, between two looks at a study: closer ones would share their error.
@@ -29,6 +32,8 @@ WITHIN_INTERVAL = 0.97  # Above 95%, because the generated models are not all th
 WITHIN_PREDICTION = 0.96  # Likewise.
 REGRESSION_QUANTILE = 0.93
 FRESH_POINTS = 512
+TABLE_ROWS = (64, 128, 256)
+WITHIN_TABLE_ESTIMATE = 0.97  # A table does not stop when its estimate happens to be low.
 
 
 class Look(NamedTuple):
@@ -59,6 +64,21 @@ def looks(number):
                 )
         batch = study.ask()
         study.tell(batch, problem.model(batch.points))
+    return found
+
+
+def table_excess(number):
+    """The error over the estimate of each table whose estimate is of a useful size."""
+    problem, found = Paired(number), []
+    for rows in TABLE_ROWS:
+        rng, size = np.random.default_rng([number, rows]), len(problem.inputs)
+        x = problem.inputs.from_unit(rng.random((rows, size)))
+        y, categorical = problem.model(x)[:, None], np.zeros(size, bool)
+        table = Table(x, y, np.ones(rows), np.zeros(1), ("y",), (), categorical)
+        emulator, assessment, *_ = blend(table, Emulator(problem.inputs), rng)
+        if ESTIMATES[0] < assessment.error < ESTIMATES[1]:
+            errors = problem.errors(emulator.learners[0].surrogate)[0]
+            found.append(worst(errors) / assessment.error)
     return found
 
 
@@ -99,8 +119,13 @@ def score_scale(found):
 
 
 def main(quick):
+    numbers = random_models.TUNING[: 4 if quick else None]
     with ProcessPoolExecutor() as pool:
-        studies = pool.map(looks, random_models.TUNING[: 4 if quick else None])
+        tables = np.concatenate(list(pool.map(table_excess, numbers)))
+        margin = accuracy.TABLE_MARGIN * np.quantile(tables, WITHIN_TABLE_ESTIMATE)
+        print(f"{np.mean(tables <= 1):.1%} of {len(tables)} tables are within today's estimate.")
+        print(f"TABLE_MARGIN: {margin:.2f} derived, {accuracy.TABLE_MARGIN:.2f} in use")
+        studies = pool.map(looks, numbers)
         found = [one for study in studies for one in study]
     print(f"{np.mean(excess(found) <= 1):.1%} of {len(found)} errors are within today's estimate.")
     print(f"{'':16}derived  in use")

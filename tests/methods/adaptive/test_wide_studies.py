@@ -164,3 +164,18 @@ def test_the_blend_works_on_the_leaders(tmp_path):
 def test_too_many_inputs_are_refused_before_any_run():
     with pytest.raises(ValueError, match="2,001 inputs vary, and at most 2,000 may"):
         hp.cut_hdmr(pytest.fail, [stats.norm()] * 2001)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_may_not_soar_beyond_the_runs_of_skewed_inputs(seed):
+    law = stats.lognorm(0.35)
+
+    def effect(x):
+        return np.tanh(x - 1) ** 2
+
+    result = hp.cut_hdmr(lambda x: effect(x[:, :4]).sum(axis=1), [law] * SIZE, tol=0.03, seed=seed)
+    mean = law.expect(effect)
+    std, shares = np.sqrt(law.expect(lambda x: (effect(x) - mean) ** 2)), (np.arange(SIZE) < 4) / 4
+    assert result.converged
+    assert Truth(4 * mean, 2 * std, shares, shares).error(result) < 0.01

@@ -181,3 +181,14 @@ def test_a_column_that_inputs_forgot_is_named():
 def test_bad_arguments_name_their_cause(X, options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         fit_hdmr(X, twisted(np.asarray(X)), **options)
+
+
+@pytest.mark.slow
+def test_the_estimate_bounds_the_error_of_random_rows_of_a_simulator():
+    problem, within = hp.problems.SIMULATORS["groundwater_head"], []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X = np.column_stack([law.rvs(200, random_state=rng) for law in problem.inputs.values()])
+        result = fit_hdmr(X, problem.model(X), problem.inputs)
+        within.append(problem.truth.error(result) <= result.error_estimate)
+    assert sum(within) >= 5
