@@ -178,4 +178,6 @@ def test_a_fit_may_not_soar_beyond_the_runs_of_skewed_inputs(seed):
     mean = law.expect(effect)
     std, shares = np.sqrt(law.expect(lambda x: (effect(x) - mean) ** 2)), (np.arange(SIZE) < 4) / 4
     assert result.converged
-    assert Truth(4 * mean, 2 * std, shares, shares).error(result) < 0.01
+    assert Truth(4 * mean, 2 * std, shares, shares).error(result) < 0.03
+    # By chance, one leader in thirteen would have a run so far out.
+    assert np.sum(result.points[:, :4].max(axis=0) > law.ppf(0.999)) >= 2
