@@ -129,7 +129,7 @@ def main():
     parser.add_argument("table", choices=["budgets", "peers", "stop", "generated", "cost"])
     parser.add_argument("--quick", action="store_true", help="two models and one seed")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--count", type=int, default=40)
     options = parser.parse_args()
     names = list(WIDE_MODELS)[: 2 if options.quick else None]

@@ -1,4 +1,4 @@
-"""Generated models of 40 to 600 inputs, of six kinds. Those from number 1000 on are held out."""
+"""Generated models of 40 to 600 inputs, of six kinds. Those from number 2000 on are held out."""
 
 import json
 from pathlib import Path

@@ -335,9 +335,9 @@ def test_a_failure_quotes_both_streams_and_the_pattern_as_typed():
 @pytest.mark.parametrize("store", [None, "runs"])
 def test_a_program_may_clean_up_before_it_is_killed(store, monkeypatch):
     monkeypatch.setattr(supervisor, "GRACE_SECONDS", 1.0)
-    script = (
-        "echo $$ > ../pid; trap 'sleep 0.1; echo 1 | tee ../freed' TERM; while :; do sleep 1; done"
-    )
+    # The shell runs its trap between two sleeps, and a new one may miss the signal.
+    script = "echo $$ > ../pid; trap 'sleep 0.1; echo 1 | tee ../freed' TERM"
+    script += "; while :; do sleep 0.05; done"
     command = Command(["sh", "-c", script, "{{a}}", "{{b}}"], timeout=1, workdir=".")
     with pytest.raises(ModelError, match="timed out"):
         drive(Sampling(1, 1), command, store=store)
