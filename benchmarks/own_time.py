@@ -17,6 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas  # noqa: F401  # Both commits load it at their first table.
 from scipy import stats
 
 import hdmr_plugin as hp
