@@ -48,7 +48,7 @@ class Extrapolation(NamedTuple):
                 x = law.quantile(np.abs(side - tails))
                 points = np.repeat(background[None], len(x), axis=0)
                 points[..., i] = x[:, None]
-                y = surrogate(np.vstack(points)).reshape(len(x), len(background), -1)
+                y = surrogate(points.reshape(-1, len(inputs))).reshape(len(x), len(background), -1)
                 y = (y - y[0].mean(axis=0)) / training.scale
                 line = y[0] + (y[1] - y[0]) * ((x - x[0]) / (x[1] - x[0] or 1))[:, None, None]
                 parts = mass * _WEIGHTS[:, None] * np.abs(np.mean(y**2 - line**2, axis=1))[2:]

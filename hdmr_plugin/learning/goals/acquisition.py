@@ -60,7 +60,8 @@ def next_checks(
 
 def _in_soaring_tails(experiment: Experiment, assessment: Assessment, count: int) -> Array:
     """Up to `count` runs, each with one input far out. They follow no law, so are no checks."""
-    inputs, seen, wanted = experiment.inputs, experiment.seen, {}
+    inputs, seen = experiment.inputs, experiment.seen
+    wanted: dict[int, float] = {}
     tails = (tail for one in assessment.extrapolations for tail in zip(*one, strict=True))
     for i, place, shares in sorted(tails, key=lambda tail: -tail[2].max()):
         if shares.max() > _SOARING and not seen[:, i].min() <= place <= seen[:, i].max():
