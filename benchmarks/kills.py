@@ -50,7 +50,14 @@ def study(folder: Path, program: bool, asynchronous: bool) -> None:
         os.write(journal, f"ended {a} {b}\n".encode())
         return truth(X)
 
-    args = ["sh", "-c", PROGRAM, "sh", "{{a}}", "{{b}}"]
+    args = [
+        "sh",
+        "-c",
+        PROGRAM,
+        "sh",
+        "{{a:.17g}}",
+        "{{b:.17g}}",
+    ]  # The journal is matched digit for digit.
     with ThreadPoolExecutor(WORKERS) as pool:
         result = hp.cut_hdmr(
             hp.Command(args, output_file="out", workdir=folder / "work") if program else function,
