@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import hdmr_plugin as hp
 from hdmr_plugin.inputs import Inputs
+from hdmr_plugin.measures.effort import power_of_two
 
 from .._common import installed, require
 from ._pick_freeze import Function
@@ -67,7 +68,7 @@ def _salib(model: Function, inputs: Inputs, budget: int, seed: int) -> Any:
     """Pick-freeze, on the largest power of two that fits: Sobol' points are best so."""
     per_point = len(inputs.groups) + 2
     need(budget, 2 * per_point)
-    base = 1 << (budget // per_point).bit_length() - 1
+    base = power_of_two(budget // per_point, 1, budget)
     return hp.reference_sobol(model, inputs, n=base, seed=seed)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from hdmr_plugin._types import Array
 from hdmr_plugin.inputs import Inputs
 from hdmr_plugin.inputs.sequences import sobol_engine
+from hdmr_plugin.measures.effort import power_of_two
 from hdmr_plugin.problems import Truth
 
 Function = Callable[[Array], Array]
@@ -31,7 +32,7 @@ def sampled_statistics(
     the inputs that matter, and so can take a thousand.
     """
     size, each = len(inputs), runs // _SCRAMBLES
-    count = _power_of_two(min(each / 8, _MOST_CELLS / size))
+    count = power_of_two(each / 8, 1, _MOST_CELLS // size)
     found = []
     for rng in np.random.default_rng(0).spawn(_SCRAMBLES):
         unit = sobol_engine(2 * size, rng).random(count)
@@ -66,14 +67,9 @@ def _one_scramble(
         return np.array([2 * up @ down, up @ up + down @ down]) / (whole or 1)
 
     ya, yb = values(a), values(b)
-    few = _power_of_two(min(runs / 8 / len(groups), len(a)))
+    few = power_of_two(runs / 8 / len(groups), 1, len(a))
     found = np.array([indices(group, few) for group in groups])
     for k, share in enumerate(found[:, 1] / (found[:, 1].sum() or 1)):
-        if (n := _power_of_two(min(share * runs / 4, len(a)))) > few:
+        if (n := power_of_two(share * runs / 4, 1, len(a))) > few:
             found[k] = indices(groups[k], n)
     return np.r_[np.mean([ya, yb]), np.std([ya, yb]), found.ravel()]
-
-
-def _power_of_two(most: float) -> int:
-    """Sobol' points are balanced only in such numbers."""
-    return 1 << max(int(most), 1).bit_length() - 1

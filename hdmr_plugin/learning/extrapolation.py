@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmr_plugin._types import Array, IntArray
-from hdmr_plugin.inputs import Continuous, Inputs
+from hdmr_plugin.inputs import NODE_TAIL, Continuous, Inputs
 from hdmr_plugin.learning.wide import WideLearner
 
 _LEADERS, _BACKGROUNDS = 20, 16  # The inputs that are looked at, and settings of the others.
 # Gauss-Laguerre's rule, in e-folds of probability beyond the last run.
 _DEPTHS, _WEIGHTS = np.polynomial.laguerre.laggauss(4)
-_FURTHEST = 1e-6  # In probability. The laws are tabulated no further.
 
 
 class Extrapolation(NamedTuple):
@@ -43,8 +42,8 @@ class Extrapolation(NamedTuple):
             if not isinstance(law := inputs.marginals[i], Continuous):
                 continue
             ranks = law.cdf(training.points[:, i])
-            for side, mass in enumerate(np.maximum([ranks.min(), 1 - ranks.max()], _FURTHEST)):
-                tails = np.append([0.5, mass], np.maximum(mass * np.exp(-_DEPTHS), _FURTHEST))
+            for side, mass in enumerate(np.maximum([ranks.min(), 1 - ranks.max()], NODE_TAIL)):
+                tails = np.append([0.5, mass], np.maximum(mass * np.exp(-_DEPTHS), NODE_TAIL))
                 x = law.quantile(np.abs(side - tails))
                 points = np.repeat(background[None], len(x), axis=0)
                 points[..., i] = x[:, None]
@@ -53,7 +52,7 @@ class Extrapolation(NamedTuple):
                 line = y[0] + (y[1] - y[0]) * ((x - x[0]) / (x[1] - x[0] or 1))[:, None, None]
                 parts = mass * _WEIGHTS[:, None] * np.abs(np.mean(y**2 - line**2, axis=1))[2:]
                 depth = np.average(_DEPTHS, weights=parts @ training.shares + 1e-300)
-                place = law.quantile(abs(side - max(mass * np.exp(-depth), _FURTHEST)))
+                place = law.quantile(abs(side - max(mass * np.exp(-depth), NODE_TAIL)))
                 rows.append((i, place, parts.sum(axis=0)))
         if not rows:
             return cls(np.empty(0, dtype=int), np.empty(0), np.empty((0, len(learner.outputs))))
